@@ -1,9 +1,13 @@
-import { type Loop, startLoop } from "../protocol/timing.ts";
-import type { Core } from "./core.ts";
-import type { Database } from "./db/database.ts";
-import { type Sql, seconds, sql } from "./db/sql.ts";
-import { withThread } from "./threads/lock.ts";
-import { SANDBOXES_TOPIC } from "./topics.ts";
+import { type Loop, startLoop } from "../lib/timing.ts";
+import type { Core } from "./base/core.ts";
+import type { Database } from "./base/db/database.ts";
+import { type Sql, seconds, sql } from "./base/db/sql.ts";
+import { SUPERVISOR_TOPIC } from "./base/topics.ts";
+import { deleteDeltas } from "./conversations/events/changes.ts";
+import { deleteStoppedSandboxes } from "./conversations/sandboxes/changes.ts";
+import { discardVolumeIf } from "./conversations/sandboxes/volumes.ts";
+import { changeThread, withThread } from "./conversations/threads/lock.ts";
+import { takeUnprunedTurns } from "./conversations/turns/changes.ts";
 
 const DAY_SECONDS = 86_400;
 const BATCH = 200;
@@ -33,7 +37,7 @@ export function startRetention({ db, log, settings }: Core): Loop {
         await deleteSome(db, sql`deliveries`, sql`status = 'done' and settled_at < ${ago(HISTORY_DAYS)}`),
         await deleteSome(db, sql`deliveries`, sql`status = 'dead' and settled_at < ${ago(UNDELIVERED_DAYS)}`),
         await deleteSome(db, sql`deliveries`, IS_UNCLAIMED),
-        await deleteSome(db, sql`runtimes`, sql`state = 'stopped' and stopped_at < ${ago(HISTORY_DAYS)}`),
+        await deleteStoppedSandboxes(db, ago(HISTORY_DAYS), BATCH),
       ];
       return counts.includes(BATCH) ? 0 : undefined;
     },
@@ -52,32 +56,22 @@ async function expireFiles(db: Database, days: number): Promise<number> {
   const expired = await db.rows<{ id: string; thread_key: string | null }>(sql`
     select id, thread_key from volumes v left join threads t on t.volume_id = v.id where ${isExpired} limit ${BATCH}`);
   for (const { id, thread_key } of expired) {
-    const discard = sql`update volumes v set discarded = true where id = ${id} and ${isExpired}`;
-    if (thread_key === null) await db.run(discard);
+    if (thread_key === null) await discardVolumeIf(db, id, isExpired);
     else {
-      await withThread(db, thread_key, async ({ tx }) => {
-        if (!(await tx.run(discard))) return;
-        await tx.run(
-          sql`update threads set volume_id = null, pending_notice = 'files_expired' where volume_id = ${id}`,
-        );
-        tx.notify(SANDBOXES_TOPIC);
+      await withThread(db, thread_key, async (thread) => {
+        if (!(await discardVolumeIf(thread.tx, id, isExpired))) return;
+        if (thread.row.volume_id === id) changeThread(thread, { volume_id: null, pending_notice: "files_expired" });
+        thread.tx.notify(SUPERVISOR_TOPIC);
       });
     }
   }
   return expired.length;
 }
 
-async function pruneDeltas(db: Database, days: number): Promise<number> {
-  const { turns } = await db.one<{ turns: number }>(sql`
-    with due as (
-      delete from unpruned_turns where execution_id = any(array(
-        select execution_id from unpruned_turns where completed_at < ${ago(days)} limit ${BATCH} for update skip locked))
-      returning execution_id
-    ), pruned as (
-      delete from events v using due join executions e on e.id = due.execution_id
-      where v.thread_key = e.thread_key and v.id between e.first_event_id and e.final_event_id
-        and v.execution_id = e.id and v.is_delta
-    )
-    select count(*) as turns from due`);
-  return turns;
+function pruneDeltas(db: Database, days: number): Promise<number> {
+  return db.transaction(async (tx) => {
+    const turnIds = await takeUnprunedTurns(tx, ago(days), BATCH);
+    if (turnIds.length > 0) deleteDeltas(tx, turnIds);
+    return turnIds.length;
+  });
 }

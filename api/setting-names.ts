@@ -1,10 +1,10 @@
-import { budgetSettings } from "./budgets/settings.ts";
+import { dockerSettings } from "./backends/docker/settings.ts";
+import { kubernetesSettings } from "./backends/kubernetes/settings.ts";
+import { localSettings } from "./backends/local/settings.ts";
+import { apiSettings } from "./base/settings.ts";
+import { budgetSettings } from "./conversations/budgets/settings.ts";
 import { egressSettings } from "./egress/settings.ts";
-import { dockerSettings } from "./runtimes/backends/docker/settings.ts";
-import { kubernetesSettings } from "./runtimes/backends/kubernetes/settings.ts";
-import { localSettings } from "./runtimes/backends/local/settings.ts";
 import { secretsSettings } from "./secrets/settings.ts";
-import { apiSettings } from "./settings.ts";
 import { toolSettings } from "./tools/settings.ts";
 import { workflowSettings } from "./workflows/settings.ts";
 

@@ -4,19 +4,21 @@ import { join } from "node:path";
 import { getRequestListener } from "@hono/node-server";
 import type { Logger } from "pino";
 import { z } from "zod";
-import { listen } from "../protocol/listen.ts";
-import { type Environment, readSettings } from "../protocol/settings.ts";
-import { firstKey, registerFirstKey } from "./auth/keys.ts";
-import { Tokens } from "./auth/tokens.ts";
-import type { Core } from "./core.ts";
-import { Bus } from "./db/bus.ts";
-import { Database } from "./db/database.ts";
-import { migrate } from "./db/migrate.ts";
-import { sql } from "./db/sql.ts";
-import { Router } from "./http/router.ts";
-import { checkFingerprint, ensureKeyFile } from "./install/key-files.ts";
-import type { BackendContext, SandboxBackend } from "./runtimes/backends/backend.ts";
-import { apiSettings } from "./settings.ts";
+import { listen } from "../lib/listen.ts";
+import { type Environment, readSettings } from "../lib/settings.ts";
+import type { BackendContext, SandboxBackend } from "./backends/backend.ts";
+import { firstKey, registerFirstKey } from "./base/auth/keys.ts";
+import { Tokens } from "./base/auth/tokens.ts";
+import type { Core } from "./base/core.ts";
+import { Bus } from "./base/db/bus.ts";
+import { Database } from "./base/db/database.ts";
+import { migrate } from "./base/db/migrate.ts";
+import { sql } from "./base/db/sql.ts";
+import { Router } from "./base/http/router.ts";
+import { checkFingerprint } from "./base/install.ts";
+import { ensureKeyFile } from "./base/key-files.ts";
+import { apiSettings } from "./base/settings.ts";
+import { callerOfToken } from "./sandboxes/callers.ts";
 import { createSubjects } from "./subjects.ts";
 
 export interface ApiOptions {
@@ -48,7 +50,7 @@ export async function startApi(options: ApiOptions): Promise<RunningApi> {
   try {
     const core = await openCore(options, undo);
     const apiKey = await firstKey(core.env, core.dataDir);
-    const router = new Router(core);
+    const router = new Router(core, (token, instance) => callerOfToken(core, token, instance));
 
     // The backend needs the port, and routes need the backend, so early requests wait here.
     let open = (): void => {};
@@ -62,7 +64,7 @@ export async function startApi(options: ApiOptions): Promise<RunningApi> {
       opened.then(() => router.upgrade(request, stream, head));
     });
     const { BOBBIN_HOST, BOBBIN_API_PORT } = core.settings;
-    const { port, url } = await listen(server, BOBBIN_HOST, BOBBIN_API_PORT, "BOBBIN_API_PORT");
+    const { port, url } = await listen(server, BOBBIN_HOST, BOBBIN_API_PORT, "BOBBIN_API_PORT", "BOBBIN_HOST");
     undo.push(() => closeServer(server, router));
 
     const backend = await options.createBackend({ installId: core.installId, apiPort: port, apiUrl: url });

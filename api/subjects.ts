@@ -1,31 +1,32 @@
-import type { Loop } from "../protocol/timing.ts";
-import { attachmentRoutes } from "./attachments/routes.ts";
-import { keyRoutes } from "./auth/routes.ts";
-import { createBudgets } from "./budgets/index.ts";
+import type { Loop } from "../lib/timing.ts";
+import type { SandboxBackend } from "./backends/backend.ts";
+import { keyRoutes } from "./base/auth/routes.ts";
+import type { Core, Subject } from "./base/core.ts";
+import { keylessRoutes } from "./base/http/health.ts";
 import { createConsole } from "./console/index.ts";
-import type { Core, Subject } from "./core.ts";
-import { deliveryRoutes } from "./deliveries/routes.ts";
+import { attachmentRoutes } from "./conversations/attachments/routes.ts";
+import { createBudgets } from "./conversations/budgets/index.ts";
+import { Conversations } from "./conversations/conversations.ts";
+import { eventRoutes } from "./conversations/events/routes.ts";
+import { Watchers } from "./conversations/events/watchers.ts";
+import { goalRoutes } from "./conversations/goals/routes.ts";
+import { AgentChooser } from "./conversations/threads/agent-choice.ts";
+import { threadRoutes } from "./conversations/threads/routes.ts";
+import { watchDeadlines } from "./conversations/turns/deadlines.ts";
+import { turnRoutes } from "./conversations/turns/routes.ts";
+import { purgeApprovals } from "./egress/approval-rows.ts";
 import { createEgress } from "./egress/index.ts";
-import { eventRoutes } from "./events/routes.ts";
-import { Watchers } from "./events/watchers.ts";
-import { watchDeadlines } from "./executions/deadlines.ts";
-import { executionRoutes } from "./executions/routes.ts";
-import { goalRoutes } from "./goals/routes.ts";
-import { keylessRoutes } from "./http/health.ts";
-import { inboxRoutes } from "./inbox/routes.ts";
 import { createMetrics } from "./metrics/index.ts";
 import { Overlays } from "./overlays/overlays.ts";
+import { deliveryRoutes } from "./queues/deliveries/routes.ts";
+import { inboxRoutes } from "./queues/inbox/routes.ts";
 import { startRetention } from "./retention.ts";
-import type { SandboxBackend } from "./runtimes/backends/backend.ts";
-import { RunnerLinks } from "./runtimes/link/links.ts";
-import { WarmPool } from "./runtimes/pool.ts";
-import { agentRoutes } from "./runtimes/routes.ts";
-import { Supervisor } from "./runtimes/supervisor.ts";
+import { RunnerLinks } from "./sandboxes/link/links.ts";
+import { WarmPool } from "./sandboxes/pool.ts";
+import { sandboxRoutes } from "./sandboxes/routes.ts";
+import { Supervisor } from "./sandboxes/supervisor.ts";
 import { createVault } from "./secrets/index.ts";
-import { AgentChooser } from "./threads/agent-choice.ts";
-import { Conversations } from "./threads/conversations.ts";
-import { threadRoutes } from "./threads/routes.ts";
-import { createTools } from "./tools/index.ts";
+import { createToolCatalog, createTools } from "./tools/index.ts";
 import { createWorkflows } from "./workflows/index.ts";
 
 /** Makes the API's subjects, each after those that it uses. They are started in this order, and stopped in reverse. */
@@ -35,15 +36,18 @@ export async function createSubjects(
 ): Promise<{ subjects: Subject[]; supervisor: Supervisor }> {
   const overlays = await Overlays.open(core.settings.BOBBIN_OVERLAY_DIRS, core.log);
   const vault = await createVault(core);
-  const egress = await createEgress(core, vault);
+  const catalog = createToolCatalog(core, vault);
+  const egress = await createEgress(core, vault, (tool) => catalog.find(tool));
+  const secrets: Subject = { ...vault, routes: (router) => vault.routes(router, () => egress.syncAllProxies()) };
   const budgets = await createBudgets(core);
   const chooser = new AgentChooser(core.settings, overlays, vault);
   const pool = new WarmPool(core, backend, chooser, overlays);
-  const conversations = new Conversations(core.db, chooser, pool);
+  const purgers = [purgeApprovals];
+  const conversations = new Conversations(core.db, { chooser, pool, purgers });
   const links = new RunnerLinks(core, { vault, egress, overlays });
-  const supervisor = new Supervisor(core, backend, pool);
+  const supervisor = new Supervisor(core, backend, pool, purgers);
   const uses = { vault, egress, overlays, conversations };
-  const tools = await createTools(core, uses);
+  const tools = await createTools(core, catalog, uses);
   const workflows = await createWorkflows(core, { ...uses, tools });
 
   const watchers = new Watchers(core);
@@ -52,13 +56,13 @@ export async function createSubjects(
     routes(router): void {
       keylessRoutes(router, core);
       threadRoutes(router, core, { conversations, chooser, overlays });
-      executionRoutes(router, core, conversations);
+      turnRoutes(router, core, conversations);
       eventRoutes(router, core, watchers);
       attachmentRoutes(router, core);
       goalRoutes(router, core, conversations);
       inboxRoutes(router, core);
       deliveryRoutes(router, core);
-      agentRoutes(router, core);
+      sandboxRoutes(router, core);
       keyRoutes(router, core);
     },
     start(): void {
@@ -70,7 +74,7 @@ export async function createSubjects(
     },
   };
   return {
-    subjects: [vault, egress, budgets, createMetrics(core), links, turns, tools, workflows, createConsole(core)],
+    subjects: [secrets, egress, budgets, createMetrics(core), links, turns, tools, workflows, createConsole(core)],
     supervisor,
   };
 }

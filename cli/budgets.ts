@@ -1,7 +1,7 @@
 import type { z } from "zod";
-import type { Budget, BudgetAddress, budgetsReply, Caps, Spend, UsageReport } from "../protocol/budgets.ts";
-import { SetupError } from "../protocol/settings.ts";
-import { formatTokens, formatUsd } from "../protocol/spend-text.ts";
+import { formatTokens, formatUsd } from "../lib/amounts.ts";
+import { SetupError } from "../lib/settings.ts";
+import type { Budget, BudgetAddress, budgetsReply, Caps, Spend, UsageReport } from "../protocol/api/budgets.ts";
 import { connect } from "./connect.ts";
 import { localTime, table } from "./terminal.ts";
 

@@ -1,10 +1,10 @@
 import { readFileSync } from "node:fs";
-import { FIRST_KEY_FILE } from "../api/auth/keys.ts";
-import { keyFilePath } from "../api/install/key-files.ts";
-import { apiSettings } from "../api/settings.ts";
+import { FIRST_KEY_FILE } from "../api/base/auth/keys.ts";
+import { keyFilePath } from "../api/base/key-files.ts";
+import { apiSettings } from "../api/base/settings.ts";
+import { localUrl } from "../lib/listen.ts";
+import { readSettings, SetupError, setting } from "../lib/settings.ts";
 import { BobbinClient } from "../protocol/client.ts";
-import { localUrl } from "../protocol/listen.ts";
-import { readSettings, SetupError, setting } from "../protocol/settings.ts";
 import { type Context, loadContext } from "./context.ts";
 import { liveInstances } from "./instances.ts";
 import { BOBBIN } from "./invocation.ts";

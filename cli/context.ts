@@ -2,7 +2,7 @@ import { accessSync, constants, mkdirSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { isAbsolute, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { type Environment, readSettings, SetupError, setting } from "../protocol/settings.ts";
+import { type Environment, readSettings, SetupError, setting } from "../lib/settings.ts";
 import { withEnvFile } from "./env-file.ts";
 
 /** What every command starts from. */

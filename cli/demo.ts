@@ -1,9 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
-import { loadBackend } from "../api/runtimes/backends/choose.ts";
-import { ifExists, removeTree } from "../api/runtimes/backends/host/files.ts";
-import { isAlive, OWN_PROCESS } from "../api/runtimes/backends/host/processes.ts";
+import { loadBackend } from "../api/backends/choose.ts";
+import { ifExists, removeTree } from "../api/backends/host/files.ts";
+import { isAlive, OWN_PROCESS } from "../api/backends/host/processes.ts";
 import { demoScript, SUGGESTIONS, startDeployService } from "../playground/demo/index.ts";
 import { startScriptedModel } from "../playground/model/index.ts";
 import { startPlaygroundPage } from "../playground/page/index.ts";

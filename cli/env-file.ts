@@ -1,7 +1,7 @@
 import { readFileSync, statSync } from "node:fs";
 import { parse } from "dotenv";
-import { type Environment, SetupError } from "../protocol/settings.ts";
-import { decodeTextFile, errorMessage } from "../protocol/text.ts";
+import { type Environment, SetupError } from "../lib/settings.ts";
+import { decodeTextFile, errorMessage } from "../lib/text.ts";
 
 /** What chat apps and word processors make of quotes. */
 const CURLY_QUOTED = /^([^=\n]*=[ \t]*)[“‘](.*)[”’](?=[ \t]*(#.*)?$)/gm;

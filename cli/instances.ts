@@ -1,8 +1,8 @@
 import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { ifExists } from "../api/runtimes/backends/host/files.ts";
-import { withLock } from "../api/runtimes/backends/host/lock.ts";
-import { isAlive, OWN_PROCESS, type ProcessId } from "../api/runtimes/backends/host/processes.ts";
+import { ifExists } from "../api/backends/host/files.ts";
+import { withLock } from "../api/backends/host/lock.ts";
+import { isAlive, OWN_PROCESS, type ProcessId } from "../api/backends/host/processes.ts";
 
 /** One `bobbin start` on a data folder. It has its URLs once it is ready. */
 export interface Instance {

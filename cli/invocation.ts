@@ -1,5 +1,5 @@
 import { delimiter, relative } from "node:path";
-import { isInstalled } from "../api/runtimes/backends/host/run.ts";
+import { isInstalled } from "../api/backends/host/run.ts";
 
 /** npm adds its own folders to PATH only while a script runs. */
 const shellPath = (process.env.PATH ?? "").split(delimiter).filter((folder) => !folder.includes("node_modules"));

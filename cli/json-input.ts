@@ -1,6 +1,6 @@
 import { buffer } from "node:stream/consumers";
-import { SetupError } from "../protocol/settings.ts";
-import { decodeTextFile, errorMessage } from "../protocol/text.ts";
+import { SetupError } from "../lib/settings.ts";
+import { decodeTextFile, errorMessage } from "../lib/text.ts";
 
 /** JSON given as an argument, or on standard input for `-`. */
 export async function readInput(given: string): Promise<unknown> {

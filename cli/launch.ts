@@ -1,10 +1,10 @@
 import type { Logger } from "pino";
 import { z } from "zod";
-import { backendName, loadBackend } from "../api/runtimes/backends/choose.ts";
-import { apiSettings } from "../api/settings.ts";
+import { backendName, loadBackend } from "../api/backends/choose.ts";
+import { apiSettings } from "../api/base/settings.ts";
 import type { RunningApi } from "../api/start.ts";
-import { type Environment, readSettings, SetupError } from "../protocol/settings.ts";
-import type { Loop } from "../protocol/timing.ts";
+import { type Environment, readSettings, SetupError } from "../lib/settings.ts";
+import type { Loop } from "../lib/timing.ts";
 import { readSlackbotSettings } from "../slackbot/settings.ts";
 import type { RunningSlackbot } from "../slackbot/start.ts";
 import { findApiKey, findApiUrl } from "./connect.ts";

@@ -1,7 +1,7 @@
 import { styleText } from "node:util";
 import { type LogFn, type Logger, pino } from "pino";
-import { DatabaseOutage } from "../api/db/outage.ts";
-import { type Environment, readSettings, setting } from "../protocol/settings.ts";
+import { DatabaseOutage } from "../api/base/db/outage.ts";
+import { type Environment, readSettings, setting } from "../lib/settings.ts";
 
 const LEVELS = ["trace", "debug", "info", "warn", "error", "fatal", "silent"] as const;
 

@@ -1,8 +1,8 @@
-import { apiSettings } from "../api/settings.ts";
+import { apiSettings } from "../api/base/settings.ts";
+import { type Environment, readSettings } from "../lib/settings.ts";
 import type { BobbinClient } from "../protocol/client.ts";
-import { type CredentialCheck, checkCredentials } from "../protocol/credentials.ts";
-import { HARNESS_NAMES } from "../protocol/harnesses.ts";
-import { type Environment, readSettings } from "../protocol/settings.ts";
+import { type CredentialCheck, checkCredentials } from "../protocol/runner/credentials.ts";
+import { HARNESS_NAMES } from "../protocol/runner/harnesses.ts";
 
 export interface ModelAccess extends CredentialCheck {
   /** The default one. */

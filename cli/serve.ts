@@ -1,9 +1,8 @@
-import { ensureHarness } from "../api/runtimes/backends/harness-installer.ts";
+import { ensureHarness } from "../api/backends/harness-installer.ts";
 import { API_SETTING_NAMES } from "../api/setting-names.ts";
+import { errorMessage } from "../lib/text.ts";
 import { BobbinClient } from "../protocol/client.ts";
-import { isBuiltInHarness } from "../protocol/harnesses.ts";
-import { unknownSettingWarnings } from "../protocol/settings.ts";
-import { errorMessage } from "../protocol/text.ts";
+import { isBuiltInHarness } from "../protocol/runner/harnesses.ts";
 import { slackbotSettings } from "../slackbot/settings.ts";
 import { loadContext } from "./context.ts";
 import { BOBBIN } from "./invocation.ts";
@@ -11,6 +10,7 @@ import { type LaunchOptions, launchBobbin, type RunningBobbin, usesLocalSandbox 
 import { createLogger } from "./log.ts";
 import { modelAccess } from "./model-access.ts";
 import { runUntilSignal } from "./signals.ts";
+import { unknownSettingWarnings } from "./unknown-settings.ts";
 
 const OWN_SETTING_NAMES = ["BOBBIN_API_URL", "BOBBIN_CACHE_DIR", "BOBBIN_DATA_DIR", "BOBBIN_LOG_LEVEL"];
 /** Of all parts, since those that run apart may share one `.env`. */

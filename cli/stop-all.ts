@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
-import { loadBackend } from "../api/runtimes/backends/choose.ts";
-import { signalProcess, waitUntilGone } from "../api/runtimes/backends/host/processes.ts";
+import { loadBackend } from "../api/backends/choose.ts";
+import { signalProcess, waitUntilGone } from "../api/backends/host/processes.ts";
 import { loadContext } from "./context.ts";
 import { liveInstances, withDataDirLock } from "./instances.ts";
 import { createLogger } from "./log.ts";

@@ -1,7 +1,7 @@
-import { type Command, isInstalled, run, SYSTEM_PATH } from "../api/runtimes/backends/host/run.ts";
-import { IS_ROOT } from "../api/runtimes/backends/host/unprivileged.ts";
-import { SetupError } from "../protocol/settings.ts";
-import { errorMessage } from "../protocol/text.ts";
+import { type Command, isInstalled, run, SYSTEM_PATH } from "../api/backends/host/run.ts";
+import { IS_ROOT } from "../api/backends/host/unprivileged.ts";
+import { SetupError } from "../lib/settings.ts";
+import { errorMessage } from "../lib/text.ts";
 
 interface PackageManager {
   install: Command;

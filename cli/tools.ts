@@ -1,6 +1,6 @@
-import { SetupError } from "../protocol/settings.ts";
-import { TOOL_LIMITS } from "../protocol/tool-host.ts";
-import type { AdminToolsReply, ToolCallReply, ToolReport } from "../protocol/tools.ts";
+import { SetupError } from "../lib/settings.ts";
+import type { AdminToolsReply, ToolCallReply, ToolReport } from "../protocol/api/tools.ts";
+import { TOOL_LIMITS } from "../protocol/tool-host/link.ts";
 import { connect } from "./connect.ts";
 import { readInput } from "./json-input.ts";
 import { oneLine, printable, table } from "./terminal.ts";

@@ -1,5 +1,5 @@
-import { SetupError } from "../protocol/settings.ts";
-import { backoffMs, pause } from "../protocol/timing.ts";
+import { SetupError } from "../lib/settings.ts";
+import { backoffMs, pause } from "../lib/timing.ts";
 import {
   type CheckpointsReply,
   isFinalRun,
@@ -8,7 +8,7 @@ import {
   type WorkflowRun,
   type WorkflowSchedule,
   type WorkflowsReply,
-} from "../protocol/workflows.ts";
+} from "../protocol/api/workflows.ts";
 import { connect } from "./connect.ts";
 import { readInput } from "./json-input.ts";
 import { localTime, oneLine, printable, table } from "./terminal.ts";

@@ -1,16 +1,16 @@
 import type { z } from "zod";
-import type * as agent from "./agent.ts";
-import type { Agent } from "./agents.ts";
-import type * as deliveries from "./deliveries.ts";
-import { followEvents, type StreamOptions } from "./event-stream.ts";
-import type { ThreadEvent } from "./events.ts";
-import type * as inbox from "./inbox.ts";
-import { type ClientOptions, type RequestOptions, send } from "./transport.ts";
+import type * as agent from "./api/conversations.ts";
+import type * as deliveries from "./api/deliveries.ts";
+import { followEvents, type StreamOptions } from "./api/event-stream.ts";
+import type { ThreadEvent } from "./api/events.ts";
+import type * as inbox from "./api/inbox.ts";
+import type { Agent } from "./api/sandboxes.ts";
+import { type ClientOptions, type RequestOptions, send } from "./api/transport.ts";
 
-export type { Attachment, Execution, Goal, Message, ThreadStatus } from "./agent.ts";
-export { ApiError } from "./errors.ts";
-export { isFinal, type ThreadEvent } from "./events.ts";
-export type { HarnessEvent } from "./harness-events.ts";
+export { ApiError } from "../lib/errors.ts";
+export type { Attachment, Execution, Goal, Message, ThreadStatus } from "./api/conversations.ts";
+export { isFinal, type ThreadEvent } from "./api/events.ts";
+export type { HarnessEvent } from "./api/harness-events.ts";
 export type { ClientOptions, RequestOptions, StreamOptions };
 
 type In<Schema> = z.input<Schema>;

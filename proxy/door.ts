@@ -1,7 +1,7 @@
 import { createServer as createHttpServer, type IncomingMessage, ServerResponse } from "node:http";
 import { createServer, type Socket } from "node:net";
 import { TLSSocket } from "node:tls";
-import { PROXY_LIMITS } from "../protocol/proxy-link.ts";
+import { PROXY_LIMITS } from "../protocol/proxy/link.ts";
 import { Exchange } from "./http/exchange.ts";
 import { rawHead } from "./http/head.ts";
 import { serve } from "./http/serve.ts";

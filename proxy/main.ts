@@ -1,5 +1,5 @@
-import type { ProxyEnv } from "../protocol/sandbox.ts";
-import { errorMessage } from "../protocol/text.ts";
+import { errorMessage } from "../lib/text.ts";
+import type { ProxyEnv } from "../protocol/runner/sandbox.ts";
 import { startProxy } from "./start.ts";
 
 const NAMES = ["BOBBIN_PROXY_CREDENTIAL", "BOBBIN_PROXY_LISTEN", "BOBBIN_PROXY_API"] satisfies (keyof ProxyEnv)[];

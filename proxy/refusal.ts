@@ -1,5 +1,5 @@
-import { denialMessage, type Verdict } from "../protocol/egress-rules.ts";
-import { errorMessage } from "../protocol/text.ts";
+import { errorMessage } from "../lib/text.ts";
+import { denialMessage, type Verdict } from "../protocol/proxy/rules.ts";
 
 /** An answer of the proxy's own. The agent reads `message`, so it says why and what would help. */
 export class Refusal extends Error {

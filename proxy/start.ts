@@ -1,9 +1,9 @@
 import { once } from "node:events";
 import { rm } from "node:fs/promises";
 import type { AddressInfo, LookupFunction, Server } from "node:net";
-import { findRoute } from "../protocol/egress-routes.ts";
-import type { ProxyContext } from "../protocol/proxy-link.ts";
-import type { ProxyEnv } from "../protocol/sandbox.ts";
+import type { ProxyContext } from "../protocol/proxy/link.ts";
+import { findRoute } from "../protocol/proxy/routes.ts";
+import type { ProxyEnv } from "../protocol/runner/sandbox.ts";
 import { Door } from "./door.ts";
 import { HeldBodies } from "./http/held-bodies.ts";
 import { Upstreams } from "./http/upstreams.ts";

@@ -42,7 +42,7 @@ await Promise.all([
     entryPoints: {
       sdk: "sdk/index.ts",
       proxy: "proxy/main.ts",
-      "install-harnesses": "api/runtimes/backends/docker/install-harnesses.ts",
+      "install-harnesses": "api/backends/docker/install-harnesses.ts",
       "sandbox/runner": "sandbox/runner/main.ts",
       "sandbox/call": "sandbox/call/main.ts",
       "sandbox/tool-host": "sandbox/tool-host/main.ts",
@@ -61,8 +61,8 @@ await Promise.all([
   // The console's page, for browsers.
   build({
     entryPoints: [
-      { in: "api/console/web/main.tsx", out: "app" },
-      { in: "api/console/web/styles/app.css", out: "app" },
+      { in: "web/main.tsx", out: "app" },
+      { in: "web/styles/app.css", out: "app" },
     ],
     bundle: true,
     minify: true,
@@ -72,6 +72,6 @@ await Promise.all([
     logLevel: "warning",
   }),
 ]);
-cpSync("api/console/web/public", "dist/console", { recursive: true });
-cpSync("api/db/migrations", "dist/migrations", { recursive: true });
+cpSync("web/public", "dist/console", { recursive: true });
+cpSync("api/base/db/migrations", "dist/migrations", { recursive: true });
 cpSync("sandbox/Dockerfile", "dist/sandbox.Dockerfile");

@@ -2,7 +2,7 @@
 import { execFile } from "node:child_process";
 import { existsSync, readFileSync } from "node:fs";
 import { promisify } from "node:util";
-import { PackageLeftOut, retryNpm } from "../api/runtimes/backends/host/npm-retry.mjs";
+import { PackageLeftOut, retryNpm } from "../api/backends/host/npm-retry.mjs";
 
 // No package needs its install script, and our own `prepare` would build a second time.
 const INSTALL = ["install", "--ignore-scripts", "--no-save", "--include=dev", "--include=optional", "--loglevel=error"];

@@ -1,10 +1,11 @@
 // Brings a clone up to date: its npm packages, then its build. It runs before either exists, so it imports neither.
+import { SOURCE_FOLDERS } from "./layers.mjs";
 import { createHash } from "node:crypto";
 import { existsSync, lstatSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { installPackages } from "./install-packages.mjs";
 
-const SOURCE_FOLDERS = ["api", "cli", "playground", "protocol", "proxy", "sandbox", "scripts", "sdk", "slackbot"];
+
 const MANIFESTS = ["package.json", "package-lock.json"];
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
@@ -63,7 +64,7 @@ if (!lstatSync("node_modules", { throwIfNoEntry: false })?.isSymbolicLink()) {
 }
 await refresh({
   stamp: "dist/.bobbin-stamp",
-  inputs: [...MANIFESTS, ...SOURCE_FOLDERS.filter((folder) => existsSync(folder)).flatMap(filesIn)],
+  inputs: [...MANIFESTS, ...[...SOURCE_FOLDERS, "scripts"].filter((folder) => existsSync(folder)).flatMap(filesIn)],
   doing: "Building",
   work: () => import("./build.mjs"),
 });

@@ -1,6 +1,6 @@
-import { mediaTypeOf } from "../protocol/media-types.ts";
-import { placeholderFor } from "../protocol/secrets.ts";
-import type { CallContext } from "../protocol/tool-host.ts";
+import { mediaTypeOf } from "../lib/media-types.ts";
+import { placeholderFor } from "../protocol/secrets/resolved.ts";
+import type { CallContext } from "../protocol/tool-host/link.ts";
 
 export interface NewAttachment {
   name: string;

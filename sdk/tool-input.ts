@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { describeIssues } from "../protocol/errors.ts";
+import { describeIssues } from "../lib/errors.ts";
 
 const SHOWN_SCHEMA_CHARACTERS = 2000;
 

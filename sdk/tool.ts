@@ -1,5 +1,5 @@
 import type { z } from "zod";
-import type { SecretDeclarationInput } from "../protocol/secret-declarations.ts";
+import type { SecretDeclarationInput } from "../protocol/secrets/declarations.ts";
 import type { Duration } from "./workflow-context.ts";
 
 export interface ToolMethodDefinition<Input = unknown> {

@@ -1,8 +1,8 @@
 import type { Logger } from "pino";
+import { ApiError } from "../lib/errors.ts";
+import { errorMessage } from "../lib/text.ts";
+import { backoffMs, pause } from "../lib/timing.ts";
 import { BobbinClient, type ClientOptions } from "../protocol/client.ts";
-import { ApiError } from "../protocol/errors.ts";
-import { errorMessage } from "../protocol/text.ts";
-import { backoffMs, pause } from "../protocol/timing.ts";
 import type { Bot } from "./bot.ts";
 import { inboxQueue } from "./inbound/queue.ts";
 import { deliveryQueue } from "./outbound/queue.ts";

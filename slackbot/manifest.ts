@@ -1,4 +1,4 @@
-import { type Environment, readSettings } from "../protocol/settings.ts";
+import { type Environment, readSettings } from "../lib/settings.ts";
 import { REQUIRED_SCOPES } from "./check.ts";
 import { slackbotSettings } from "./settings.ts";
 

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { type Environment, readSettings, type SettingsOf, SetupError, setting } from "../protocol/settings.ts";
+import { type Environment, readSettings, type SettingsOf, SetupError, setting } from "../lib/settings.ts";
 
 const commandName = (fallback: string): z.ZodType<string> =>
   z

@@ -1,8 +1,8 @@
 import { createServer, type Server } from "node:http";
 import { getRequestListener } from "@hono/node-server";
 import type { Logger } from "pino";
-import { listen } from "../protocol/listen.ts";
-import type { Environment } from "../protocol/settings.ts";
+import { listen } from "../lib/listen.ts";
+import type { Environment } from "../lib/settings.ts";
 import type { Connection } from "./connect.ts";
 import { slackRoutes } from "./receive/routes.ts";
 import { readSlackbotSettings } from "./settings.ts";
@@ -35,7 +35,7 @@ export async function startSlackbot({ env, api, log }: SlackbotOptions): Promise
     { keepAliveTimeout: 65_000 },
     getRequestListener(app.fetch, { overrideGlobalObjects: false }),
   );
-  const { url } = await listen(server, settings.BOBBIN_HOST, settings.BOBBIN_SLACKBOT_PORT, "BOBBIN_SLACKBOT_PORT");
+  const { url } = await listen(server, settings.BOBBIN_HOST, settings.BOBBIN_SLACKBOT_PORT, "BOBBIN_SLACKBOT_PORT", "BOBBIN_HOST");
   connection?.start();
   return {
     url,

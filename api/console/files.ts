@@ -2,11 +2,11 @@ import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { gzip } from "node:zlib";
-import { ApiError } from "../../protocol/errors.ts";
-import type { Core } from "../core.ts";
-import { sha256 } from "../db/ids.ts";
-import type { HttpContext, Router } from "../http/router.ts";
-import { PAGE_NAMES } from "./contract.ts";
+import { ApiError } from "../../lib/errors.ts";
+import { PAGE_NAMES } from "../../protocol/console/contract.ts";
+import type { Core } from "../base/core.ts";
+import { sha256 } from "../base/db/ids.ts";
+import type { HttpContext, Router } from "../base/http/router.ts";
 
 const MEDIA_TYPES = new Map([
   ["index.html", "text/html; charset=utf-8"],

@@ -1,4 +1,4 @@
-import type { Core, Subject } from "../core.ts";
+import type { Core, Subject } from "../base/core.ts";
 import { fileRoutes } from "./files.ts";
 import { sessionRoutes } from "./session-routes.ts";
 import { threadViewRoutes } from "./thread-routes.ts";

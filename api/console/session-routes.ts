@@ -1,13 +1,13 @@
 import { z } from "zod";
-import { ApiError } from "../../protocol/errors.ts";
-import { okReply } from "../../protocol/fields.ts";
-import { ACCESS } from "../auth/access.ts";
-import { type Caller, hasScope, type KeyCaller } from "../auth/callers.ts";
-import { closeSession, openSession } from "../auth/sessions.ts";
-import type { Core } from "../core.ts";
-import type { Router } from "../http/router.ts";
-import { SESSION_HEADER } from "./contract.ts";
-import { type SessionView, sessionView } from "./views.ts";
+import { ApiError } from "../../lib/errors.ts";
+import { okReply } from "../../protocol/api/fields.ts";
+import { SESSION_HEADER } from "../../protocol/console/contract.ts";
+import { type SessionView, sessionView } from "../../protocol/console/views.ts";
+import { ACCESS } from "../base/auth/access.ts";
+import { type Caller, hasScope, type KeyCaller } from "../base/auth/callers.ts";
+import { closeSession, openSession } from "../base/auth/sessions.ts";
+import type { Core } from "../base/core.ts";
+import type { Router } from "../base/http/router.ts";
 
 export function sessionRoutes(router: Router, core: Core): void {
   router.json(

@@ -1,12 +1,12 @@
 import { z } from "zod";
-import { identifier } from "../../protocol/fields.ts";
-import type { Core } from "../core.ts";
-import type { Router } from "../http/router.ts";
-import { threadsQuery } from "../threads/routes.ts";
-import { CONSOLE_LIMITS } from "./contract.ts";
+import { identifier } from "../../protocol/api/fields.ts";
+import { CONSOLE_LIMITS } from "../../protocol/console/contract.ts";
+import { eventsPage, threadsPage, threadView, transcriptEnd, turnsReply } from "../../protocol/console/views.ts";
+import type { Core } from "../base/core.ts";
+import type { Router } from "../base/http/router.ts";
+import { threadsQuery } from "../conversations/threads/routes.ts";
 import { pageOfThreads, viewOfThread } from "./threads.ts";
 import { endOfTranscript, eventsBefore, turnsOf } from "./transcript.ts";
-import { eventsPage, threadsPage, threadView, transcriptEnd, turnsReply } from "./views.ts";
 
 const searchQuery = threadsQuery.pick({ cursor: true }).extend({
   q: z.string().max(CONSOLE_LIMITS.searchCharacters).optional(),

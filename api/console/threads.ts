@@ -1,10 +1,10 @@
-import type { ThreadStatus } from "../../protocol/agent.ts";
-import type { Queries } from "../db/database.ts";
-import { sql } from "../db/sql.ts";
-import { listThreads, type ThreadFilter, threadStatusOf } from "../threads/listing.ts";
-import { CONSOLE_LIMITS } from "./contract.ts";
+import type { ThreadStatus } from "../../protocol/api/conversations.ts";
+import { CONSOLE_LIMITS } from "../../protocol/console/contract.ts";
+import type { ThreadRow, ThreadsPage, ThreadView, Totals } from "../../protocol/console/views.ts";
+import type { Queries } from "../base/db/database.ts";
+import { sql } from "../base/db/sql.ts";
+import { listThreads, type ThreadFilter, threadStatusOf } from "../conversations/threads/listing.ts";
 import { untakenMessages } from "./transcript.ts";
-import type { ThreadRow, ThreadsPage, ThreadView, Totals } from "./views.ts";
 
 const NOTHING_SPENT: Totals = { turns: 0, tokens: 0, cost_usd: null };
 

@@ -1,10 +1,10 @@
-import type { Message } from "../../protocol/agent.ts";
-import { truncateBytes } from "../../protocol/text.ts";
-import type { Queries } from "../db/database.ts";
-import { type Sql, sql } from "../db/sql.ts";
-import { unknownThread } from "../threads/listing.ts";
-import { CONSOLE_LIMITS, endsDraft } from "./contract.ts";
-import type { EventsPage, TranscriptEnd, TurnView } from "./views.ts";
+import { truncateBytes } from "../../lib/text.ts";
+import type { Message } from "../../protocol/api/conversations.ts";
+import { CONSOLE_LIMITS, endsDraft } from "../../protocol/console/contract.ts";
+import type { EventsPage, TranscriptEnd, TurnView } from "../../protocol/console/views.ts";
+import type { Queries } from "../base/db/database.ts";
+import { type Sql, sql } from "../base/db/sql.ts";
+import { unknownThread } from "../conversations/threads/listing.ts";
 
 const { eventsPerPage, eventBytesPerPage, draftDeltas, messagesPerTurn, messageBytes } = CONSOLE_LIMITS;
 

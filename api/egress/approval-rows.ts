@@ -1,8 +1,9 @@
-import type { Approval, ApprovalsQuery } from "../../protocol/egress.ts";
-import type { Database, Queries, Transaction } from "../db/database.ts";
-import { sql } from "../db/sql.ts";
-import { pauseDeadlines } from "../executions/deadlines.ts";
-import { type LockedThread, withThread } from "../threads/lock.ts";
+import type { Approval, ApprovalsQuery } from "../../protocol/api/egress.ts";
+import type { Database, Queries, Transaction } from "../base/db/database.ts";
+import type { Sql } from "../base/db/sql.ts";
+import { sql } from "../base/db/sql.ts";
+import { type LockedThread, withThread } from "../conversations/threads/lock.ts";
+import { pauseDeadlines } from "../conversations/turns/changes.ts";
 
 /** Keyed by fingerprint: an approval was made or settled. */
 export const APPROVAL_TOPIC = "approval";
@@ -35,11 +36,11 @@ export async function announce({ tx, thread }: ApprovalLock, row: ApprovalRow): 
   const { id, fingerprint, thread_key: _key, created_at: _created, decided_at: _decided, ...state } = row;
   tx.notify(APPROVAL_TOPIC, fingerprint);
   if (!thread) return;
-  await thread.emit({ event: "approval_state", data: { type: "approval.state", approval_id: id, ...state } });
+  thread.emit({ event: "approval_state", data: { type: "approval.state", approval_id: id, ...state } });
   if (!row.execution_id) return;
   const { until } = await tx.one<{ until: string | null }>(sql`
     select max(expires_at) as until from approvals where execution_id = ${row.execution_id} and status = 'pending'`);
-  await pauseDeadlines(thread, row.execution_id, until);
+  pauseDeadlines(thread, row.execution_id, until);
 }
 
 export function findApproval(db: Queries, id: string): Promise<Approval | undefined> {
@@ -52,4 +53,13 @@ export function listApprovals(db: Queries, { thread_key, status, limit }: Approv
     select ${APPROVAL_COLUMNS} from approvals
     where (${status}::text is null or status = ${status}) ${thread_key ? sql`and thread_key = ${thread_key}` : sql``}
     order by created_at desc limit ${limit}`);
+}
+
+export function purgeApprovals({ tx, key }: LockedThread, _generation: number, spared: string[]): void {
+  tx.send(sql`delete from approvals where thread_key = ${key} and execution_id is null and status <> 'pending'`);
+  tx.send(sql`update approvals set preview = '' where execution_id = any(${spared})`);
+}
+
+export async function pruneApprovals(db: Queries, before: Sql): Promise<void> {
+  await db.run(sql`delete from approvals where created_at < ${before} and status <> 'pending' and expires_at < now()`);
 }

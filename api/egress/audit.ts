@@ -1,7 +1,8 @@
-import type { AuditEntry, AuditPage, AuditQuery, AuditRecord } from "../../protocol/egress.ts";
-import type { Core } from "../core.ts";
-import type { Queries } from "../db/database.ts";
-import { json, seconds, sql } from "../db/sql.ts";
+import type { AuditEntry, AuditPage, AuditQuery, AuditRecord } from "../../protocol/api/egress.ts";
+import type { Core } from "../base/core.ts";
+import type { Queries } from "../base/db/database.ts";
+import { json, seconds, sql } from "../base/db/sql.ts";
+import { pruneApprovals } from "./approval-rows.ts";
 
 const PRUNE_ROWS = 10_000;
 const COLUMNS = sql`id, at, thread_key, execution_id, requester, tool, method, host, path, status, refusal, secrets,
@@ -9,20 +10,20 @@ const COLUMNS = sql`id, at, thread_key, execution_id, requester, tool, method, h
 
 export async function storeAudit(
   { db, log }: Core,
-  runtimeId: string,
+  sandboxId: string,
   records: AuditRecord[],
   lost: number,
 ): Promise<void> {
   await db.run(sql`
     insert into audit_log (runtime_id, ${COLUMNS})
-    select ${runtimeId}, ${COLUMNS} from jsonb_populate_recordset(null::audit_log, ${json(records)})
+    select ${sandboxId}, ${COLUMNS} from jsonb_populate_recordset(null::audit_log, ${json(records)})
     on conflict (id) do nothing`);
-  if (lost > 0) log.error({ runtime_id: runtimeId, lost }, "A proxy could not keep some of its audit records");
+  if (lost > 0) log.error({ runtime_id: sandboxId, lost }, "A proxy could not keep some of its audit records");
   const headers = [...new Set(records.flatMap((record) => record.dropped_headers))];
   if (headers.length === 0) return;
   const { thread_key, execution_id } = records[0] ?? {};
   log.info(
-    { runtime_id: runtimeId, thread_key, execution_id, headers },
+    { runtime_id: sandboxId, thread_key, execution_id, headers },
     "Dropped headers that BOBBIN_EGRESS_ALLOW_HEADERS lacks",
   );
 }
@@ -60,7 +61,7 @@ function timeOr(text: string | undefined, fallback: string): Date | string {
 /** Deletes some of the audit records and settled approvals that are past keeping. Returns whether more may be left. */
 export async function pruneAudit(db: Queries, retentionDays: number): Promise<boolean> {
   const oldest = sql`now() - ${seconds(retentionDays * 86_400)}`;
-  await db.run(sql`delete from approvals where created_at < ${oldest} and status <> 'pending' and expires_at < now()`);
+  await pruneApprovals(db, oldest);
   const pruned = await db.run(sql`
     delete from audit_log where seq in (select seq from audit_log where at < ${oldest} limit ${PRUNE_ROWS})`);
   return pruned === PRUNE_ROWS;

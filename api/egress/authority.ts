@@ -1,9 +1,10 @@
 import { createPrivateKey, type KeyObject, X509Certificate } from "node:crypto";
-import { ExpiringCache } from "../../protocol/expiring-cache.ts";
-import type { Leaf } from "../../protocol/proxy-link.ts";
-import { SetupError } from "../../protocol/settings.ts";
-import type { Core } from "../core.ts";
-import { checkFingerprint, ensureKeyFile } from "../install/key-files.ts";
+import { ExpiringCache } from "../../lib/expiring-cache.ts";
+import { SetupError } from "../../lib/settings.ts";
+import type { Leaf } from "../../protocol/proxy/link.ts";
+import type { Core } from "../base/core.ts";
+import { checkFingerprint } from "../base/install.ts";
+import { ensureKeyFile } from "../base/key-files.ts";
 
 const CACHED_LEAVES = 2000;
 const LEAF_CACHE_MS = 86_400_000;

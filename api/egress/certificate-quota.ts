@@ -1,6 +1,6 @@
 import type { Logger } from "pino";
-import { ApiError } from "../../protocol/errors.ts";
-import { ExpiringCache } from "../../protocol/expiring-cache.ts";
+import { ApiError } from "../../lib/errors.ts";
+import { ExpiringCache } from "../../lib/expiring-cache.ts";
 
 export const CERTIFICATES_PER_MINUTE = 600;
 const COUNTED_SANDBOXES = 10_000;
@@ -14,12 +14,12 @@ export class CertificateQuota {
     this.#log = log;
   }
 
-  async take(runtimeId: string): Promise<void> {
-    const minute = await this.#minutes.get(runtimeId, async () => ({ asked: 0 }));
+  async take(sandboxId: string): Promise<void> {
+    const minute = await this.#minutes.get(sandboxId, async () => ({ asked: 0 }));
     if (++minute.asked <= CERTIFICATES_PER_MINUTE) return;
     const message = `A sandbox has asked for the limit of ${CERTIFICATES_PER_MINUTE} certificates in a minute.`;
     // Without a certificate the proxy can only hang up, so the log is the one place that gives the cause.
-    if (minute.asked === CERTIFICATES_PER_MINUTE + 1) this.#log.warn({ runtime_id: runtimeId }, message);
+    if (minute.asked === CERTIFICATES_PER_MINUTE + 1) this.#log.warn({ runtime_id: sandboxId }, message);
     throw new ApiError(429, "TOO_MANY_CERTIFICATES", message);
   }
 }

@@ -1,8 +1,8 @@
-import type { Approval } from "../../protocol/egress.ts";
-import { ApiError } from "../../protocol/errors.ts";
-import { type Caller, hasScope, isPerson, requesterOf } from "../auth/callers.ts";
-import type { Database } from "../db/database.ts";
-import { sql } from "../db/sql.ts";
+import { ApiError } from "../../lib/errors.ts";
+import type { Approval } from "../../protocol/api/egress.ts";
+import { type Caller, hasScope, isPerson, requesterOf } from "../base/auth/callers.ts";
+import type { Database } from "../base/db/database.ts";
+import { sql } from "../base/db/sql.ts";
 import {
   APPROVAL_COLUMNS,
   type ApprovalLock,

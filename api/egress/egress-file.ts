@@ -2,10 +2,10 @@ import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { parse } from "yaml";
 import { z } from "zod";
-import { describeIssues, sayRequired } from "../../protocol/errors.ts";
-import { checkDeclarations, type SecretDeclaration } from "../../protocol/secret-declarations.ts";
-import { SetupError } from "../../protocol/settings.ts";
-import { decodeTextFile, errorMessage } from "../../protocol/text.ts";
+import { describeIssues, sayRequired } from "../../lib/errors.ts";
+import { SetupError } from "../../lib/settings.ts";
+import { decodeTextFile, errorMessage } from "../../lib/text.ts";
+import { checkDeclarations, type SecretDeclaration } from "../../protocol/secrets/declarations.ts";
 import { type Rules, rule, sortRules } from "./rules.ts";
 
 const MAX_FILE_BYTES = 1024 * 1024;

@@ -1,14 +1,14 @@
 import { randomUUID } from "node:crypto";
-import type { GateRequest } from "../../protocol/egress.ts";
-import { denialMessage } from "../../protocol/egress-rules.ts";
-import { ApiError } from "../../protocol/errors.ts";
-import type { OutsideWrite } from "../../protocol/events.ts";
-import { previewOf } from "../../protocol/preview.ts";
-import { byteLength } from "../../protocol/text.ts";
-import { Wakeup } from "../../protocol/timing.ts";
-import type { Core } from "../core.ts";
-import { payloadHash } from "../db/ids.ts";
-import { checkOutsideWrite, recordOutsideWrite } from "../executions/outside-writes.ts";
+import { ApiError } from "../../lib/errors.ts";
+import { byteLength } from "../../lib/text.ts";
+import { Wakeup } from "../../lib/timing.ts";
+import type { GateRequest } from "../../protocol/api/egress.ts";
+import type { OutsideWrite } from "../../protocol/api/events.ts";
+import { previewOf } from "../../protocol/proxy/preview.ts";
+import { denialMessage } from "../../protocol/proxy/rules.ts";
+import type { Core } from "../base/core.ts";
+import { payloadHash } from "../base/db/ids.ts";
+import { checkOutsideWrite, recordOutsideWrite } from "../conversations/turns/outside-writes.ts";
 import { APPROVAL_TOPIC, type ApprovalLock, withApprovals } from "./approval-rows.ts";
 import { consider, type Held } from "./hold.ts";
 import { type ActionRule, judgeAction } from "./rules.ts";
@@ -19,10 +19,10 @@ const POLL_MS = 25_000;
 export interface Asker {
   threadKey: string | null;
   requester: string | null;
-  executionId: string | null;
+  turnId: string | null;
   attempt: number | null;
   /** Given for all that an agent asks. The write counts against that sandbox's latest turn when it leaves. */
-  sandboxId?: string;
+  agentSandboxId?: string;
 }
 
 export type Action =
@@ -84,7 +84,7 @@ export class Gate {
   /** True if it may leave now, false if it still waits after a while. A refusal is thrown as a 403. */
   async pass(asker: Asker, passage: Passage, signal: AbortSignal): Promise<boolean> {
     const { db, bus } = this.#core;
-    const { threadKey, requester, executionId } = asker;
+    const { threadKey, requester, turnId } = asker;
     const { ask, requestId, method, host } = passage;
     if (!ask) {
       if (passage.isWrite && threadKey !== null)
@@ -97,7 +97,7 @@ export class Gate {
       method,
       host,
       thread_key: threadKey,
-      execution_id: executionId,
+      execution_id: turnId,
       requester,
       approvers: ask.approvers ?? (requester ? [requester] : []),
       fingerprint: payloadHash([threadKey, requester, method, host, passage.path, ask.fingerprint, ask.approvers]),
@@ -137,10 +137,10 @@ async function admit(
   passage: Passage,
   step: typeof recordOutsideWrite,
 ): Promise<void> {
-  const { sandboxId, executionId, attempt } = asker;
-  const origin = sandboxId ? { runtimeId: sandboxId } : executionId && attempt !== null && { executionId, attempt };
-  if (!thread || !origin || !passage.isWrite) return;
+  const { agentSandboxId, turnId, attempt } = asker;
+  const writer = agentSandboxId ? { sandboxId: agentSandboxId } : turnId && attempt !== null && { turnId, attempt };
+  if (!thread || !writer || !passage.isWrite) return;
   const { method, host, path } = passage;
-  const outcome = await step(thread, origin, { method, host, path });
+  const outcome = await step(thread, writer, { method, host, path });
   if (!outcome.allowed) throw new ApiError(403, outcome.code, outcome.message);
 }

@@ -1,10 +1,10 @@
-import type { Approval } from "../../protocol/egress.ts";
-import { ApiError } from "../../protocol/errors.ts";
-import { parseSlackThreadKey } from "../../protocol/fields.ts";
-import { PROXY_LIMITS } from "../../protocol/proxy-link.ts";
-import { newId } from "../db/ids.ts";
-import { seconds, sql } from "../db/sql.ts";
-import { enqueuePost } from "../deliveries/enqueue.ts";
+import { ApiError } from "../../lib/errors.ts";
+import type { Approval } from "../../protocol/api/egress.ts";
+import { parseSlackThreadKey } from "../../protocol/api/fields.ts";
+import { PROXY_LIMITS } from "../../protocol/proxy/link.ts";
+import { newId } from "../base/db/ids.ts";
+import { seconds, sql } from "../base/db/sql.ts";
+import { enqueuePost } from "../queues/deliveries/enqueue.ts";
 import { APPROVAL_COLUMNS, type ApprovalLock, type ApprovalRow, announce } from "./approval-rows.ts";
 
 /** A request that a rule says to ask about. */
@@ -43,11 +43,11 @@ export async function consider(lock: ApprovalLock, held: Held, lifetimeSeconds: 
 }
 
 /** A later turn that waits on an earlier one's approval must show it, and have its clocks stopped too. */
-async function moveToTurn(lock: ApprovalLock, id: string, executionId: string | null): Promise<void> {
+async function moveToTurn(lock: ApprovalLock, id: string, turnId: string | null): Promise<void> {
   const moved = await lock.tx.first<ApprovalRow>(sql`
-    update approvals set execution_id = ${executionId}
-    where id = ${id} and execution_id is distinct from ${executionId}
-      and exists (select from executions where id = ${executionId} and status = 'running')
+    update approvals set execution_id = ${turnId}
+    where id = ${id} and execution_id is distinct from ${turnId}
+      and exists (select from executions where id = ${turnId} and status = 'running')
     returning fingerprint, ${APPROVAL_COLUMNS}`);
   if (moved) await announce(lock, moved);
 }

@@ -1,10 +1,12 @@
-import { readSettings } from "../../protocol/settings.ts";
-import { type Loop, startLoop } from "../../protocol/timing.ts";
-import type { Core, Subject } from "../core.ts";
+import { readSettings } from "../../lib/settings.ts";
+import { type Loop, startLoop } from "../../lib/timing.ts";
+import type { Core, Subject } from "../base/core.ts";
+import { readUpstreamCa, routesOf } from "../base/upstreams/settings.ts";
 import type { Vault } from "../secrets/index.ts";
 import { APPROVAL_TOPIC } from "./approval-rows.ts";
 import { pruneAudit } from "./audit.ts";
 import { openAuthority } from "./authority.ts";
+import type { LoadTool } from "./contexts.ts";
 import { Contexts } from "./contexts.ts";
 import { expireApprovals } from "./decisions.ts";
 import { loadEgressFiles } from "./egress-file.ts";
@@ -12,7 +14,7 @@ import { type Action, type Asker, Gate } from "./gate.ts";
 import { ProxyLinks } from "./proxy-links.ts";
 import { proxyRoutes } from "./proxy-routes.ts";
 import { egressRoutes } from "./routes.ts";
-import { egressSettings, readUpstreamCa, routesOf } from "./settings.ts";
+import { egressSettings } from "./settings.ts";
 
 const EXPIRY_POLL_MS = 120_000;
 const PRUNE_MS = 3_600_000;
@@ -21,7 +23,9 @@ export interface Egress extends Subject {
   /** The install's CA certificate, which sandboxes trust. */
   caPem: string;
   /** Resolves once the sandbox's proxy has acknowledged the requester and secrets that the database now shows. */
-  syncProxy(runtimeId: string, signal: AbortSignal): Promise<void>;
+  syncProxy(sandboxId: string, signal: AbortSignal): Promise<void>;
+  /** The same for every proxy that is linked, for a few seconds at most. */
+  syncAllProxies(): Promise<void>;
   /**
    * Resolves once a tool call or a workflow start may go ahead: the rules allow it, a person has approved it if they
    * say to ask, and it is recorded unless it only reads. A refusal is a 403 `ApiError`. If the signal aborts while it
@@ -30,7 +34,7 @@ export interface Egress extends Subject {
   passGate(asker: Asker, action: Action, signal: AbortSignal): Promise<void>;
 }
 
-export async function createEgress(core: Core, vault: Vault): Promise<Egress> {
+export async function createEgress(core: Core, vault: Vault, loadTool: LoadTool): Promise<Egress> {
   const { db, bus, log } = core;
   const settings = readSettings(egressSettings, core.env);
   const { declarations, rules, warnings } = await loadEgressFiles(core.settings.BOBBIN_OVERLAY_DIRS);
@@ -38,23 +42,27 @@ export async function createEgress(core: Core, vault: Vault): Promise<Egress> {
   vault.declare(declarations);
 
   const authority = await openAuthority(core, settings.BOBBIN_CA);
-  const contexts = new Contexts(core, vault, authority, {
-    allow: settings.BOBBIN_EGRESS_ALLOW,
-    routes: routesOf(settings),
-    rules: rules.requests,
-    allowHeaders: settings.BOBBIN_EGRESS_ALLOW_HEADERS.length > 0 ? settings.BOBBIN_EGRESS_ALLOW_HEADERS : null,
-    upstreamCa: await readUpstreamCa(settings),
-    waitMs: settings.BOBBIN_EGRESS_WAIT_SECONDS * 1000,
-  });
+  const contexts = new Contexts(
+    core,
+    { vault, authority, loadTool },
+    {
+      allow: settings.BOBBIN_EGRESS_ALLOW,
+      routes: routesOf(settings),
+      rules: rules.requests,
+      allowHeaders: settings.BOBBIN_EGRESS_ALLOW_HEADERS.length > 0 ? settings.BOBBIN_EGRESS_ALLOW_HEADERS : null,
+      upstreamCa: await readUpstreamCa(settings),
+      waitMs: settings.BOBBIN_EGRESS_WAIT_SECONDS * 1000,
+    },
+  );
   const links = new ProxyLinks(core, contexts);
   const gate = new Gate(core, rules.actions, settings.BOBBIN_APPROVAL_SECONDS);
-  vault.afterChange(() => links.syncAll());
 
   const loops: Loop[] = [];
   const onError = (error: unknown): void => log.warn({ err: error }, "Upkeep of approvals or the audit log failed");
   return {
     caPem: authority.caPem,
-    syncProxy: (runtimeId, signal) => links.sync(runtimeId, signal),
+    syncAllProxies: () => links.syncAll(),
+    syncProxy: (sandboxId, signal) => links.sync(sandboxId, signal),
     passGate: (asker, action, signal) => gate.passAction(asker, action, signal),
     routes(router): void {
       egressRoutes(router, core);

@@ -1,16 +1,16 @@
 import type { WebSocket } from "ws";
 import { z } from "zod";
-import { type ContextMessage, PROXY_PING_MS } from "../../protocol/proxy-link.ts";
-import type { Core } from "../core.ts";
-import { sql } from "../db/sql.ts";
+import { type ContextMessage, PROXY_PING_MS } from "../../protocol/proxy/link.ts";
+import type { Core } from "../base/core.ts";
+import { sql } from "../base/db/sql.ts";
+import { SANDBOX_TOPIC } from "../base/topics.ts";
 import { CONFIG_TOPIC } from "../secrets/index.ts";
-import { RUNTIME_TOPIC } from "../topics.ts";
 import type { Contexts } from "./contexts.ts";
 
-/** Keyed by runtime, or by `EVERY_PROXY`: someone waits for an acknowledgement. */
+/** Keyed by sandbox, or by `EVERY_PROXY`: someone waits for an acknowledgement. */
 export const PROXY_WANTED_TOPIC = "proxy-wanted";
 export const EVERY_PROXY = "*";
-/** Keyed by runtime: its proxy has acknowledged, or its link has ended. */
+/** Keyed by sandbox: its proxy has acknowledged, or its link has ended. */
 export const PROXY_ACKED_TOPIC = "proxy-acked";
 
 const POLL_MS = 300_000;
@@ -30,7 +30,7 @@ export class ProxyLink {
   readonly #core: Core;
   readonly #contexts: Contexts;
   readonly #socket: WebSocket;
-  readonly #runtimeId: string;
+  readonly #sandboxId: string;
   readonly #epoch: Promise<number | undefined>;
   #version = 0;
   #sent: string | undefined;
@@ -38,17 +38,17 @@ export class ProxyLink {
   #last: Promise<unknown> = Promise.resolve();
   #queued: Promise<boolean> | undefined;
 
-  constructor(core: Core, contexts: Contexts, socket: WebSocket, runtimeId: string) {
+  constructor(core: Core, contexts: Contexts, socket: WebSocket, sandboxId: string) {
     this.#core = core;
     this.#contexts = contexts;
     this.#socket = socket;
-    this.#runtimeId = runtimeId;
+    this.#sandboxId = sandboxId;
     this.#epoch = this.#register().catch((error) => this.#fail(error));
 
     const refresh = (): unknown => this.refresh();
     const unsubscribe = [
-      core.bus.on(RUNTIME_TOPIC, runtimeId, refresh),
-      core.bus.on(PROXY_WANTED_TOPIC, runtimeId, refresh),
+      core.bus.on(SANDBOX_TOPIC, sandboxId, refresh),
+      core.bus.on(PROXY_WANTED_TOPIC, sandboxId, refresh),
       core.bus.on(PROXY_WANTED_TOPIC, EVERY_PROXY, refresh),
       // Sent even if it looks the same: the proxy must forget tokens that it has fetched since.
       core.bus.on(CONFIG_TOPIC, null, () => {
@@ -88,9 +88,9 @@ export class ProxyLink {
     const epoch = await this.#epoch;
     const row = await db.first<LinkRow>(sql`
       select epoch, wanted, acked, role from proxy_links join runtimes on id = runtime_id
-      where id = ${this.#runtimeId} and state in ('starting', 'live')`);
+      where id = ${this.#sandboxId} and state in ('starting', 'live')`);
     if (!row || row.epoch !== epoch) return this.close();
-    const context = await this.#contexts.read(this.#runtimeId, row.role === "tool_host");
+    const context = await this.#contexts.read(this.#sandboxId, row.role === "tool_host");
     if (this.#socket.readyState !== this.#socket.OPEN) return false;
     const text = JSON.stringify(context);
     if (text !== this.#sent) {
@@ -106,9 +106,9 @@ export class ProxyLink {
     if (row.wanted <= row.acked) return true;
     await db.transaction(async (tx) => {
       await tx.run(
-        sql`update proxy_links set acked = ${row.wanted} where runtime_id = ${this.#runtimeId} and epoch = ${epoch}`,
+        sql`update proxy_links set acked = ${row.wanted} where runtime_id = ${this.#sandboxId} and epoch = ${epoch}`,
       );
-      tx.notify(PROXY_ACKED_TOPIC, this.#runtimeId);
+      tx.notify(PROXY_ACKED_TOPIC, this.#sandboxId);
     });
     return true;
   }
@@ -123,7 +123,7 @@ export class ProxyLink {
 
   async #register(): Promise<number> {
     const { epoch } = await this.#core.db.one<{ epoch: number }>(sql`
-      insert into proxy_links (runtime_id) values (${this.#runtimeId})
+      insert into proxy_links (runtime_id) values (${this.#sandboxId})
       on conflict (runtime_id) do update set epoch = proxy_links.epoch + 1, linked = true returning epoch`);
     return epoch;
   }
@@ -132,14 +132,14 @@ export class ProxyLink {
     const epoch = await this.#epoch;
     await this.#core.db.transaction(async (tx) => {
       await tx.run(
-        sql`update proxy_links set linked = false where runtime_id = ${this.#runtimeId} and epoch = ${epoch}`,
+        sql`update proxy_links set linked = false where runtime_id = ${this.#sandboxId} and epoch = ${epoch}`,
       );
-      tx.notify(PROXY_ACKED_TOPIC, this.#runtimeId);
+      tx.notify(PROXY_ACKED_TOPIC, this.#sandboxId);
     });
   }
 
   #fail(error: unknown): undefined {
-    this.#core.log.warn({ err: error, runtime_id: this.#runtimeId }, "A proxy's link failed");
+    this.#core.log.warn({ err: error, runtime_id: this.#sandboxId }, "A proxy's link failed");
     return this.close();
   }
 }

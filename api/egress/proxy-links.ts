@@ -1,7 +1,7 @@
 import type { WebSocket } from "ws";
-import { Wakeup } from "../../protocol/timing.ts";
-import type { Core } from "../core.ts";
-import { type Sql, sql } from "../db/sql.ts";
+import { Wakeup } from "../../lib/timing.ts";
+import type { Core } from "../base/core.ts";
+import { type Sql, sql } from "../base/db/sql.ts";
 import type { Contexts } from "./contexts.ts";
 import { EVERY_PROXY, PROXY_ACKED_TOPIC, PROXY_WANTED_TOPIC, ProxyLink } from "./proxy-link.ts";
 
@@ -19,17 +19,17 @@ export class ProxyLinks {
     this.#contexts = contexts;
   }
 
-  accept(socket: WebSocket, runtimeId: string): void {
-    this.#links.get(runtimeId)?.close();
-    const link = new ProxyLink(this.#core, this.#contexts, socket, runtimeId);
-    this.#links.set(runtimeId, link);
-    link.ended.then(() => this.#links.get(runtimeId) === link && this.#links.delete(runtimeId));
+  accept(socket: WebSocket, sandboxId: string): void {
+    this.#links.get(sandboxId)?.close();
+    const link = new ProxyLink(this.#core, this.#contexts, socket, sandboxId);
+    this.#links.set(sandboxId, link);
+    link.ended.then(() => this.#links.get(sandboxId) === link && this.#links.delete(sandboxId));
   }
 
   /** A proxy that has never linked is not waited for: it serves nothing until it has read the present context. */
-  async sync(runtimeId: string, signal: AbortSignal): Promise<void> {
-    if (await this.#links.get(runtimeId)?.refresh()) return;
-    await this.#awaitAcks(runtimeId, sql`runtime_id = ${runtimeId}`, signal);
+  async sync(sandboxId: string, signal: AbortSignal): Promise<void> {
+    if (await this.#links.get(sandboxId)?.refresh()) return;
+    await this.#awaitAcks(sandboxId, sql`runtime_id = ${sandboxId}`, signal);
     signal.throwIfAborted();
   }
 

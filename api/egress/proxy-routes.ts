@@ -1,12 +1,12 @@
 import { z } from "zod";
-import { auditBatch, certificateRequest, gateReply, gateRequest, grantRequest } from "../../protocol/egress.ts";
-import { ApiError } from "../../protocol/errors.ts";
-import { okReply } from "../../protocol/fields.ts";
-import { PROXY_PATHS } from "../../protocol/proxy-link.ts";
-import type { Caller } from "../auth/callers.ts";
-import type { Core } from "../core.ts";
-import type { Router } from "../http/router.ts";
-import { scopeOfRuntime } from "../runtimes/scope.ts";
+import { ApiError } from "../../lib/errors.ts";
+import { auditBatch, certificateRequest, gateReply, gateRequest, grantRequest } from "../../protocol/api/egress.ts";
+import { okReply } from "../../protocol/api/fields.ts";
+import { PROXY_PATHS } from "../../protocol/proxy/link.ts";
+import type { Caller } from "../base/auth/callers.ts";
+import type { Core } from "../base/core.ts";
+import type { Router } from "../base/http/router.ts";
+import { scopeOfSandbox } from "../conversations/sandboxes/scope.ts";
 import { storeAudit } from "./audit.ts";
 import type { Authority } from "./authority.ts";
 import { CertificateQuota } from "./certificate-quota.ts";
@@ -23,18 +23,18 @@ export interface ProxyServices {
   gate: Gate;
 }
 
-/** What a proxy asks with its own credential; see protocol/proxy-link.ts. */
+/** What a proxy asks with its own credential; see protocol/proxy/link.ts. */
 export function proxyRoutes(router: Router, core: Core, { authority, contexts, links, gate }: ProxyServices): void {
   const internal = { internal: true, reply: z.unknown() };
   const certificates = new CertificateQuota(core.log);
 
-  router.socket(`WS ${PROXY_PATHS.link}`, MAX_ACK_BYTES, (socket, caller) => links.accept(socket, runtimeOf(caller)));
+  router.socket(`WS ${PROXY_PATHS.link}`, MAX_ACK_BYTES, (socket, caller) => links.accept(socket, sandboxOf(caller)));
 
   router.json(
     `POST ${PROXY_PATHS.certificate}`,
     { ...internal, summary: "Make a certificate for a host", body: certificateRequest },
     async ({ caller, body }) => {
-      await certificates.take(runtimeOf(caller));
+      await certificates.take(sandboxOf(caller));
       return authority.leaf(body.host);
     },
   );
@@ -43,9 +43,9 @@ export function proxyRoutes(router: Router, core: Core, { authority, contexts, l
     `POST ${PROXY_PATHS.grant}`,
     { ...internal, summary: "Fetch secrets, refreshing those named", body: grantRequest },
     async ({ caller, body }) => {
-      const call = await contexts.callOf(runtimeOf(caller), body.call_token);
+      const call = await contexts.callOf(sandboxOf(caller), body.call_token);
       const wanted = { need: body.need, refused: body.refused };
-      return call ? contexts.ofCall(call, wanted) : contexts.ofSandbox(runtimeOf(caller), wanted);
+      return call ? contexts.ofCall(call, wanted) : contexts.ofSandbox(sandboxOf(caller), wanted);
     },
   );
 
@@ -53,18 +53,18 @@ export function proxyRoutes(router: Router, core: Core, { authority, contexts, l
     `POST ${PROXY_PATHS.gate}`,
     { ...internal, summary: "Record a request before it leaves", body: gateRequest, reply: gateReply },
     async ({ caller, body, signal }) => {
-      const runtimeId = runtimeOf(caller);
-      const call = await contexts.callOf(runtimeId, body.call_token);
-      const { threadKey } = call ?? (await scopeOfRuntime(core.db, runtimeId));
+      const sandboxId = sandboxOf(caller);
+      const call = await contexts.callOf(sandboxId, body.call_token);
+      const { threadKey } = call ?? (await scopeOfSandbox(core.db, sandboxId));
       if (!call && threadKey === null)
         throw new ApiError(403, "NO_THREAD", "This sandbox serves no thread yet, so it may only read.");
       const asker: Asker = call
         ? call
-        : { threadKey, requester: body.requester, executionId: body.execution_id, attempt: null, sandboxId: runtimeId };
+        : { threadKey, requester: body.requester, turnId: body.execution_id, attempt: null, agentSandboxId: sandboxId };
       const { request_id: requestId, is_write: isWrite, method, host, path, ask } = body;
       const isAllowed = await gate.pass(asker, { requestId, isWrite, method, host, path, ask }, signal);
       // The turn may have changed during the wait, and the proxy must know that before it adds any secret.
-      if (isAllowed && ask) await links.sync(runtimeId, signal);
+      if (isAllowed && ask) await links.sync(sandboxId, signal);
       return { status: isAllowed ? "allowed" : "pending" } as const;
     },
   );
@@ -73,13 +73,13 @@ export function proxyRoutes(router: Router, core: Core, { authority, contexts, l
     `POST ${PROXY_PATHS.audit}`,
     { ...internal, summary: "Store audit records", body: auditBatch, reply: okReply },
     async ({ caller, body }) => {
-      await storeAudit(core, runtimeOf(caller), body.records, body.lost);
+      await storeAudit(core, sandboxOf(caller), body.records, body.lost);
       return { ok: true } as const;
     },
   );
 }
 
-function runtimeOf(caller: Caller): string {
+function sandboxOf(caller: Caller): string {
   if (caller.kind !== "proxy") throw new ApiError(403, "FORBIDDEN", "Only a proxy may ask this.");
-  return caller.runtimeId;
+  return caller.sandboxId;
 }

@@ -1,7 +1,7 @@
 import { z } from "zod";
-import { approval, approvalsQuery, auditPage, auditQuery, decisionRequest } from "../../protocol/egress.ts";
-import type { Core } from "../core.ts";
-import type { Router } from "../http/router.ts";
+import { approval, approvalsQuery, auditPage, auditQuery, decisionRequest } from "../../protocol/api/egress.ts";
+import type { Core } from "../base/core.ts";
+import type { Router } from "../base/http/router.ts";
 import { listApprovals } from "./approval-rows.ts";
 import { searchAudit } from "./audit.ts";
 import { decide } from "./decisions.ts";

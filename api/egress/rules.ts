@@ -1,7 +1,7 @@
 import { z } from "zod";
-import { matchesGlob, type RequestRule, type Verdict } from "../../protocol/egress-rules.ts";
-import { identifier } from "../../protocol/fields.ts";
-import { hostPattern } from "../../protocol/secret-fields.ts";
+import { identifier } from "../../protocol/api/fields.ts";
+import { matchesGlob, type RequestRule, type Verdict } from "../../protocol/proxy/rules.ts";
+import { hostPattern } from "../../protocol/secrets/fields.ts";
 
 /** A rule on calls of a tool's methods, or on starts of a workflow. */
 export interface ActionRule extends Verdict {

@@ -1,29 +1,7 @@
-import { X509Certificate } from "node:crypto";
-import { readFile } from "node:fs/promises";
 import { z } from "zod";
-import type { Route } from "../../protocol/proxy-link.ts";
-import { hostPattern } from "../../protocol/secret-fields.ts";
-import { type SettingsOf, SetupError, setting } from "../../protocol/settings.ts";
-import { decodeTextFile, errorMessage } from "../../protocol/text.ts";
-
-function isBaseUrl(text: string): boolean {
-  if (!URL.canParse(text)) return false;
-  const { protocol, username, password, search, hash } = new URL(text);
-  return /^https?:$/.test(protocol) && !(username || password || search || hash);
-}
-
-const baseUrl = z.string().refine(isBaseUrl, "must be an http or https URL with no login or query").optional();
-
-const routes = setting.list().transform((entries, context): Route[] =>
-  entries.flatMap((entry) => {
-    const [, name, url = ""] = /^([^=]+)=\s*(.+)$/.exec(entry) ?? [];
-    const host = hostPattern.safeParse(name).data;
-    if (host && isBaseUrl(url)) return { host, url };
-    const message = "must be host=url pairs, separated by commas, as in git.example.com=http://10.0.0.5:3000";
-    context.addIssue({ code: "custom", message });
-    return [];
-  }),
-);
+import { type SettingsOf, setting } from "../../lib/settings.ts";
+import { hostPattern } from "../../protocol/secrets/fields.ts";
+import { upstreamSettings } from "../base/upstreams/settings.ts";
 
 const headerPattern = z
   .string()
@@ -32,45 +10,12 @@ const headerPattern = z
 
 export const egressSettings = {
   BOBBIN_EGRESS_ALLOW: setting.list(["*"]).pipe(z.array(hostPattern)),
-  BOBBIN_EGRESS_ROUTES: routes,
-  ANTHROPIC_BASE_URL: baseUrl,
-  OPENAI_BASE_URL: baseUrl,
+  ...upstreamSettings,
   BOBBIN_EGRESS_ALLOW_HEADERS: setting.list().pipe(z.array(headerPattern)),
-  BOBBIN_EGRESS_CA_FILE: setting.text(),
-  NODE_EXTRA_CA_CERTS: setting.text(),
+
   BOBBIN_EGRESS_WAIT_SECONDS: setting.number(120, { max: 3600 }),
   BOBBIN_CA: setting.text(),
   BOBBIN_APPROVAL_SECONDS: setting.number(3600, { min: 1, max: 604_800 }),
   BOBBIN_AUDIT_RETENTION_DAYS: setting.number(90, { max: 36_500 }),
 };
 export type EgressSettings = SettingsOf<typeof egressSettings>;
-
-/** The first that matches a host is its route. */
-export function routesOf({ ANTHROPIC_BASE_URL, OPENAI_BASE_URL, BOBBIN_EGRESS_ROUTES }: EgressSettings): Route[] {
-  return [
-    ...(ANTHROPIC_BASE_URL ? [{ host: "api.anthropic.com", url: ANTHROPIC_BASE_URL }] : []),
-    ...(OPENAI_BASE_URL ? [{ host: "api.openai.com", url: OPENAI_BASE_URL, replaces: "/v1" }] : []),
-    ...BOBBIN_EGRESS_ROUTES,
-  ];
-}
-
-/** The certificates that upstreams may be signed by, besides the usual roots. */
-export async function readUpstreamCa({
-  BOBBIN_EGRESS_CA_FILE,
-  NODE_EXTRA_CA_CERTS,
-}: EgressSettings): Promise<string | null> {
-  // Node itself only warns about a bad NODE_EXTRA_CA_CERTS.
-  if (!BOBBIN_EGRESS_CA_FILE)
-    return NODE_EXTRA_CA_CERTS ? readCertificates(NODE_EXTRA_CA_CERTS).catch(() => null) : null;
-  return readCertificates(BOBBIN_EGRESS_CA_FILE).catch((cause) => {
-    const message = `The setting BOBBIN_EGRESS_CA_FILE must name a file of PEM certificates (${errorMessage(cause)}).`;
-    throw new SetupError(message, { cause });
-  });
-}
-
-async function readCertificates(path: string): Promise<string> {
-  const text = decodeTextFile(await readFile(path), path);
-  const blocks = text.match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g);
-  if (!blocks) throw new Error("it holds none");
-  return blocks.map((block) => new X509Certificate(block).toString()).join("");
-}

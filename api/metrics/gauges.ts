@@ -1,7 +1,7 @@
 import { Gauge, Registry } from "prom-client";
-import type { Queries } from "../db/database.ts";
-import { type Sql, sql } from "../db/sql.ts";
-import { IS_WARM } from "../runtimes/pool.ts";
+import type { Queries } from "../base/db/database.ts";
+import { type Sql, sql } from "../base/db/sql.ts";
+import { IS_WARM } from "../conversations/sandboxes/rows.ts";
 
 const age = (time: Sql): Sql => sql`coalesce(extract(epoch from now() - min(${time})), 0)`;
 const WAITING = sql`executions where completed_at is null and status in ('queued', 'retry_wait')`;

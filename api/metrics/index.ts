@@ -1,5 +1,5 @@
 import { collectDefaultMetrics, Registry, register } from "prom-client";
-import type { Core, Subject } from "../core.ts";
+import type { Core, Subject } from "../base/core.ts";
 import { readGauges } from "./gauges.ts";
 
 let watchesProcess = false;

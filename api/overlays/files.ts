@@ -1,6 +1,6 @@
 import { readdir, stat } from "node:fs/promises";
 import { join } from "node:path";
-import { SetupError } from "../../protocol/settings.ts";
+import { SetupError } from "../../lib/settings.ts";
 
 const MAX_DEPTH = 12;
 

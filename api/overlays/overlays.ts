@@ -1,11 +1,11 @@
 import { readFile } from "node:fs/promises";
 import { dirname } from "node:path";
 import type { Logger } from "pino";
-import type { AgentSpec } from "../../protocol/control-link.ts";
-import { LIMITS } from "../../protocol/limits.ts";
-import { SetupError } from "../../protocol/settings.ts";
-import { byteLength, decodeTextFile, errorMessage } from "../../protocol/text.ts";
-import { sha256 } from "../db/ids.ts";
+import { SetupError } from "../../lib/settings.ts";
+import { byteLength, decodeTextFile, errorMessage } from "../../lib/text.ts";
+import { LIMITS } from "../../protocol/api/limits.ts";
+import type { AgentSpec } from "../../protocol/runner/link.ts";
+import { sha256 } from "../base/db/ids.ts";
 import { listOverlayFiles, type OverlayFile } from "./files.ts";
 import { type Persona, parsePersona } from "./personas.ts";
 import { composePrompt } from "./prompt.ts";

@@ -1,8 +1,8 @@
 import { parse } from "yaml";
 import { z } from "zod";
-import { describeIssues } from "../../protocol/errors.ts";
-import { SetupError } from "../../protocol/settings.ts";
-import { errorMessage } from "../../protocol/text.ts";
+import { describeIssues } from "../../lib/errors.ts";
+import { SetupError } from "../../lib/settings.ts";
+import { errorMessage } from "../../lib/text.ts";
 
 const text = z.string().trim().min(1).nullish();
 const personaFields = z.strictObject({

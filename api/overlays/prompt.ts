@@ -1,6 +1,6 @@
-import { ApiError } from "../../protocol/errors.ts";
-import { LIMITS } from "../../protocol/limits.ts";
-import { byteLength } from "../../protocol/text.ts";
+import { ApiError } from "../../lib/errors.ts";
+import { byteLength } from "../../lib/text.ts";
+import { LIMITS } from "../../protocol/api/limits.ts";
 
 const BASE_PROMPT = `You are Bobbin, a coding agent that a whole team shares. You are working in one chat thread.
 

@@ -44,3 +44,6 @@ export class Cipher {
     }
   }
 }
+
+/** Opens a sealed value and seals it under the next key. */
+export type Reseal = (sealed: string, place: string) => Promise<string>;

@@ -1,13 +1,17 @@
-import { CONFIG_LIMITS, type ConfigScope } from "../../protocol/config.ts";
-import { ApiError } from "../../protocol/errors.ts";
-import type { Core } from "../core.ts";
-import type { Transaction } from "../db/database.ts";
-import { type Sql, sql } from "../db/sql.ts";
+import { ApiError } from "../../lib/errors.ts";
+import { CONFIG_LIMITS, type ConfigScope } from "../../protocol/api/config.ts";
+import type { Core } from "../base/core.ts";
+import type { Transaction } from "../base/db/database.ts";
+import { type Sql, sql } from "../base/db/sql.ts";
+import type { Reseal } from "./cipher.ts";
 import type { Keyring } from "./keyring.ts";
-import { type Address, addressesFor, addressText, CONFIG_TOPIC, type ScopeContext } from "./scope.ts";
+import { deleteTokens, forgiveCredential, moveTokens } from "./oauth/token-rows.ts";
+import { type Address, addressesFor, addressText, at, CONFIG_TOPIC, type ScopeContext } from "./scope.ts";
 
 /** Backs up the bus. It is checked on use, so an idle Bobbin makes no query. */
 const SNAPSHOT_MS = 60_000;
+
+export const DISCARDED_TOPIC = "config-discarded";
 
 export interface StoredEntry extends Address {
   scope: ConfigScope;
@@ -17,7 +21,6 @@ export interface StoredEntry extends Address {
 }
 
 const ENTRY = sql`scope, scope_id as "scopeId", key, sealed, is_secret as "isSecret", updated_at as "updatedAt"`;
-const at = ({ key, scope, scopeId }: Address): Sql => sql`key = ${key} and scope = ${scope} and scope_id = ${scopeId}`;
 
 /** All that is stored, as of one moment. Values stay sealed until they are asked for. */
 export class Snapshot {
@@ -82,7 +85,7 @@ export class ConfigStore {
       if (others.count >= CONFIG_LIMITS.entries) {
         throw new ApiError(413, "PAYLOAD_TOO_LARGE", `At most ${CONFIG_LIMITS.entries} entries can be stored.`);
       }
-      await tx.run(sql`update oauth_tokens set rejected_at = null where ${at(address)} and rejected_at is not null`);
+      await forgiveCredential(tx, address);
       tx.notify(CONFIG_TOPIC);
       return tx.one<StoredEntry>(sql`
         insert into config values (${scope}, ${scopeId}, ${key}, ${sealed}, ${isSecret})
@@ -112,12 +115,9 @@ export class ConfigStore {
     const value = await read(removed);
     for (const other of await tx.rows<StoredEntry>(sql`select ${ENTRY} from config where is_secret`)) {
       if (value === null || (await read(other)) !== value) continue;
-      await tx.run(sql`
-        update oauth_tokens set scope = ${other.scope}, scope_id = ${other.scopeId}, key = ${other.key}
-        where ${at(removed)}`);
-      return;
+      return moveTokens(tx, removed, other);
     }
-    await tx.run(sql`delete from oauth_tokens where ${at(removed)}`);
+    await deleteTokens(tx, removed);
   }
 
   async #load(): Promise<Snapshot> {
@@ -130,4 +130,29 @@ export class ConfigStore {
     );
     return new Snapshot(entries, rejected);
   }
+}
+
+/** Takes a purged thread's entries out of use at once, but for those that were set for a later generation. */
+export async function discardThreadEntries(
+  tx: Transaction,
+  key: string,
+  generation: number,
+  isLatest: boolean,
+): Promise<void> {
+  const discarded = await tx.run(sql`
+    update config set discarded = true
+    where scope = 'thread' and scope_id = ${key} and (${isLatest} or updated_at <= (
+      select released_at from assignments where thread_key = ${key} and generation = ${generation}))`);
+  if (discarded === 0) return;
+  tx.notify(CONFIG_TOPIC);
+  tx.notify(DISCARDED_TOPIC);
+}
+
+/** For a change of key. Returns how many entries there are. */
+export async function resealEntries(tx: Transaction, reseal: Reseal): Promise<number> {
+  const entries = await tx.rows<StoredEntry>(sql`select ${ENTRY} from config`);
+  for (const entry of entries) {
+    await tx.run(sql`update config set sealed = ${await reseal(entry.sealed, addressText(entry))} where ${at(entry)}`);
+  }
+  return entries.length;
 }

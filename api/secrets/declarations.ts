@@ -1,9 +1,9 @@
-import { PROVIDERS } from "../../protocol/providers.ts";
-import { type SecretDeclaration, secretDeclaration } from "../../protocol/secret-declarations.ts";
-import type { ValueSource } from "../../protocol/secret-fields.ts";
-import { placeholderFor } from "../../protocol/secrets.ts";
+import { BUILT_IN_SECRETS } from "../../protocol/secrets/built-in.ts";
+import { type SecretDeclaration, secretDeclaration } from "../../protocol/secrets/declarations.ts";
+import type { ValueSource } from "../../protocol/secrets/fields.ts";
+import { placeholderFor } from "../../protocol/secrets/resolved.ts";
 
-const BUILT_IN = PROVIDERS.map(({ modelCalls: _, ...rest }) => secretDeclaration.parse({ type: "http", ...rest }));
+const BUILT_IN = BUILT_IN_SECRETS.map(({ modelCalls: _, ...rest }) => secretDeclaration.parse({ type: "http", ...rest }));
 
 /** What sandboxes may use, and apart from that, what each tool may. */
 export class Declarations {

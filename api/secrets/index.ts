@@ -1,8 +1,9 @@
-import type { SecretDeclaration } from "../../protocol/secret-declarations.ts";
-import type { SecretSet } from "../../protocol/secrets.ts";
-import { readSettings } from "../../protocol/settings.ts";
-import type { Loop } from "../../protocol/timing.ts";
-import type { Core, Subject } from "../core.ts";
+import { readSettings } from "../../lib/settings.ts";
+import type { Loop } from "../../lib/timing.ts";
+import type { SecretDeclaration } from "../../protocol/secrets/declarations.ts";
+import type { SecretSet } from "../../protocol/secrets/resolved.ts";
+import type { Core, Subject } from "../base/core.ts";
+import type { Router } from "../base/http/router.ts";
 import { ConfigStore } from "./config-store.ts";
 import { Declarations } from "./declarations.ts";
 import { Keyring } from "./keyring.ts";
@@ -30,11 +31,12 @@ export interface ResolveOptions {
   refused?: string[];
 }
 
-export interface Vault extends Subject {
+export interface Vault extends Omit<Subject, "routes"> {
+  /** A change is answered only once `confirm` has settled, which is called after the commit. */
+  routes(router: Router, confirm: () => Promise<void>): void;
   /** Sets, on this replica, what sandboxes may use besides the built-in secrets; or what one tool may use. */
   declare(declarations: SecretDeclaration[], tool?: string): void;
-  /** A tool declares its secrets as it loads, so they are resolved only once `wait` has settled. */
-  beforeToolSecrets(wait: (tool: string) => Promise<unknown>): void;
+
   /** Real values, for a proxy alone. */
   resolve(scope: ScopeContext, options?: ResolveOptions): Promise<SecretSet>;
   /** What a sandbox is shown. */
@@ -43,8 +45,6 @@ export interface Vault extends Subject {
   toolView(tool: string, scope: ScopeContext): Promise<SecretsView & { missing: string[] }>;
   /** Values stored with `isSecret: false`, such as a channel's `BOBBIN_PERSONA`. */
   plainValues(scope: ScopeContext): Promise<Record<string, string>>;
-  /** A change through the API is answered only once `wait` has settled. It is called after the commit. */
-  afterChange(wait: () => Promise<void>): void;
 }
 
 export async function createVault(core: Core): Promise<Vault> {
@@ -71,16 +71,12 @@ export async function createVault(core: Core): Promise<Vault> {
   const listeners = ["", null].map((key) => bus.on(CONFIG_TOPIC, key, forget));
   listeners.push(bus.on(RETIRED_TOPIC, null, () => refresher.forgetTokens()));
 
-  let untilDeclared: ((tool: string) => Promise<unknown>) | undefined;
-  const waits: (() => Promise<void>)[] = [];
-  const settled = async (): Promise<void> => {
-    const warn = (error: unknown): void => log.warn({ err: error }, "A change was stored, but is not yet confirmed");
-    await Promise.all(waits.map((wait) => wait().catch(warn)));
-  };
-
   let sweeping: Loop | undefined;
   return {
-    routes: (router) => configRoutes(router, core, { store, keyring, values, declarations, settled }),
+    routes(router, confirm): void {
+      const warn = (error: unknown): void => log.warn({ err: error }, "A change was stored, but is not yet confirmed");
+      configRoutes(router, core, { store, keyring, values, declarations, settled: () => confirm().catch(warn) });
+    },
     start(): void {
       sweeping = sweepLeftovers(core, store);
     },
@@ -89,24 +85,19 @@ export async function createVault(core: Core): Promise<Vault> {
       await Promise.all([sweeping?.stop(), refresher.stop()]);
     },
     declare: (list, tool) => declarations.set(list, tool),
-    beforeToolSecrets: (wait) => {
-      untilDeclared = wait;
-    },
     resolve: async (scope, { tool, need = [], refused = [] } = {}) => {
-      if (tool !== undefined) await untilDeclared?.(tool);
       const readingFor = (name: string): Reading =>
         new Reading(values, refresher, { scope, mayWait: need.includes(name), refused });
       const set = await resolveAll(declarations.of(tool), readingFor, log);
       // Only when a request is waiting for it: a broken secret that nobody uses would fill the log.
       for (const { name, state, reason } of set.unresolved) {
         if (state === "failed" && need.includes(name))
-          log.warn({ secret: name, runtime_id: scope.runtimeId, thread_key: scope.threadKey }, reason);
+          log.warn({ secret: name, runtime_id: scope.sandboxId, thread_key: scope.threadKey }, reason);
       }
       return set;
     },
     sandboxView: (scope) => views.sandbox(scope),
     toolView: (tool, scope) => views.tool(tool, scope),
     plainValues: (scope) => views.plain(scope),
-    afterChange: (wait) => void waits.push(wait),
   };
 }

@@ -1,11 +1,12 @@
 import { randomBytes } from "node:crypto";
 import { open, readFile, rename } from "node:fs/promises";
 import { dirname } from "node:path";
-import { ApiError } from "../../protocol/errors.ts";
-import type { Queries, Transaction } from "../db/database.ts";
-import { sha256 } from "../db/ids.ts";
-import { sql } from "../db/sql.ts";
-import { checkFingerprint, ensureKeyFile, keyFilePath } from "../install/key-files.ts";
+import { ApiError } from "../../lib/errors.ts";
+import type { Queries, Transaction } from "../base/db/database.ts";
+import { sha256 } from "../base/db/ids.ts";
+import { sql } from "../base/db/sql.ts";
+import { checkFingerprint, setInstallFact } from "../base/install.ts";
+import { ensureKeyFile, keyFilePath } from "../base/key-files.ts";
 import { Cipher } from "./cipher.ts";
 import { SecretFailure } from "./failure.ts";
 import type { SecretsSettings } from "./settings.ts";
@@ -65,7 +66,7 @@ export class Keyring {
     await this.settle(tx);
     await this.current(tx);
     const key = this.#settings.BOBBIN_VAULT_KEY_NEXT ?? (await this.#makeNextFile());
-    await tx.run(sql`update install set value = ${fingerprintOf(key)} where name = ${LABEL}`);
+    await setInstallFact(tx, LABEL, fingerprintOf(key));
     return this.#add(key);
   }
 

@@ -1,27 +1,15 @@
-import { type Loop, startLoop } from "../../protocol/timing.ts";
-import type { Core } from "../core.ts";
-import { sql } from "../db/sql.ts";
-import type { LockedThread } from "../threads/lock.ts";
+import { type Loop, startLoop } from "../../lib/timing.ts";
+import type { Core } from "../base/core.ts";
+import { sql } from "../base/db/sql.ts";
 import type { ConfigStore } from "./config-store.ts";
-import { type Address, CONFIG_TOPIC } from "./scope.ts";
+import { DISCARDED_TOPIC } from "./config-store.ts";
+import type { Address } from "./scope.ts";
 
 const SWEEP_MS = 600_000;
-const DISCARDED_TOPIC = "config-discarded";
 
 /** A sandbox's id is never used again. A thread's entry may be set before the thread exists, so it waits for a purge. */
 const IS_LEFTOVER = sql`(discarded or (
   scope = 'agent' and not exists (select from runtimes where id = scope_id and state <> 'stopped')))`;
-
-/** Takes a purged thread's entries out of use at once, but for those that were set for a later generation. */
-export async function discardThreadEntries({ tx, key, row }: LockedThread, generation: number): Promise<void> {
-  const discarded = await tx.run(sql`
-    update config set discarded = true
-    where scope = 'thread' and scope_id = ${key} and (${row.generation === generation} or updated_at <= (
-      select released_at from assignments where thread_key = ${key} and generation = ${generation}))`);
-  if (discarded === 0) return;
-  tx.notify(CONFIG_TOPIC);
-  tx.notify(DISCARDED_TOPIC);
-}
 
 /** Deletes the entries that nothing can use again, with the tokens that were issued for them. */
 export function sweepLeftovers({ db, bus, log }: Core, store: ConfigStore): Loop {

@@ -1,6 +1,6 @@
-import type { ValueSource } from "../../protocol/secret-fields.ts";
-import type { ResolvedSecret } from "../../protocol/secrets.ts";
-import { sha256 } from "../db/ids.ts";
+import type { ValueSource } from "../../protocol/secrets/fields.ts";
+import type { ResolvedSecret } from "../../protocol/secrets/resolved.ts";
+import { sha256 } from "../base/db/ids.ts";
 import type { Grant } from "./oauth/grant.ts";
 import type { Refresher } from "./oauth/refresher.ts";
 import type { Lookup, Value, Values } from "./values.ts";

@@ -1,8 +1,8 @@
 import type { Logger } from "pino";
-import { ApiError } from "../../protocol/errors.ts";
-import type { SecretDeclaration } from "../../protocol/secret-declarations.ts";
-import type { ResolvedSecret, SecretSet, UnresolvedSecret } from "../../protocol/secrets.ts";
-import { DatabaseOutage } from "../db/outage.ts";
+import { ApiError } from "../../lib/errors.ts";
+import type { SecretDeclaration } from "../../protocol/secrets/declarations.ts";
+import type { ResolvedSecret, SecretSet, UnresolvedSecret } from "../../protocol/secrets/resolved.ts";
+import { DatabaseOutage } from "../base/db/outage.ts";
 import { placeholderOf } from "./declarations.ts";
 import { SecretFailure } from "./failure.ts";
 import type { Reading } from "./reading.ts";

@@ -1,10 +1,10 @@
 import type { z } from "zod";
-import * as config from "../../protocol/config.ts";
-import { ApiError } from "../../protocol/errors.ts";
-import { isBobbinSetting, isOwnCredential, whyReserved } from "../../protocol/secret-names.ts";
-import type { Core } from "../core.ts";
-import { validate } from "../http/input.ts";
-import type { Router } from "../http/router.ts";
+import { ApiError } from "../../lib/errors.ts";
+import * as config from "../../protocol/api/config.ts";
+import { isBobbinSetting, isOwnCredential, whyReserved } from "../../protocol/secrets/names.ts";
+import type { Core } from "../base/core.ts";
+import { validate } from "../base/http/input.ts";
+import type { Router } from "../base/http/router.ts";
 import type { ConfigStore, StoredEntry } from "./config-store.ts";
 import type { Declarations } from "./declarations.ts";
 import { SecretFailure } from "./failure.ts";

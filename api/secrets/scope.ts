@@ -1,8 +1,10 @@
-import { CONFIG_SCOPES, type ConfigScope } from "../../protocol/config.ts";
+import { CONFIG_SCOPES, type ConfigScope } from "../../protocol/api/config.ts";
+import type { Sql } from "../base/db/sql.ts";
+import { sql } from "../base/db/sql.ts";
 
 /** For whom a value is looked up. The narrowest scope that has one wins. */
 export interface ScopeContext {
-  runtimeId: string | null;
+  sandboxId: string | null;
   threadKey: string | null;
   channel: string | null;
   /** The running or next turn's requester. */
@@ -28,6 +30,9 @@ export function addressText({ scope, scopeId, key }: Address): string {
 /** Where a stored value may be, narrowest first. */
 export function addressesFor(key: string, context: ScopeContext): Address[] {
   const { threadKey, channel } = context.isBetweenTurns ? { threadKey: null, channel: null } : context;
-  const ids = { user: context.requester, agent: context.runtimeId, thread: threadKey, channel, global: "" };
+  const ids = { user: context.requester, agent: context.sandboxId, thread: threadKey, channel, global: "" };
   return CONFIG_SCOPES.flatMap((scope) => (ids[scope] === null ? [] : { scope, scopeId: ids[scope], key }));
 }
+
+export const at = ({ key, scope, scopeId }: Address): Sql =>
+  sql`key = ${key} and scope = ${scope} and scope_id = ${scopeId}`;

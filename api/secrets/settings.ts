@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { type SettingsOf, setting } from "../../protocol/settings.ts";
+import { type SettingsOf, setting } from "../../lib/settings.ts";
 
 const vaultKey = z.string().min(32, "must be 32 characters or more").optional();
 

@@ -1,7 +1,7 @@
-import type { ValueSource } from "../../protocol/secret-fields.ts";
-import { isOwnCredential } from "../../protocol/secret-names.ts";
-import { SetupError } from "../../protocol/settings.ts";
-import type { Core } from "../core.ts";
+import { SetupError } from "../../lib/settings.ts";
+import type { ValueSource } from "../../protocol/secrets/fields.ts";
+import { isOwnCredential } from "../../protocol/secrets/names.ts";
+import type { Core } from "../base/core.ts";
 import type { ConfigStore } from "./config-store.ts";
 import { parseJsonObject, SecretFailure } from "./failure.ts";
 import { FetchCache } from "./fetch-cache.ts";

@@ -1,7 +1,7 @@
-import { isModelCredential } from "../../protocol/providers.ts";
-import type { SecretDeclaration } from "../../protocol/secret-declarations.ts";
-import { localDsn } from "../../protocol/secrets.ts";
-import type { Environment } from "../../protocol/settings.ts";
+import type { Environment } from "../../lib/settings.ts";
+import { isModelCredential } from "../../protocol/secrets/built-in.ts";
+import type { SecretDeclaration } from "../../protocol/secrets/declarations.ts";
+import { localDsn } from "../../protocol/secrets/resolved.ts";
 import type { ConfigStore, Snapshot } from "./config-store.ts";
 import { type Declarations, isBuiltIn, placeholderOf, sourcesOf } from "./declarations.ts";
 import { mayHoldLogin } from "./oauth/logins.ts";

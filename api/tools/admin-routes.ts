@@ -1,8 +1,8 @@
-import { TOOL_LIMITS } from "../../protocol/tool-host.ts";
-import { type AdminToolsReply, adminToolsReply, type ToolReport } from "../../protocol/tools.ts";
-import type { Core } from "../core.ts";
-import type { Router } from "../http/router.ts";
-import { scopeFor } from "../runtimes/scope.ts";
+import { type AdminToolsReply, adminToolsReply, type ToolReport } from "../../protocol/api/tools.ts";
+import { TOOL_LIMITS } from "../../protocol/tool-host/link.ts";
+import type { Core } from "../base/core.ts";
+import type { Router } from "../base/http/router.ts";
+import { scopeFor } from "../conversations/sandboxes/scope.ts";
 import type { Vault } from "../secrets/index.ts";
 import type { Catalog, Entry } from "./catalog.ts";
 

@@ -1,10 +1,10 @@
-import { ApiError } from "../../protocol/errors.ts";
-import { errorMessage } from "../../protocol/text.ts";
-import { pause } from "../../protocol/timing.ts";
-import { SDK_FILE } from "../../protocol/tool-host.ts";
-import type { Core } from "../core.ts";
-import { DatabaseOutage } from "../db/outage.ts";
-import { type OverlayModule, OverlayModules } from "../overlay-modules/index.ts";
+import { ApiError } from "../../lib/errors.ts";
+import { errorMessage } from "../../lib/text.ts";
+import { pause } from "../../lib/timing.ts";
+import { SDK_FILE } from "../../protocol/tool-host/link.ts";
+import type { Core } from "../base/core.ts";
+import { DatabaseOutage } from "../base/db/outage.ts";
+import { type OverlayModule, OverlayModules } from "../overlays/modules/index.ts";
 import type { Vault } from "../secrets/index.ts";
 import { HostedTools } from "./hosted.ts";
 import { pruneCode } from "./hosts/code.ts";

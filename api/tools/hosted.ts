@@ -1,7 +1,7 @@
-import { ApiError } from "../../protocol/errors.ts";
-import { byteLength, cleanJson } from "../../protocol/text.ts";
-import { FAILURE_STATUS, TOOL_LIMITS } from "../../protocol/tool-host.ts";
-import type { Core } from "../core.ts";
+import { ApiError } from "../../lib/errors.ts";
+import { byteLength, cleanJson } from "../../lib/text.ts";
+import { FAILURE_STATUS, TOOL_LIMITS } from "../../protocol/tool-host/link.ts";
+import type { Core } from "../base/core.ts";
 import type { Vault } from "../secrets/index.ts";
 import { Code } from "./hosts/code.ts";
 import { runJob } from "./hosts/jobs.ts";
@@ -60,14 +60,14 @@ export class HostedTools {
 
   async #call(kind: "check" | "run", tool: string, code: Code, call: ToolCall): Promise<unknown> {
     const { method, args, scope, signal } = call;
-    const { threadKey, requester, executionId, attempt } = scope;
+    const { threadKey, requester, turnId, attempt } = scope;
     const [secrets, settings] = await Promise.all([this.#vault.toolView(tool, scope), this.#vault.plainValues(scope)]);
     const context = { threadKey, requester, placeholders: secrets.env, settings };
     const { ending, log } = await runJob(this.#core, {
       code,
       task: { kind, tool, method: method.name, args, context },
       timeoutSeconds: kind === "run" ? method.timeout_seconds : TOOL_LIMITS.loadSeconds,
-      claims: kind === "run" ? { tool, threadKey, requester, executionId, attempt } : undefined,
+      claims: kind === "run" ? { tool, threadKey, requester, turnId, attempt } : undefined,
       signal,
     });
     if (log) call.onLog?.(log);

@@ -1,5 +1,5 @@
-import { readSettings } from "../../protocol/settings.ts";
-import type { Core, Subject } from "../core.ts";
+import { readSettings } from "../../lib/settings.ts";
+import type { Core, Subject } from "../base/core.ts";
 import type { Egress } from "../egress/index.ts";
 import type { Overlays } from "../overlays/overlays.ts";
 import type { Vault } from "../secrets/index.ts";
@@ -17,15 +17,18 @@ import { scopeOutsideTurns } from "./users.ts";
 
 export type Tools = Subject & ToolCaller;
 
+export function createToolCatalog(core: Core, vault: Vault): Catalog {
+  return new Catalog(core, vault, [filesTool(core), scheduleTool(core), slackTool(core)]);
+}
+
 export async function createTools(
   core: Core,
+  catalog: Catalog,
   uses: { vault: Vault; egress: Egress; overlays: Overlays },
 ): Promise<Tools> {
   const { vault, egress, overlays } = uses;
   const settings = readSettings(toolSettings, core.env);
-  const catalog = new Catalog(core, vault, [filesTool(core), scheduleTool(core), slackTool(core)]);
   const toolbox = new Toolbox(core, catalog, uses);
-  vault.beforeToolSecrets((tool) => catalog.find(tool));
   let stopListening: (() => void) | undefined;
 
   return {

@@ -1,9 +1,9 @@
-import { mediaTypeOf } from "../../protocol/media-types.ts";
-import { byteLength, truncateBytes } from "../../protocol/text.ts";
-import { TOOL_LIMITS } from "../../protocol/tool-host.ts";
-import { storeAttachment } from "../attachments/store.ts";
-import type { Database } from "../db/database.ts";
-import { withThread } from "../threads/lock.ts";
+import { mediaTypeOf } from "../../lib/media-types.ts";
+import { byteLength, truncateBytes } from "../../lib/text.ts";
+import { TOOL_LIMITS } from "../../protocol/tool-host/link.ts";
+import type { Database } from "../base/db/database.ts";
+import { storeAttachment } from "../conversations/attachments/store.ts";
+import { withThread } from "../conversations/threads/lock.ts";
 
 const PREVIEW_BYTES = 2000;
 

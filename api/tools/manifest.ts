@@ -1,10 +1,10 @@
 import { z } from "zod";
-import { describeIssues } from "../../protocol/errors.ts";
-import { jsonObject } from "../../protocol/fields.ts";
-import { checkDeclarations, type SecretDeclaration } from "../../protocol/secret-declarations.ts";
-import { byteLength, cleanJson } from "../../protocol/text.ts";
-import { TOOL_LIMITS } from "../../protocol/tool-host.ts";
-import { CALL_VERBS, type ToolMethod } from "../../protocol/tools.ts";
+import { describeIssues } from "../../lib/errors.ts";
+import { byteLength, cleanJson } from "../../lib/text.ts";
+import { jsonObject } from "../../protocol/api/fields.ts";
+import { CALL_VERBS, type ToolMethod } from "../../protocol/api/tools.ts";
+import { checkDeclarations, type SecretDeclaration } from "../../protocol/secrets/declarations.ts";
+import { TOOL_LIMITS } from "../../protocol/tool-host/link.ts";
 import { duration } from "../workflows/duration.ts";
 
 /** Joins a tool's name to a method's in MCP. No name may hold it, so no two pairs give the same. */

@@ -11,8 +11,8 @@ import {
 } from "@modelcontextprotocol/sdk/types.js";
 import type { jsonSchemaValidator } from "@modelcontextprotocol/sdk/validation";
 import type { Logger } from "pino";
+import { ApiError } from "../../lib/errors.ts";
 import manifest from "../../package.json" with { type: "json" };
-import { ApiError } from "../../protocol/errors.ts";
 import { resultText } from "./large-results.ts";
 import { NAME_SEPARATOR } from "./manifest.ts";
 import type { Tool } from "./tool.ts";

@@ -1,9 +1,9 @@
 import { z } from "zod";
-import { ApiError } from "../../protocol/errors.ts";
-import { jsonObject } from "../../protocol/fields.ts";
-import { toolCallQuery, toolCallReply, toolDetail, toolQuery, toolsReply } from "../../protocol/tools.ts";
-import type { Core } from "../core.ts";
-import type { Router } from "../http/router.ts";
+import { ApiError } from "../../lib/errors.ts";
+import { jsonObject } from "../../protocol/api/fields.ts";
+import { toolCallQuery, toolCallReply, toolDetail, toolQuery, toolsReply } from "../../protocol/api/tools.ts";
+import type { Core } from "../base/core.ts";
+import type { Router } from "../base/http/router.ts";
 import type { Overlays } from "../overlays/overlays.ts";
 import type { Toolbox } from "./toolbox.ts";
 import { userOf } from "./users.ts";

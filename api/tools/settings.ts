@@ -1,4 +1,4 @@
-import { setting } from "../../protocol/settings.ts";
+import { setting } from "../../lib/settings.ts";
 
 export const toolSettings = {
   BOBBIN_TOOL_IDLE_SECONDS: setting.number(300, { min: 0.1, max: 86_400 }),

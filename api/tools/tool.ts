@@ -1,11 +1,11 @@
-import type { ToolMethod } from "../../protocol/tools.ts";
-import type { RuntimeScope } from "../runtimes/scope.ts";
+import type { ToolMethod } from "../../protocol/api/tools.ts";
+import type { SandboxScope } from "../conversations/sandboxes/scope.ts";
 
 export interface ToolCall {
   method: ToolMethod;
   args: unknown;
   /** For whom it is made. */
-  scope: RuntimeScope;
+  scope: SandboxScope;
   signal: AbortSignal;
   /** Given what the tool printed, whether or not the call succeeds. */
   onLog?(text: string): void;

@@ -1,5 +1,5 @@
-import { ApiError } from "../../protocol/errors.ts";
-import type { Core } from "../core.ts";
+import { ApiError } from "../../lib/errors.ts";
+import type { Core } from "../base/core.ts";
 import type { Egress } from "../egress/index.ts";
 import type { Vault } from "../secrets/index.ts";
 import type { AdmittedCall } from "../workflows/tool-caller.ts";
@@ -63,7 +63,7 @@ export class Toolbox {
 
   /** All that comes before a call can have an effect, a wait for approval included. */
   async admit(user: ToolUser, request: CallRequest): Promise<AdmittedCall> {
-    const { scope, sandboxId } = user;
+    const { scope, agentSandboxId } = user;
     const { args, signal, onLog } = request;
     const tool = await this.require(user, request.tool);
     const method = tool.methods.find(({ name }) => name === request.method);
@@ -76,11 +76,11 @@ export class Toolbox {
     // A write is recorded, and may be put to a person, so it must be known to be well formed.
     if (!readOnly) await tool.check(call);
     const action = { kind: "tool", name: tool.name, method: method.name, readOnly, input: args } as const;
-    await this.#egress.passGate({ ...scope, sandboxId }, action, signal);
+    await this.#egress.passGate({ ...scope, agentSandboxId }, action, signal);
     return { isReadOnly: readOnly, run: () => this.#run(user, tool, { ...call, onLog }) };
   }
 
-  async #run({ scope, sandboxId }: ToolUser, tool: Tool, call: ToolCall): Promise<unknown> {
+  async #run({ scope, agentSandboxId }: ToolUser, tool: Tool, call: ToolCall): Promise<unknown> {
     const { db, log } = this.#core;
     const method = call.method.name;
     const about = { tool: tool.name, method, thread_key: scope.threadKey, requester: scope.requester };
@@ -93,7 +93,7 @@ export class Toolbox {
       if (error instanceof ApiError && error.status >= 500) log.warn(about, error.message);
       throw error;
     });
-    if (!sandboxId || !scope.threadKey) return result;
+    if (!agentSandboxId || !scope.threadKey) return result;
     return attachIfLarge(db, scope.threadKey, `${tool.name}-${method}`, result);
   }
 

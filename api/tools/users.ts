@@ -1,22 +1,22 @@
-import { ApiError } from "../../protocol/errors.ts";
-import { type Caller, hasScope, mayActForPeople, requesterOf } from "../auth/callers.ts";
-import type { Queries } from "../db/database.ts";
-import { sql } from "../db/sql.ts";
+import { ApiError } from "../../lib/errors.ts";
+import { type Caller, hasScope, mayActForPeople, requesterOf } from "../base/auth/callers.ts";
+import type { Queries } from "../base/db/database.ts";
+import { sql } from "../base/db/sql.ts";
+import { type SandboxScope, scopeFor, scopeOfSandbox } from "../conversations/sandboxes/scope.ts";
 import type { Overlays } from "../overlays/overlays.ts";
-import { type RuntimeScope, scopeFor, scopeOfRuntime } from "../runtimes/scope.ts";
 
 /** An agent, a key or a workflow, as it stands towards the tools. */
 export interface ToolUser {
-  scope: RuntimeScope;
+  scope: SandboxScope;
   /** Set for an agent. */
-  sandboxId?: string;
+  agentSandboxId?: string;
   /** Why it may not use a tool, if so. */
   forbids(tool: string): string | undefined;
 }
 
 /** For a call that belongs to no turn. */
-export function scopeOutsideTurns(threadKey: string | null, requester: string | null): RuntimeScope {
-  return { ...scopeFor(null, threadKey, requester), executionId: null, attempt: null };
+export function scopeOutsideTurns(threadKey: string | null, requester: string | null): SandboxScope {
+  return { ...scopeFor(null, threadKey, requester), turnId: null, attempt: null };
 }
 
 export async function userOf(
@@ -28,7 +28,7 @@ export async function userOf(
   if ((thread_key ?? user_id) !== undefined && !mayActForPeople(caller)) {
     throw new ApiError(403, "FORBIDDEN", "thread_key and user_id are for a key with the scope frontend or admin.");
   }
-  if (caller.kind === "agent") return agentUser(db, overlays, caller.runtimeId);
+  if (caller.kind === "agent") return agentUser(db, overlays, caller.sandboxId);
   return {
     scope: scopeOutsideTurns(thread_key ?? null, requesterOf(caller, user_id)),
     forbids: (tool) =>
@@ -38,17 +38,17 @@ export async function userOf(
   };
 }
 
-async function agentUser(db: Queries, overlays: Overlays, sandboxId: string): Promise<ToolUser> {
-  const scope = await scopeOfRuntime(db, sandboxId);
+async function agentUser(db: Queries, overlays: Overlays, agentSandboxId: string): Promise<ToolUser> {
+  const scope = await scopeOfSandbox(db, agentSandboxId);
   const assignment = await db.first<{ persona_id: string | null }>(sql`
-    select persona_id from runtimes join assignments using (thread_key, generation) where runtimes.id = ${sandboxId}`);
+    select persona_id from runtimes join assignments using (thread_key, generation) where runtimes.id = ${agentSandboxId}`);
   const id = assignment?.persona_id;
-  if (!id) return { scope, sandboxId, forbids: () => undefined };
+  if (!id) return { scope, agentSandboxId, forbids: () => undefined };
   const persona = (await overlays.current()).personas.get(id);
   const forbids = (tool: string): string | undefined => {
     if (!persona) return `This thread's persona, ${id}, has been removed, so it may use no tool.`;
     if (!persona.tools || persona.tools.includes(tool)) return undefined;
     return `The persona ${id} may not use ${tool}. Its tools are: ${persona.tools.join(", ") || "none"}.`;
   };
-  return { scope, sandboxId, forbids };
+  return { scope, agentSandboxId, forbids };
 }

@@ -1,7 +1,7 @@
 import { z } from "zod";
-import { deliveryTarget, effects, selectors } from "../../protocol/agent.ts";
-import { identifier, threadKey } from "../../protocol/fields.ts";
-import { errorMessage } from "../../protocol/text.ts";
+import { errorMessage } from "../../lib/text.ts";
+import { deliveryTarget, effects, selectors } from "../../protocol/api/conversations.ts";
+import { identifier, threadKey } from "../../protocol/api/fields.ts";
 import type { WorkflowContext } from "../../sdk/workflow-context.ts";
 import type { Handler } from "./replay/context.ts";
 import type { PromptFields } from "./worker/definition.ts";

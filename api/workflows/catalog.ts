@@ -1,12 +1,12 @@
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { Logger } from "pino";
-import { ApiError } from "../../protocol/errors.ts";
-import { errorMessage } from "../../protocol/text.ts";
-import { workflowName } from "../../protocol/workflows.ts";
-import type { Core } from "../core.ts";
-import { sha256 } from "../db/ids.ts";
-import { type OverlayModule, OverlayModules } from "../overlay-modules/index.ts";
+import { ApiError } from "../../lib/errors.ts";
+import { errorMessage } from "../../lib/text.ts";
+import { workflowName } from "../../protocol/api/workflows.ts";
+import type { Core } from "../base/core.ts";
+import { sha256 } from "../base/db/ids.ts";
+import { type OverlayModule, OverlayModules } from "../overlays/modules/index.ts";
 import { AGENT_TURN, agentTurnHandler, agentTurnInput, promptHandler } from "./builtins.ts";
 import { type Handler, runHandler } from "./replay/context.ts";
 import type { Host, Job, RunningJob } from "./replay/host.ts";

@@ -1,4 +1,4 @@
-import { type Loop, pause, startLoop } from "../../protocol/timing.ts";
+import { type Loop, pause, startLoop } from "../../lib/timing.ts";
 import { Pass } from "./pass.ts";
 import type { Nudge } from "./replay/host.ts";
 import { WIND_DOWN_MS } from "./replay/replay.ts";

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { WORKFLOW_LIMITS } from "../../protocol/workflows.ts";
+import { WORKFLOW_LIMITS } from "../../protocol/api/workflows.ts";
 
 const DAY_MS = 86_400_000;
 const MAX_DURATION_MS = WORKFLOW_LIMITS.durationDays * DAY_MS;

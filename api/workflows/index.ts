@@ -1,9 +1,9 @@
-import { readSettings } from "../../protocol/settings.ts";
-import { startLoop } from "../../protocol/timing.ts";
-import type { Core, Subject } from "../core.ts";
+import { readSettings } from "../../lib/settings.ts";
+import { startLoop } from "../../lib/timing.ts";
+import type { Core, Subject } from "../base/core.ts";
+import { TURN_ENDED_TOPIC } from "../base/topics.ts";
+import type { Conversations } from "../conversations/conversations.ts";
 import type { Egress } from "../egress/index.ts";
-import type { Conversations } from "../threads/conversations.ts";
-import { TURN_ENDED_TOPIC } from "../topics.ts";
 import { Catalog } from "./catalog.ts";
 import { Dispatcher } from "./dispatcher.ts";
 import { catalogRoutes } from "./routes/catalog.ts";

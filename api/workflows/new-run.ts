@@ -1,7 +1,7 @@
-import { ApiError } from "../../protocol/errors.ts";
-import { errorMessage } from "../../protocol/text.ts";
-import { WORKFLOW_LIMITS } from "../../protocol/workflows.ts";
-import { newId } from "../db/ids.ts";
+import { ApiError } from "../../lib/errors.ts";
+import { errorMessage } from "../../lib/text.ts";
+import { WORKFLOW_LIMITS } from "../../protocol/api/workflows.ts";
+import { newId } from "../base/db/ids.ts";
 import type { Workflow } from "./catalog.ts";
 import type { Lineage, NewRun } from "./store/runs.ts";
 

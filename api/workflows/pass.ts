@@ -1,6 +1,6 @@
-import { backoffMs } from "../../protocol/timing.ts";
+import { backoffMs } from "../../lib/timing.ts";
 import type { Workflow } from "./catalog.ts";
-import type { Nudge, Outcome, RunningJob } from "./replay/host.ts";
+import type { Nudge, PassResult, RunningJob } from "./replay/host.ts";
 import { type HostServices, RunHost } from "./run-host.ts";
 import { loadCheckpoints } from "./store/checkpoints.ts";
 import { finishRun, requeueRun, suspendRun } from "./store/leases.ts";
@@ -34,7 +34,7 @@ export class Pass {
       const job = { runId: id, threadKey: thread_key, input, checkpoints, lingerMs: linger_ms };
       this.#job = workflow.run(job, this.#host, crashes > 0);
     }
-    const outcome: Outcome = (await this.#job?.ended) ?? { status: "yielded" };
+    const outcome: PassResult = (await this.#job?.ended) ?? { status: "yielded" };
     this.#job = undefined;
     try {
       return await this.#host.patiently(() => this.#store(outcome));
@@ -50,7 +50,7 @@ export class Pass {
     if (nudge === "abort") this.#aborter.abort();
   }
 
-  async #store(outcome: Outcome): Promise<boolean> {
+  async #store(outcome: PassResult): Promise<boolean> {
     const { db, log } = this.#services;
     const { run } = this;
     const crashes = this.#host.hasProgressed ? 0 : run.crashes;

@@ -1,4 +1,4 @@
-import { type SettingsOf, setting } from "../../protocol/settings.ts";
+import { type SettingsOf, setting } from "../../lib/settings.ts";
 
 export const workflowSettings = {
   BOBBIN_WORKFLOW_CONCURRENCY: setting.integer(100, { min: 1, max: 10_000 }),

@@ -1,11 +1,11 @@
 import { z } from "zod";
-import { deliveryTarget, effects, executeRequest, releaseRequest } from "../../protocol/agent.ts";
-import { ApiError } from "../../protocol/errors.ts";
-import { identifier, threadKey } from "../../protocol/fields.ts";
-import { type Loop, startLoop } from "../../protocol/timing.ts";
-import type { Core } from "../core.ts";
-import { sql } from "../db/sql.ts";
-import type { Conversations } from "../threads/conversations.ts";
+import { ApiError } from "../../lib/errors.ts";
+import { type Loop, startLoop } from "../../lib/timing.ts";
+import { deliveryTarget, effects, executeRequest, releaseRequest } from "../../protocol/api/conversations.ts";
+import { identifier, threadKey } from "../../protocol/api/fields.ts";
+import type { Core } from "../base/core.ts";
+import { sql } from "../base/db/sql.ts";
+import type { Conversations } from "../conversations/conversations.ts";
 import { checked } from "./replay/values.ts";
 import { requireLease } from "./store/leases.ts";
 import type { Run } from "./store/runs.ts";

@@ -1,5 +1,5 @@
 import type pg from "pg";
-import { pause } from "../../protocol/timing.ts";
+import { pause } from "../../lib/timing.ts";
 import type { Measure } from "../rig/bench.ts";
 import { now, repeat, timed, together } from "../rig/clock.ts";
 import { pour, readTexts, startLinkedApi } from "../rig/linked-api.ts";

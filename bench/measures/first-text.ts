@@ -1,5 +1,5 @@
-import type { Agent } from "../../protocol/agents.ts";
-import { pause } from "../../protocol/timing.ts";
+import { pause } from "../../lib/timing.ts";
+import type { Agent } from "../../protocol/api/sandboxes.ts";
 import { startBareClaude } from "../rig/bare-claude.ts";
 import type { Measure } from "../rig/bench.ts";
 import { ask, type Bobbin, startBobbin } from "../rig/bobbin.ts";

@@ -1,5 +1,5 @@
+import { pause } from "../../lib/timing.ts";
 import { startPlaygroundSlack } from "../../playground/slack/index.ts";
-import { pause } from "../../protocol/timing.ts";
 import { startBareClaude } from "../rig/bare-claude.ts";
 import type { Measure } from "../rig/bench.ts";
 import { ask, startBobbin } from "../rig/bobbin.ts";

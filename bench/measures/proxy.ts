@@ -5,7 +5,7 @@ import { Agent, type Dispatcher, ProxyAgent, request } from "undici";
 import { Authority } from "../../api/egress/authority.ts";
 import { makeAuthority } from "../../api/egress/certificates.ts";
 import { findFreePort, isPortFree } from "../../cli/ports.ts";
-import { pause } from "../../protocol/timing.ts";
+import { pause } from "../../lib/timing.ts";
 import { inCheckout, type Measure } from "../rig/bench.ts";
 import { repeat, timed, until } from "../rig/clock.ts";
 import { forkServer, startLinkedApi } from "../rig/linked-api.ts";

@@ -1,4 +1,4 @@
-import { pause } from "../../protocol/timing.ts";
+import { pause } from "../../lib/timing.ts";
 import type { Measure } from "../rig/bench.ts";
 import { ask, startBobbin } from "../rig/bobbin.ts";
 import { now, repeat, timed, until } from "../rig/clock.ts";

@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import type pg from "pg";
-import { pause } from "../../protocol/timing.ts";
+import { pause } from "../../lib/timing.ts";
 import type { Row } from "../report.ts";
 import type { Measure } from "../rig/bench.ts";
 import { now, repeat, timed, together, until } from "../rig/clock.ts";

@@ -1,5 +1,5 @@
-import { ensureHarness } from "../../api/runtimes/backends/harness-installer.ts";
-import { pause } from "../../protocol/timing.ts";
+import { ensureHarness } from "../../api/backends/harness-installer.ts";
+import { pause } from "../../lib/timing.ts";
 import { CACHE_DIR, type Measure } from "../rig/bench.ts";
 import { ask, startBobbin } from "../rig/bobbin.ts";
 import { repeat } from "../rig/clock.ts";

@@ -1,6 +1,6 @@
 import { execFile } from "node:child_process";
 import { promisify } from "node:util";
-import { isFinal } from "../../protocol/events.ts";
+import { isFinal } from "../../protocol/api/events.ts";
 import { percentile, type Row } from "../report.ts";
 import { type Bench, inCheckout, type Measure } from "../rig/bench.ts";
 import { startBobbin } from "../rig/bobbin.ts";

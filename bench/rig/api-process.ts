@@ -1,6 +1,6 @@
 // The real API in a process of its own. Its backend starts nothing: the parent is told of each sandbox, and plays it.
 import { pino } from "pino";
-import type { SandboxBackend } from "../../api/runtimes/backends/backend.ts";
+import type { SandboxBackend } from "../../api/backends/backend.ts";
 import { startApi } from "../../api/start.ts";
 import { inCheckout } from "./bench.ts";
 

@@ -1,9 +1,9 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { createInterface } from "node:readline";
-import { harnessPrefix } from "../../api/runtimes/backends/harness-installer.ts";
-import { SYSTEM_PATH } from "../../api/runtimes/backends/host/run.ts";
-import { harnessCommand } from "../../protocol/harnesses.ts";
+import { harnessPrefix } from "../../api/backends/harness-installer.ts";
+import { SYSTEM_PATH } from "../../api/backends/host/run.ts";
+import { harnessCommand } from "../../protocol/runner/harnesses.ts";
 import { CACHE_DIR } from "./bench.ts";
 import { now } from "./clock.ts";
 

@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { dirname } from "node:path";
-import { SYSTEM_PATH } from "../../api/runtimes/backends/host/run.ts";
+import { SYSTEM_PATH } from "../../api/backends/host/run.ts";
 import { findFreePort } from "../../cli/ports.ts";
 import { type Script, startScriptedModel } from "../../playground/model/index.ts";
 import { BobbinClient } from "../../protocol/client.ts";

@@ -1,4 +1,4 @@
-import { pause } from "../../protocol/timing.ts";
+import { pause } from "../../lib/timing.ts";
 
 /** Milliseconds on a clock that all of the machine's processes share. */
 export function now(): number {

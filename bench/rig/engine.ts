@@ -1,4 +1,4 @@
-import { pause } from "../../protocol/timing.ts";
+import { pause } from "../../lib/timing.ts";
 import { now, repeat, together } from "./clock.ts";
 
 /** When a handler began and ended, by `now`. */

@@ -1,7 +1,7 @@
 import { type ChildProcess, fork } from "node:child_process";
 import { once } from "node:events";
 import WebSocket from "ws";
-import type { SandboxSpec } from "../../api/runtimes/backends/backend.ts";
+import type { SandboxSpec } from "../../api/backends/backend.ts";
 import { BobbinClient } from "../../protocol/client.ts";
 import {
   type ApiMessage,
@@ -10,7 +10,7 @@ import {
   LINK_PATH,
   LINK_VERSION,
   type Report,
-} from "../../protocol/control-link.ts";
+} from "../../protocol/runner/link.ts";
 import { type Bench, inCheckout } from "./bench.ts";
 import { API_KEY, CLOSED_ENV } from "./bobbin.ts";
 import { until } from "./clock.ts";

@@ -1,4 +1,4 @@
-import { allProcesses, readProc, withDescendants } from "../../api/runtimes/backends/host/processes.ts";
+import { allProcesses, readProc, withDescendants } from "../../api/backends/host/processes.ts";
 
 const MS_PER_TICK = 10;
 

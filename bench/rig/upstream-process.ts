@@ -1,7 +1,7 @@
 // An HTTPS server in a process of its own. `/<n>` is a download of n MiB; any other path is a few bytes.
 import { createServer } from "node:https";
 import { Readable } from "node:stream";
-import { listen } from "../../protocol/listen.ts";
+import { listen } from "../../lib/listen.ts";
 
 const MEBIBYTE = Buffer.alloc(2 ** 20, 7);
 

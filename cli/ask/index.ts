@@ -1,8 +1,8 @@
 import { randomBytes } from "node:crypto";
 import { styleText } from "node:util";
+import { SetupError } from "../../lib/settings.ts";
+import { errorMessage } from "../../lib/text.ts";
 import type { BobbinClient } from "../../protocol/client.ts";
-import { SetupError } from "../../protocol/settings.ts";
-import { errorMessage } from "../../protocol/text.ts";
 import { connect } from "../connect.ts";
 import { BOBBIN } from "../invocation.ts";
 import { onInterrupt } from "../signals.ts";

@@ -1,7 +1,7 @@
 import { fstatSync } from "node:fs";
-import { LIMITS } from "../../protocol/limits.ts";
-import { SetupError } from "../../protocol/settings.ts";
-import { decodeTextFile, errorMessage } from "../../protocol/text.ts";
+import { SetupError } from "../../lib/settings.ts";
+import { decodeTextFile, errorMessage } from "../../lib/text.ts";
+import { LIMITS } from "../../protocol/api/limits.ts";
 
 const QUIET_INPUT_MS = 1000;
 /** UTF-16 may take twice the bytes that the API will count. */

@@ -1,5 +1,5 @@
-import type { ExecutionStateEvent, ThreadEvent } from "../../protocol/events.ts";
-import type { HarnessEvent } from "../../protocol/harness-events.ts";
+import type { ExecutionStateEvent, ThreadEvent } from "../../protocol/api/events.ts";
+import type { HarnessEvent } from "../../protocol/api/harness-events.ts";
 import { oneLine, printable } from "../terminal.ts";
 
 export interface Output {

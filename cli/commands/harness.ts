@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { canonicalHarness, HARNESS_NAMES, isBuiltInHarness } from "../../protocol/harnesses.ts";
+import { canonicalHarness, HARNESS_NAMES, isBuiltInHarness } from "../../protocol/runner/harnesses.ts";
 
 export function register(program: Command): void {
   program
@@ -17,7 +17,7 @@ async function install(names: string[], _options: unknown, command: Command): Pr
     return command.error(`There is no harness called ${name}. Choose from ${HARNESS_NAMES.join(", ")}.`);
   });
   const { loadContext } = await import("../context.ts");
-  const { ensureHarness } = await import("../../api/runtimes/backends/harness-installer.ts");
+  const { ensureHarness } = await import("../../api/backends/harness-installer.ts");
   const { cacheDir } = loadContext();
   for (const name of harnesses) {
     console.log(`${name} is in ${await ensureHarness(name, { cacheDir, onProgress: console.error })}`);

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { KeyRow } from "../../api/auth/keys.ts";
+import type { KeyInfo } from "../../protocol/api/keys.ts";
 import type { BobbinClient } from "../../protocol/client.ts";
 import { localTime, table } from "../terminal.ts";
 
@@ -28,13 +28,13 @@ async function show(): Promise<void> {
 
 async function create(name: string, options: { scopes: string }): Promise<void> {
   const body = { name, scopes: options.scopes.split(/[\s,]+/).filter(Boolean) };
-  const { id, scopes, key } = await (await api()).request<KeyRow & { key: string }>("POST", KEYS, { body });
+  const { id, scopes, key } = await (await api()).request<KeyInfo & { key: string }>("POST", KEYS, { body });
   console.error(`Made ${id}, with the scopes ${scopes.join(", ")}. It cannot be shown again.`);
   console.log(key);
 }
 
 async function list({ json }: { json?: boolean }): Promise<void> {
-  const { keys } = await (await api()).request<{ keys: KeyRow[] }>("GET", KEYS);
+  const { keys } = await (await api()).request<{ keys: KeyInfo[] }>("GET", KEYS);
   const rows = keys.map(({ id, name, scopes, created_at }) => [id, name, scopes.join(","), localTime(created_at)]);
   console.log(json ? JSON.stringify(keys, null, 2) : table(["ID", "NAME", "SCOPES", "CREATED"], rows));
 }

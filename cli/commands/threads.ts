@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError } from "commander";
-import type { ThreadStatus } from "../../protocol/agent.ts";
+import type { ThreadStatus } from "../../protocol/api/conversations.ts";
 import { localTime, oneLine, table } from "../terminal.ts";
 
 interface Options {

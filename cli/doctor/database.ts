@@ -1,5 +1,5 @@
-import { checkServer, connect } from "../../api/db/migrate.ts";
-import { readSettings } from "../../protocol/settings.ts";
+import { checkServer, connect } from "../../api/base/db/migrate.ts";
+import { readSettings } from "../../lib/settings.ts";
 import type { Context } from "../context.ts";
 import { databaseSetting } from "../launch.ts";
 import { EmbeddedPostgres } from "../postgres/embedded.ts";

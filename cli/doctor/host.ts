@@ -1,11 +1,11 @@
 import { existsSync, statSync } from "node:fs";
-import { backendName, loadBackend } from "../../api/runtimes/backends/choose.ts";
-import { harnessPrefix } from "../../api/runtimes/backends/harness-installer.ts";
-import { apiSettings } from "../../api/settings.ts";
+import { backendName, loadBackend } from "../../api/backends/choose.ts";
+import { harnessPrefix } from "../../api/backends/harness-installer.ts";
+import { apiSettings } from "../../api/base/settings.ts";
+import { readSettings } from "../../lib/settings.ts";
+import { errorMessage } from "../../lib/text.ts";
 import { ApiError, type BobbinClient } from "../../protocol/client.ts";
-import { HARNESS_NAMES, harnessCommand, isBuiltInHarness } from "../../protocol/harnesses.ts";
-import { readSettings } from "../../protocol/settings.ts";
-import { errorMessage } from "../../protocol/text.ts";
+import { HARNESS_NAMES, harnessCommand, isBuiltInHarness } from "../../protocol/runner/harnesses.ts";
 import { checkSlack } from "../../slackbot/check.ts";
 import { readSlackbotSettings } from "../../slackbot/settings.ts";
 import { connect } from "../connect.ts";

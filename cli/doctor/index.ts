@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import { styleText } from "node:util";
-import { FIRST_KEY_FILE } from "../../api/auth/keys.ts";
-import { keyFilePath } from "../../api/install/key-files.ts";
-import { errorMessage } from "../../protocol/text.ts";
+import { FIRST_KEY_FILE } from "../../api/base/auth/keys.ts";
+import { keyFilePath } from "../../api/base/key-files.ts";
+import { errorMessage } from "../../lib/text.ts";
 import { type Context, loadContext } from "../context.ts";
 import { modelAccess } from "../model-access.ts";
 import { checkDatabase } from "./database.ts";

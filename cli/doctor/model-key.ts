@@ -1,5 +1,5 @@
-import type { Environment } from "../../protocol/settings.ts";
-import { errorMessage } from "../../protocol/text.ts";
+import type { Environment } from "../../lib/settings.ts";
+import { errorMessage } from "../../lib/text.ts";
 import { BOBBIN } from "../invocation.ts";
 import type { ModelAccess } from "../model-access.ts";
 import type { Finding } from "./finding.ts";

@@ -1,10 +1,10 @@
 import { chmodSync, existsSync, mkdirSync, readdirSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { removeTree } from "../../api/runtimes/backends/host/files.ts";
-import { run } from "../../api/runtimes/backends/host/run.ts";
-import type { Account } from "../../api/runtimes/backends/host/unprivileged.ts";
-import { SetupError } from "../../protocol/settings.ts";
-import { errorMessage } from "../../protocol/text.ts";
+import { removeTree } from "../../api/backends/host/files.ts";
+import { run } from "../../api/backends/host/run.ts";
+import type { Account } from "../../api/backends/host/unprivileged.ts";
+import { SetupError } from "../../lib/settings.ts";
+import { errorMessage } from "../../lib/text.ts";
 import { postgresCommand } from "./programs.ts";
 
 export const CLUSTER = "cluster";

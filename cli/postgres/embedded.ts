@@ -2,18 +2,12 @@ import { spawn } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import { closeSync, openSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { ensureKeyFile } from "../../api/install/key-files.ts";
-import { ifExists } from "../../api/runtimes/backends/host/files.ts";
-import {
-  isAlive,
-  type ProcessId,
-  processId,
-  signalProcess,
-  waitUntilGone,
-} from "../../api/runtimes/backends/host/processes.ts";
-import { lastLines, SYSTEM_PATH } from "../../api/runtimes/backends/host/run.ts";
-import { SetupError } from "../../protocol/settings.ts";
-import { pause } from "../../protocol/timing.ts";
+import { ifExists } from "../../api/backends/host/files.ts";
+import { isAlive, type ProcessId, processId, signalProcess, waitUntilGone } from "../../api/backends/host/processes.ts";
+import { lastLines, SYSTEM_PATH } from "../../api/backends/host/run.ts";
+import { ensureKeyFile } from "../../api/base/key-files.ts";
+import { SetupError } from "../../lib/settings.ts";
+import { pause } from "../../lib/timing.ts";
 import { findFreePort, isPortFree } from "../ports.ts";
 import { CLUSTER, ensureCluster, SUPERUSER } from "./cluster.ts";
 import { checkPrograms, postgresAccount, postgresCommand } from "./programs.ts";

@@ -1,5 +1,5 @@
 import type { Logger } from "pino";
-import { type Loop, startLoop } from "../../protocol/timing.ts";
+import { type Loop, startLoop } from "../../lib/timing.ts";
 import { withDataDirLock } from "../instances.ts";
 import type { EmbeddedPostgres } from "./embedded.ts";
 

@@ -1,10 +1,10 @@
 import { existsSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
-import { type Command, run } from "../../api/runtimes/backends/host/run.ts";
-import { type Account, becomeFlags, IS_ROOT, Stage } from "../../api/runtimes/backends/host/unprivileged.ts";
-import { SetupError } from "../../protocol/settings.ts";
-import { errorMessage } from "../../protocol/text.ts";
+import { type Command, run } from "../../api/backends/host/run.ts";
+import { type Account, becomeFlags, IS_ROOT, Stage } from "../../api/backends/host/unprivileged.ts";
+import { SetupError } from "../../lib/settings.ts";
+import { errorMessage } from "../../lib/text.ts";
 
 /** Postgres refuses to run as root, and initdb wants an account that has a name. */
 export async function postgresAccount(): Promise<Account | undefined> {

@@ -1,9 +1,9 @@
 import { createReadStream } from "node:fs";
 import type { z } from "zod";
 import { parseLoginFile } from "../../api/secrets/oauth/logins.ts";
-import * as config from "../../protocol/config.ts";
-import { describeIssues } from "../../protocol/errors.ts";
-import { SetupError } from "../../protocol/settings.ts";
+import { describeIssues } from "../../lib/errors.ts";
+import { SetupError } from "../../lib/settings.ts";
+import * as config from "../../protocol/api/config.ts";
 import { connect } from "../connect.ts";
 import { readText, readValue } from "./read-value.ts";
 

@@ -1,8 +1,8 @@
 import { createInterface } from "node:readline";
 import { type Readable, Writable } from "node:stream";
-import { CONFIG_LIMITS } from "../../protocol/config.ts";
-import { SetupError } from "../../protocol/settings.ts";
-import { decodeTextFile, errorMessage } from "../../protocol/text.ts";
+import { SetupError } from "../../lib/settings.ts";
+import { decodeTextFile, errorMessage } from "../../lib/text.ts";
+import { CONFIG_LIMITS } from "../../protocol/api/config.ts";
 
 /** The lines of one paste arrive within this time of each other. */
 const PASTE_MS = 50;

@@ -1,7 +1,7 @@
 import { mkdir, writeFile } from "node:fs/promises";
 import { createServer } from "node:http";
 import { join } from "node:path";
-import { listen } from "../../protocol/listen.ts";
+import { listen } from "../../lib/listen.ts";
 import { IDS } from "../slack/index.ts";
 import { code, run, type Scene, say } from "./scene.ts";
 

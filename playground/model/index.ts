@@ -1,7 +1,7 @@
 import { createServer, type IncomingHttpHeaders, type IncomingMessage, type ServerResponse } from "node:http";
 import { json } from "node:stream/consumers";
-import { listen } from "../../protocol/listen.ts";
-import { errorMessage } from "../../protocol/text.ts";
+import { listen } from "../../lib/listen.ts";
+import { errorMessage } from "../../lib/text.ts";
 import { type ModelBody, readConversation } from "./conversation.ts";
 import { replyByKeyword } from "./keywords.ts";
 import { speakMessages } from "./messages.ts";

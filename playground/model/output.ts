@@ -1,4 +1,4 @@
-import { pause } from "../../protocol/timing.ts";
+import { pause } from "../../lib/timing.ts";
 import type { OfferedTool } from "./conversation.ts";
 import type { Reply } from "./script.ts";
 

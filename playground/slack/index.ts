@@ -1,6 +1,6 @@
 import { createServer } from "node:http";
 import { getRequestListener } from "@hono/node-server";
-import { listen } from "../../protocol/listen.ts";
+import { listen } from "../../lib/listen.ts";
 import { type Delivery, Events, type SlackEvent } from "./delivery/events.ts";
 import { HttpTransport } from "./delivery/http.ts";
 import { SocketTransport } from "./delivery/socket.ts";

@@ -1,4 +1,4 @@
-import { PROXY_LIMITS } from "../../protocol/proxy-link.ts";
+import { PROXY_LIMITS } from "../../protocol/proxy/link.ts";
 import { Refusal } from "../refusal.ts";
 import type { Exchange } from "./exchange.ts";
 

@@ -1,5 +1,5 @@
-import { judgeRequest } from "../../protocol/egress-rules.ts";
-import { API_HOST } from "../../protocol/sandbox.ts";
+import { judgeRequest } from "../../protocol/proxy/rules.ts";
+import { API_HOST } from "../../protocol/runner/sandbox.ts";
 import { Trail } from "../link/audit-spool.ts";
 import { passGate } from "../link/gate.ts";
 import type { Parts } from "../parts.ts";

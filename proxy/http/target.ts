@@ -1,5 +1,5 @@
 import type { IncomingHttpHeaders } from "node:http";
-import { normaliseHost } from "../../protocol/secrets.ts";
+import { normaliseHost } from "../../protocol/secrets/resolved.ts";
 import { Refusal } from "../refusal.ts";
 import { basicCredentials } from "./head.ts";
 

@@ -4,7 +4,7 @@ import type { ClientHttp2Session } from "node:http2";
 import { Agent as TlsAgent } from "node:https";
 import { isIP, type LookupFunction } from "node:net";
 import { connect, createSecureContext, rootCertificates, type SecureContext } from "node:tls";
-import { ExpiringCache } from "../../protocol/expiring-cache.ts";
+import { ExpiringCache } from "../../lib/expiring-cache.ts";
 import { publicOnly } from "../policy/addresses.ts";
 import type { Destination } from "../policy/destination.ts";
 import type { Exchange } from "./exchange.ts";

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
-import type { AuditRecord } from "../../protocol/egress.ts";
-import { type Grant, PROXY_LIMITS, PROXY_PATHS } from "../../protocol/proxy-link.ts";
-import { truncateBytes } from "../../protocol/text.ts";
+import { truncateBytes } from "../../lib/text.ts";
+import type { AuditRecord } from "../../protocol/api/egress.ts";
+import { type Grant, PROXY_LIMITS, PROXY_PATHS } from "../../protocol/proxy/link.ts";
 import { Refusal } from "../refusal.ts";
 import type { Link } from "./link.ts";
 

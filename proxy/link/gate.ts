@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
-import type { GateReply, GateRequest } from "../../protocol/egress.ts";
-import { type Grant, PROXY_LIMITS, PROXY_PATHS, type ProxyContext } from "../../protocol/proxy-link.ts";
-import { matchesHost } from "../../protocol/secrets.ts";
-import { truncateBytes } from "../../protocol/text.ts";
+import { truncateBytes } from "../../lib/text.ts";
+import type { GateReply, GateRequest } from "../../protocol/api/egress.ts";
+import { type Grant, PROXY_LIMITS, PROXY_PATHS, type ProxyContext } from "../../protocol/proxy/link.ts";
+import { matchesHost } from "../../protocol/secrets/resolved.ts";
 import { Refusal } from "../refusal.ts";
 import type { Link } from "./link.ts";
 

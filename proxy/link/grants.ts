@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
-import { ExpiringCache } from "../../protocol/expiring-cache.ts";
-import { type Grant, PROXY_PATHS } from "../../protocol/proxy-link.ts";
-import { matchesHost, type ResolvedSecret } from "../../protocol/secrets.ts";
+import { ExpiringCache } from "../../lib/expiring-cache.ts";
+import { type Grant, PROXY_PATHS } from "../../protocol/proxy/link.ts";
+import { matchesHost, type ResolvedSecret } from "../../protocol/secrets/resolved.ts";
 import { Refusal } from "../refusal.ts";
 import { Mask } from "../secrets/mask.ts";
 import type { Link } from "./link.ts";

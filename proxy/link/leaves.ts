@@ -1,6 +1,6 @@
 import { createSecureContext, type SecureContext } from "node:tls";
-import { ExpiringCache } from "../../protocol/expiring-cache.ts";
-import { type Leaf, PROXY_PATHS } from "../../protocol/proxy-link.ts";
+import { ExpiringCache } from "../../lib/expiring-cache.ts";
+import { type Leaf, PROXY_PATHS } from "../../protocol/proxy/link.ts";
 import type { Link } from "./link.ts";
 
 const CACHED_HOSTS = 128;

@@ -2,15 +2,15 @@ import { EventEmitter, once } from "node:events";
 import { type IncomingMessage, request } from "node:http";
 import { text } from "node:stream/consumers";
 import WebSocket from "ws";
+import { backoffMs, pause } from "../../lib/timing.ts";
 import {
   type AckMessage,
   type ContextMessage,
   PROXY_PATHS,
   PROXY_PING_MS,
   type ProxyContext,
-} from "../../protocol/proxy-link.ts";
-import { API_HOST } from "../../protocol/sandbox.ts";
-import { backoffMs, pause } from "../../protocol/timing.ts";
+} from "../../protocol/proxy/link.ts";
+import { API_HOST } from "../../protocol/runner/sandbox.ts";
 import { Refusal } from "../refusal.ts";
 import type { Replicas } from "./replicas.ts";
 

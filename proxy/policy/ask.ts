@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
 import { constants, unzipSync } from "node:zlib";
-import type { GateRequest } from "../../protocol/egress.ts";
-import type { Verdict } from "../../protocol/egress-rules.ts";
-import { previewOf } from "../../protocol/preview.ts";
-import { type Grant, PROXY_LIMITS } from "../../protocol/proxy-link.ts";
-import { truncateBytes } from "../../protocol/text.ts";
+import { truncateBytes } from "../../lib/text.ts";
+import type { GateRequest } from "../../protocol/api/egress.ts";
+import { type Grant, PROXY_LIMITS } from "../../protocol/proxy/link.ts";
+import { previewOf } from "../../protocol/proxy/preview.ts";
+import type { Verdict } from "../../protocol/proxy/rules.ts";
 import type { Outgoing } from "../http/outgoing.ts";
 import type { Target } from "../http/target.ts";
 import { Mask } from "../secrets/mask.ts";

@@ -1,4 +1,4 @@
-import { isModelCall } from "../../protocol/providers.ts";
+import { isModelCall } from "../../protocol/secrets/built-in.ts";
 import type { Outgoing } from "../http/outgoing.ts";
 import type { Target } from "../http/target.ts";
 

@@ -1,7 +1,7 @@
 import { isIP } from "node:net";
-import { findRoute, routedPath } from "../../protocol/egress-routes.ts";
-import type { EgressPolicy } from "../../protocol/proxy-link.ts";
-import { matchesHost, normaliseHost } from "../../protocol/secrets.ts";
+import type { EgressPolicy } from "../../protocol/proxy/link.ts";
+import { findRoute, routedPath } from "../../protocol/proxy/routes.ts";
+import { matchesHost, normaliseHost } from "../../protocol/secrets/resolved.ts";
 import type { Target } from "../http/target.ts";
 import { Refusal } from "../refusal.ts";
 import { isPublicAddress, privateAddressRefusal } from "./addresses.ts";

@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from "node:http";
-import { matchesGlob } from "../../protocol/egress-rules.ts";
-import type { ResolvedSecret } from "../../protocol/secrets.ts";
+import { matchesGlob } from "../../protocol/proxy/rules.ts";
+import type { ResolvedSecret } from "../../protocol/secrets/resolved.ts";
 
 /** Without these, HTTP, git, gRPC or WebSockets would break. */
 const PROTOCOL_HEADERS = [

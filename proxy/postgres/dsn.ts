@@ -1,5 +1,5 @@
 import { unescape as percentDecode } from "node:querystring";
-import { normaliseHost } from "../../protocol/secrets.ts";
+import { normaliseHost } from "../../protocol/secrets/resolved.ts";
 
 const SSL_MODES = ["disable", "allow", "prefer", "require", "verify-ca", "verify-full"] as const;
 const CHANNEL_BINDINGS = ["disable", "prefer", "require"] as const;

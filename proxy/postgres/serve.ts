@@ -1,6 +1,6 @@
 import type { Socket } from "node:net";
-import { judgeRequest } from "../../protocol/egress-rules.ts";
-import type { PostgresSecret } from "../../protocol/secrets.ts";
+import { judgeRequest } from "../../protocol/proxy/rules.ts";
+import type { PostgresSecret } from "../../protocol/secrets/resolved.ts";
 import { splice } from "../http/relay.ts";
 import { Trail } from "../link/audit-spool.ts";
 import { passGate } from "../link/gate.ts";

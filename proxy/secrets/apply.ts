@@ -1,4 +1,4 @@
-import type { InjectSecret, ReplaceSecret, ResolvedSecret } from "../../protocol/secrets.ts";
+import type { InjectSecret, ReplaceSecret, ResolvedSecret } from "../../protocol/secrets/resolved.ts";
 import { basicCredentials } from "../http/head.ts";
 import type { Outgoing } from "../http/outgoing.ts";
 import { Refusal } from "../refusal.ts";

@@ -1,5 +1,5 @@
-import type { Grant } from "../../protocol/proxy-link.ts";
-import { matchesHost, type ResolvedSecret } from "../../protocol/secrets.ts";
+import type { Grant } from "../../protocol/proxy/link.ts";
+import { matchesHost, type ResolvedSecret } from "../../protocol/secrets/resolved.ts";
 import { basicCredentials } from "../http/head.ts";
 import type { Outgoing } from "../http/outgoing.ts";
 import type { Target } from "../http/target.ts";

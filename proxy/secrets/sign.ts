@@ -1,5 +1,5 @@
 import { createHmac } from "node:crypto";
-import type { HmacSecret, ResolvedSecret, SigningTemplate } from "../../protocol/secrets.ts";
+import type { HmacSecret, ResolvedSecret, SigningTemplate } from "../../protocol/secrets/resolved.ts";
 import type { Outgoing } from "../http/outgoing.ts";
 import { Refusal } from "../refusal.ts";
 

@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { Agent, type IncomingMessage, request } from "node:http";
 import { json } from "node:stream/consumers";
-import { API_HOST } from "../../protocol/sandbox.ts";
-import { errorMessage } from "../../protocol/text.ts";
+import { errorMessage } from "../../lib/text.ts";
+import { API_HOST } from "../../protocol/runner/sandbox.ts";
 
 interface Session {
   agent_token: string;

@@ -1,5 +1,5 @@
 import { text } from "node:stream/consumers";
-import { errorMessage } from "../../protocol/text.ts";
+import { errorMessage } from "../../lib/text.ts";
 
 /** Returns what to print. */
 export type Command = (args: string[]) => Promise<string>;

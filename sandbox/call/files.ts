@@ -2,9 +2,9 @@ import { createWriteStream } from "node:fs";
 import { readFile, stat } from "node:fs/promises";
 import { basename } from "node:path";
 import { pipeline } from "node:stream/promises";
-import type { Attachment } from "../../protocol/agent.ts";
-import { LIMITS } from "../../protocol/limits.ts";
-import { mediaTypeOf } from "../../protocol/media-types.ts";
+import { mediaTypeOf } from "../../lib/media-types.ts";
+import type { Attachment } from "../../protocol/api/conversations.ts";
+import { LIMITS } from "../../protocol/api/limits.ts";
 import { ask, route, send, threadKey } from "./api.ts";
 import { UsageError } from "./arguments.ts";
 

@@ -1,6 +1,6 @@
 // The agent's command for reaching Bobbin. It starts anew for each use, so it loads no library.
-import { errorMessage } from "../../protocol/text.ts";
-import type { CALL_VERBS } from "../../protocol/tools.ts";
+import { errorMessage } from "../../lib/text.ts";
+import type { CALL_VERBS } from "../../protocol/api/tools.ts";
 import { type Command, UsageError } from "./arguments.ts";
 import { download, share } from "./files.ts";
 import { goal } from "./goal.ts";

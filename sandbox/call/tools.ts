@@ -1,4 +1,4 @@
-import type { ToolCallReply, ToolDetail, ToolsReply } from "../../protocol/tools.ts";
+import type { ToolCallReply, ToolDetail, ToolsReply } from "../../protocol/api/tools.ts";
 import { ask, route } from "./api.ts";
 import { readObject, UsageError } from "./arguments.ts";
 

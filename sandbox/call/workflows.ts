@@ -1,5 +1,5 @@
-import { backoffMs, pause } from "../../protocol/timing.ts";
-import type { RunsReply, WorkflowRun, WorkflowsReply } from "../../protocol/workflows.ts";
+import { backoffMs, pause } from "../../lib/timing.ts";
+import type { RunsReply, WorkflowRun, WorkflowsReply } from "../../protocol/api/workflows.ts";
 import { ask, route } from "./api.ts";
 import { readObject, UsageError } from "./arguments.ts";
 

@@ -1,5 +1,5 @@
 import { constants } from "node:os";
-import type { ErrorClass } from "../../protocol/harness-events.ts";
+import type { ErrorClass } from "../../protocol/api/harness-events.ts";
 
 const LIKELY_CAUSES: Record<number, string> = {
   126: "its program may not be run",

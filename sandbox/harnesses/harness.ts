@@ -1,4 +1,4 @@
-import type { ErrorClass, HarnessEvent, Usage } from "../../protocol/harness-events.ts";
+import type { ErrorClass, HarnessEvent, Usage } from "../../protocol/api/harness-events.ts";
 
 export interface HarnessOptions {
   /** The program and its first arguments. */

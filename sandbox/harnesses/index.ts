@@ -1,6 +1,6 @@
-import type { AgentSpec } from "../../protocol/control-link.ts";
-import { type BuiltInHarness, harnessCommand, isBuiltInHarness } from "../../protocol/harnesses.ts";
-import { SANDBOX } from "../../protocol/sandbox.ts";
+import { type BuiltInHarness, harnessCommand, isBuiltInHarness } from "../../protocol/runner/harnesses.ts";
+import type { AgentSpec } from "../../protocol/runner/link.ts";
+import { SANDBOX } from "../../protocol/runner/sandbox.ts";
 import { acp } from "./acp/index.ts";
 import { amp } from "./amp/index.ts";
 import { claude } from "./claude/index.ts";

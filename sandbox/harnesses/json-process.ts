@@ -1,7 +1,7 @@
 import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
 import { randomUUID } from "node:crypto";
 import { addAbortListener } from "node:events";
-import { errorMessage } from "../../protocol/text.ts";
+import { errorMessage } from "../../lib/text.ts";
 import { describeExit } from "./failures.ts";
 import { type JsonObject, parseObject } from "./json.ts";
 import { LineReader } from "./line-reader.ts";

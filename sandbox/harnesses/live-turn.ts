@@ -1,4 +1,4 @@
-import type { ToolUse, Usage } from "../../protocol/harness-events.ts";
+import type { ToolUse, Usage } from "../../protocol/api/harness-events.ts";
 import type { TurnOutcome, TurnSink } from "./harness.ts";
 import { type Ending, returned, type Signal, said, thought } from "./signals.ts";
 import { addUsage, NO_USAGE } from "./usage.ts";

@@ -1,4 +1,4 @@
-import { errorMessage } from "../../protocol/text.ts";
+import { errorMessage } from "../../lib/text.ts";
 import type { Harness, Prompt, TurnOutcome, TurnSink } from "./harness.ts";
 import { asObject, asText, type JsonObject } from "./json.ts";
 import { JsonProcess, type JsonProcessOptions } from "./json-process.ts";

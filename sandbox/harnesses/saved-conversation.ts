@@ -1,7 +1,7 @@
 import { createReadStream } from "node:fs";
 import { readdir } from "node:fs/promises";
 import { join } from "node:path";
-import { errorMessage } from "../../protocol/text.ts";
+import { errorMessage } from "../../lib/text.ts";
 import type { Harness, HarnessOptions } from "./harness.ts";
 import { parseObject } from "./json.ts";
 import { LineReader } from "./line-reader.ts";

@@ -1,4 +1,4 @@
-import type { HarnessEvent, ToolUse, Usage } from "../../protocol/harness-events.ts";
+import type { HarnessEvent, ToolUse, Usage } from "../../protocol/api/harness-events.ts";
 import { classifyError } from "./failures.ts";
 import type { SinkEvent, TurnOutcome } from "./harness.ts";
 import { asObjects, asText } from "./json.ts";

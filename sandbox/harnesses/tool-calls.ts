@@ -1,4 +1,4 @@
-import type { ToolKind, ToolUse } from "../../protocol/harness-events.ts";
+import type { ToolKind, ToolUse } from "../../protocol/api/harness-events.ts";
 import { asObject, asObjects, asText } from "./json.ts";
 
 /** A harness's own tools by name: each one's kind, then the fields of its input that best describe a call. */

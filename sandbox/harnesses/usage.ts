@@ -1,4 +1,4 @@
-import type { Usage } from "../../protocol/harness-events.ts";
+import type { Usage } from "../../protocol/api/harness-events.ts";
 import { asCount, asObject } from "./json.ts";
 
 const COUNTS = ["input_tokens", "output_tokens", "cache_read_input_tokens", "cache_creation_input_tokens"] as const;

@@ -1,5 +1,5 @@
-import type { CredentialCheck } from "../../protocol/credentials.ts";
-import { RUNNER_EXIT } from "../../protocol/link-constants.ts";
+import type { CredentialCheck } from "../../protocol/runner/credentials.ts";
+import { RUNNER_EXIT } from "../../protocol/runner/link-constants.ts";
 import type { Door } from "./link/door.ts";
 import { log } from "./log.ts";
 import type { Timings } from "./timings.ts";

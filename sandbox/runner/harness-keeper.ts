@@ -1,6 +1,6 @@
 import { mkdirSync } from "node:fs";
-import type { AgentSpec } from "../../protocol/control-link.ts";
-import { errorMessage } from "../../protocol/text.ts";
+import { errorMessage } from "../../lib/text.ts";
+import type { AgentSpec } from "../../protocol/runner/link.ts";
 import type { Harness, HarnessOptions, HarnessWrapper } from "../harnesses/harness.ts";
 import { log } from "./log.ts";
 import { type ConversationSetting, loadConversation, saveConversation } from "./turns/conversation.ts";

@@ -1,4 +1,4 @@
-import type { ApiMessage } from "../../protocol/control-link.ts";
+import type { ApiMessage } from "../../protocol/runner/link.ts";
 import { CredentialWatch } from "./credential-watch.ts";
 import { Door, listenOnLoopback } from "./link/door.ts";
 import { Link } from "./link/link.ts";

@@ -1,6 +1,6 @@
-import type { AgentSpec, BootError, BootState, RuntimeState } from "../../protocol/control-link.ts";
-import { type CredentialCheck, checkCredentials } from "../../protocol/credentials.ts";
-import { cleanText, errorMessage, truncateBytes } from "../../protocol/text.ts";
+import { cleanText, errorMessage, truncateBytes } from "../../lib/text.ts";
+import { type CredentialCheck, checkCredentials } from "../../protocol/runner/credentials.ts";
+import type { AgentSpec, BootError, BootState, SandboxState } from "../../protocol/runner/link.ts";
 import type { Launch } from "./harness-keeper.ts";
 import type { Door } from "./link/door.ts";
 import type { Link } from "./link/link.ts";
@@ -35,11 +35,11 @@ export class Session {
   readonly agent: AgentSpec;
   readonly caPem: string;
   readonly changes = new Changes();
-  state: RuntimeState;
+  state: SandboxState;
   bootState: BootState = "spawning";
   #threadKey: string | null = null;
 
-  constructor(around: Surroundings, agent: AgentSpec, state: RuntimeState, caPem: string) {
+  constructor(around: Surroundings, agent: AgentSpec, state: SandboxState, caPem: string) {
     this.around = around;
     this.agent = agent;
     this.state = state;

@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
-import type { AgentSpec, ApiMessage } from "../../protocol/control-link.ts";
-import { errorMessage } from "../../protocol/text.ts";
+import { errorMessage } from "../../lib/text.ts";
+import type { AgentSpec, ApiMessage } from "../../protocol/runner/link.ts";
 import type { HarnessWrapper } from "../harnesses/harness.ts";
 import type { CredentialWatch } from "./credential-watch.ts";
 import { HarnessKeeper } from "./harness-keeper.ts";

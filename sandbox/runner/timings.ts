@@ -1,4 +1,4 @@
-import { PING_MS } from "../../protocol/link-constants.ts";
+import { PING_MS } from "../../protocol/runner/link-constants.ts";
 
 /** How long the runner waits for each thing, in milliseconds. */
 export const TIMINGS = {

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { errorMessage } from "../../protocol/text.ts";
-import { type Job, type Outcome, SDK_FILE } from "../../protocol/tool-host.ts";
+import { errorMessage } from "../../lib/text.ts";
+import { type Job, type JobOutcome, SDK_FILE } from "../../protocol/tool-host/link.ts";
 import { writeAtomically } from "../runner/workspace/layout.ts";
 import { jobProgram, runJob, type Surroundings } from "./job-process.ts";
 import type { Link } from "./link.ts";
@@ -42,7 +42,7 @@ export class Host {
     this.#jobs.set(job.id, dropped);
     const outcome = await this.#fileOf(job.codeId)
       .then((file) => runJob(job, file, this.#around, dropped.signal))
-      .catch((error): Outcome => {
+      .catch((error): JobOutcome => {
         return { ending: { failure: "TOOL_CRASHED", message: `It did not start: ${errorMessage(error)}` }, log: "" };
       });
     if (!dropped.signal.aborted) await this.#link.report(job.id, outcome);

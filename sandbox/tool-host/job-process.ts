@@ -3,9 +3,9 @@ import { once } from "node:events";
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { localDsn } from "../../protocol/secrets.ts";
-import { pause } from "../../protocol/timing.ts";
-import { type Ending, type Job, type Outcome, TOOL_LIMITS } from "../../protocol/tool-host.ts";
+import { pause } from "../../lib/timing.ts";
+import { localDsn } from "../../protocol/secrets/resolved.ts";
+import { type Ending, type Job, type JobOutcome, TOOL_LIMITS } from "../../protocol/tool-host/link.ts";
 import { childEnvironment } from "../runner/workspace/environment.ts";
 import type { Layout } from "../runner/workspace/layout.ts";
 import type { Order } from "./job/perform.ts";
@@ -27,7 +27,12 @@ export function jobProgram({ layout }: Surroundings): string {
  * A process for each job is what makes a time-out hold against a busy loop, and keeps one caller's connections and
  * variables from the next. It ends with all that it started, and its working folder goes with it.
  */
-export async function runJob(given: Job, file: string, around: Surroundings, dropped: AbortSignal): Promise<Outcome> {
+export async function runJob(
+  given: Job,
+  file: string,
+  around: Surroundings,
+  dropped: AbortSignal,
+): Promise<JobOutcome> {
   const job = withDatabasePasswords(given);
   const folder = await mkdtemp(join(tmpdir(), "job-"));
   try {

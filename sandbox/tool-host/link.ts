@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
-import { INSTANCE_HEADER } from "../../protocol/link-constants.ts";
-import { backoffMs, pause } from "../../protocol/timing.ts";
-import { type Enrolment, type Outcome, TOOL_HOST_PATHS, type Work } from "../../protocol/tool-host.ts";
+import { backoffMs, pause } from "../../lib/timing.ts";
+import { INSTANCE_HEADER } from "../../protocol/runner/link-constants.ts";
+import { type Enrolment, type JobOutcome, TOOL_HOST_PATHS, type Work } from "../../protocol/tool-host/link.ts";
 import type { Door } from "../runner/link/door.ts";
 import { askApi, Refused } from "./ask-api.ts";
 
@@ -34,7 +34,7 @@ export class Link {
     return this.#ask(TOOL_HOST_PATHS.code, { id });
   }
 
-  async report(id: string, outcome: Outcome): Promise<void> {
+  async report(id: string, outcome: JobOutcome): Promise<void> {
     await this.#ask(TOOL_HOST_PATHS.outcome, { id, ...outcome });
   }
 

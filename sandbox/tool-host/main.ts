@@ -1,9 +1,9 @@
 import { homedir } from "node:os";
 import { dirname } from "node:path";
 import { fileURLToPath } from "node:url";
-import type { SandboxEnv } from "../../protocol/sandbox.ts";
-import { LOCAL_POSTGRES_PORT } from "../../protocol/secrets.ts";
-import { errorMessage } from "../../protocol/text.ts";
+import { errorMessage } from "../../lib/text.ts";
+import type { SandboxEnv } from "../../protocol/runner/sandbox.ts";
+import { LOCAL_POSTGRES_PORT } from "../../protocol/secrets/resolved.ts";
 import { Door, listenOnLoopback } from "../runner/link/door.ts";
 import { layoutOf, writeAtomically } from "../runner/workspace/layout.ts";
 import { Host } from "./host.ts";

@@ -1,5 +1,5 @@
-import type { DeliveryTarget } from "../../protocol/agent.ts";
-import type { InputPart } from "../../protocol/content.ts";
+import type { InputPart } from "../../protocol/api/content.ts";
+import type { DeliveryTarget } from "../../protocol/api/conversations.ts";
 import type { Choice } from "../read/flags.ts";
 import type { Reading } from "../read/message.ts";
 import { speakerOf } from "../read/names.ts";

@@ -1,4 +1,4 @@
-import type { ThreadStatus } from "../../protocol/agent.ts";
+import type { ThreadStatus } from "../../protocol/api/conversations.ts";
 import { type Choice, mayHoldFlags, takeFlags } from "../read/flags.ts";
 import type { Job } from "../work/job.ts";
 import { threadOf } from "../work/threads.ts";

@@ -1,5 +1,5 @@
-import type { InputPart } from "../../protocol/content.ts";
-import { byteLength } from "../../protocol/text.ts";
+import { byteLength } from "../../lib/text.ts";
+import type { InputPart } from "../../protocol/api/content.ts";
 import { readMessage } from "../read/message.ts";
 import { namesIn, speakerOf } from "../read/names.ts";
 import { count } from "../render/words.ts";

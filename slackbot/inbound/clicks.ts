@@ -1,6 +1,6 @@
 import type { KnownBlock } from "@slack/types";
-import { isFinal } from "../../protocol/events.ts";
-import { parseSlackThreadKey } from "../../protocol/fields.ts";
+import { isFinal } from "../../protocol/api/events.ts";
+import { parseSlackThreadKey } from "../../protocol/api/fields.ts";
 import { verdictLine } from "../render/approval.ts";
 import { type ActionId, context, quiet } from "../render/blocks.ts";
 import { ignoreRefusal } from "../slack/errors.ts";

@@ -1,4 +1,4 @@
-import { slackThreadKey } from "../../protocol/fields.ts";
+import { slackThreadKey } from "../../protocol/api/fields.ts";
 import { plain, quiet } from "../render/blocks.ts";
 import { threadLink } from "../render/threads.ts";
 import { ignoreRefusal } from "../slack/errors.ts";

@@ -1,4 +1,4 @@
-import { slackThreadKey } from "../../protocol/fields.ts";
+import { slackThreadKey } from "../../protocol/api/fields.ts";
 import { plain } from "../render/blocks.ts";
 import type { Job } from "../work/job.ts";
 import { latestTurns } from "../work/threads.ts";

@@ -1,5 +1,5 @@
-import { slackThreadKey } from "../../protocol/fields.ts";
-import { errorMessage } from "../../protocol/text.ts";
+import { errorMessage } from "../../lib/text.ts";
+import { slackThreadKey } from "../../protocol/api/fields.ts";
 import { readCommand, withoutAddress } from "../read/command.ts";
 import { readMessage } from "../read/message.ts";
 import { namesIn } from "../read/names.ts";

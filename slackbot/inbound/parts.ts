@@ -1,6 +1,6 @@
-import type { InputPart } from "../../protocol/content.ts";
-import { ApiError } from "../../protocol/errors.ts";
-import { cleanText, errorMessage, truncateBytes } from "../../protocol/text.ts";
+import { ApiError } from "../../lib/errors.ts";
+import { cleanText, errorMessage, truncateBytes } from "../../lib/text.ts";
+import type { InputPart } from "../../protocol/api/content.ts";
 import { joinFilled } from "../read/json.ts";
 import type { Reading } from "../read/message.ts";
 import { downloadFile, type SlackFile } from "../slack/download.ts";

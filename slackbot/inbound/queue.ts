@@ -1,5 +1,5 @@
-import { ApiError } from "../../protocol/errors.ts";
-import type { InboxItem } from "../../protocol/inbox.ts";
+import { ApiError } from "../../lib/errors.ts";
+import type { InboxItem } from "../../protocol/api/inbox.ts";
 import type { Bot } from "../bot.ts";
 import { excerpt, plain, privateWords } from "../render/blocks.ts";
 import { describeError, isPermanent, PermanentError, ThreadGoneError } from "../slack/errors.ts";

@@ -1,5 +1,5 @@
-import type { Execution, Goal, Message } from "../../protocol/agent.ts";
-import type { InputPart } from "../../protocol/content.ts";
+import type { InputPart } from "../../protocol/api/content.ts";
+import type { Execution, Goal, Message } from "../../protocol/api/conversations.ts";
 import { plain } from "../render/blocks.ts";
 import { ifAlreadySent } from "../work/api-errors.ts";
 import type { Job } from "../work/job.ts";

@@ -1,5 +1,5 @@
-import { slackThreadKey } from "../../protocol/fields.ts";
-import { LIMITS } from "../../protocol/limits.ts";
+import { slackThreadKey } from "../../protocol/api/fields.ts";
+import { LIMITS } from "../../protocol/api/limits.ts";
 import { readThreadLink } from "../read/link.ts";
 import { readMessage } from "../read/message.ts";
 import { namesIn } from "../read/names.ts";

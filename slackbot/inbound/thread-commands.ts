@@ -1,4 +1,4 @@
-import { slackThreadKey } from "../../protocol/fields.ts";
+import { slackThreadKey } from "../../protocol/api/fields.ts";
 import type { ThreadCommand } from "../read/command.ts";
 import { plain, type Rendered } from "../render/blocks.ts";
 import { renderGoal, renderHelp, renderStatus } from "../render/threads.ts";

@@ -1,5 +1,5 @@
-import type { Delivery } from "../../protocol/deliveries.ts";
-import { errorMessage, truncateBytes } from "../../protocol/text.ts";
+import { errorMessage, truncateBytes } from "../../lib/text.ts";
+import type { Delivery } from "../../protocol/api/deliveries.ts";
 import { actions, context, markdownMessage, quiet } from "../render/blocks.ts";
 import { inline, inlineCode } from "../render/escape.ts";
 import type { Closing } from "../render/outcome.ts";

@@ -1,7 +1,7 @@
-import type { Delivery } from "../../protocol/deliveries.ts";
-import type { ThreadEvent } from "../../protocol/events.ts";
-import { errorMessage } from "../../protocol/text.ts";
-import { pause, Wakeup } from "../../protocol/timing.ts";
+import { errorMessage } from "../../lib/text.ts";
+import { pause, Wakeup } from "../../lib/timing.ts";
+import type { Delivery } from "../../protocol/api/deliveries.ts";
+import type { ThreadEvent } from "../../protocol/api/events.ts";
 import { renderApproval } from "../render/approval.ts";
 import { excerpt, plain, type Rendered } from "../render/blocks.ts";
 import { needsPerson, renderProgress } from "../render/progress.ts";

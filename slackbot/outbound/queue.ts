@@ -1,5 +1,5 @@
-import { type Delivery, deliveryKind } from "../../protocol/deliveries.ts";
-import { parseSlackThreadKey } from "../../protocol/fields.ts";
+import { type Delivery, deliveryKind } from "../../protocol/api/deliveries.ts";
+import { parseSlackThreadKey } from "../../protocol/api/fields.ts";
 import type { Bot } from "../bot.ts";
 import { PermanentError } from "../slack/errors.ts";
 import type { Place } from "../slack/message.ts";

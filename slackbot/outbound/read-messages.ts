@@ -1,6 +1,6 @@
 import type { z } from "zod";
-import type { requestPayload, requestReply } from "../../protocol/deliveries.ts";
-import { truncateBytes } from "../../protocol/text.ts";
+import { truncateBytes } from "../../lib/text.ts";
+import type { requestPayload, requestReply } from "../../protocol/api/deliveries.ts";
 import { joinFilled } from "../read/json.ts";
 import { readMessage } from "../read/message.ts";
 import { namesIn, speakerOf } from "../read/names.ts";

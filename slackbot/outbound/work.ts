@@ -1,4 +1,4 @@
-import type { ThreadEvent } from "../../protocol/events.ts";
+import type { ThreadEvent } from "../../protocol/api/events.ts";
 import { closeGoal, closeTurn } from "../render/outcome.ts";
 import { renderSummary } from "../render/progress.ts";
 import { ignoreRefusal, isPermanent, PermanentError } from "../slack/errors.ts";

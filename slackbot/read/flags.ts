@@ -1,5 +1,5 @@
-import type { Catalog, Selectors } from "../../protocol/agent.ts";
-import { canonicalHarness } from "../../protocol/harnesses.ts";
+import type { Catalog, Selectors } from "../../protocol/api/conversations.ts";
+import { canonicalHarness } from "../../protocol/runner/harnesses.ts";
 
 export type Choice = Pick<Selectors, "harness" | "model" | "persona_id" | "repo">;
 

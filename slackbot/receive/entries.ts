@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { slackThreadKey } from "../../protocol/fields.ts";
+import { slackThreadKey } from "../../protocol/api/fields.ts";
 import type { Bot } from "../bot.ts";
 import type { Inbound } from "../inbound/inbound.ts";
 import { isOwn } from "../slack/identity.ts";

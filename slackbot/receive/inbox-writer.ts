@@ -1,6 +1,6 @@
-import { Batcher } from "../../protocol/batcher.ts";
+import { Batcher } from "../../lib/batcher.ts";
+import { INBOX_BATCH_ITEMS, type NewInboxItem } from "../../protocol/api/inbox.ts";
 import type { BobbinClient } from "../../protocol/client.ts";
-import { INBOX_BATCH_ITEMS, type NewInboxItem } from "../../protocol/inbox.ts";
 
 /** Slack gives up after 3 s. Failing sooner makes it send the event again at once. */
 const STORE_MS = 2500;

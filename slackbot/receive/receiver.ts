@@ -1,6 +1,6 @@
 import { App, type Receiver } from "@slack/bolt";
-import { ApiError } from "../../protocol/errors.ts";
-import { cleanJson, errorMessage } from "../../protocol/text.ts";
+import { ApiError } from "../../lib/errors.ts";
+import { cleanJson, errorMessage } from "../../lib/text.ts";
 import type { Bot } from "../bot.ts";
 import { RELEASE_SHORTCUT } from "../manifest.ts";
 import { slackLogger } from "../slack/logger.ts";

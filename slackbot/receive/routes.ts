@@ -3,10 +3,10 @@ import { RESPONSE_ALREADY_SENT } from "@hono/node-server/utils/response";
 import { Hono } from "hono";
 import type { ContentfulStatusCode } from "hono/utils/http-status";
 import type { Logger } from "pino";
-import { ApiError } from "../../protocol/errors.ts";
-import { jsonObject } from "../../protocol/fields.ts";
-import { readBody } from "../../protocol/read-body.ts";
-import { errorMessage } from "../../protocol/text.ts";
+import { ApiError } from "../../lib/errors.ts";
+import { readBody } from "../../lib/read-body.ts";
+import { errorMessage } from "../../lib/text.ts";
+import { jsonObject } from "../../protocol/api/fields.ts";
 import { signatureFault } from "./signature.ts";
 
 export interface Intake {

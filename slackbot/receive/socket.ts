@@ -1,6 +1,6 @@
 import { SocketModeClient } from "@slack/socket-mode";
-import { errorMessage } from "../../protocol/text.ts";
-import { backoffMs, pause, Wakeup } from "../../protocol/timing.ts";
+import { errorMessage } from "../../lib/text.ts";
+import { backoffMs, pause, Wakeup } from "../../lib/timing.ts";
 import type { Bot } from "../bot.ts";
 import { describeLoginFailure } from "../slack/errors.ts";
 import type { InboxReceiver } from "./receiver.ts";

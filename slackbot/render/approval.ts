@@ -1,6 +1,6 @@
 import type { KnownBlock } from "@slack/types";
-import type { ApprovalStateEvent } from "../../protocol/events.ts";
-import { truncateBytes } from "../../protocol/text.ts";
+import { truncateBytes } from "../../lib/text.ts";
+import type { ApprovalStateEvent } from "../../protocol/api/events.ts";
 import { actions, button, context, type Rendered, section } from "./blocks.ts";
 import { inline, inlineCode } from "./escape.ts";
 import { dotted, isSlackUser, localTime, requestLine } from "./words.ts";

@@ -1,5 +1,5 @@
 import type { ActionsBlock, Button, ContextBlock, KnownBlock, SectionBlock } from "@slack/types";
-import { truncateBytes } from "../../protocol/text.ts";
+import { truncateBytes } from "../../lib/text.ts";
 import type { Mentions } from "./escape.ts";
 import { toMrkdwn } from "./mrkdwn.ts";
 import { splitMarkdown } from "./split.ts";

@@ -1,4 +1,4 @@
-import { byteLength, truncateBytes } from "../../protocol/text.ts";
+import { byteLength, truncateBytes } from "../../lib/text.ts";
 
 const BREAKS = ["\n\n", "\n", ". ", "。", " "];
 

@@ -1,6 +1,6 @@
 import type { Button } from "@slack/types";
-import type { GoalPayload, TurnPayload } from "../../protocol/deliveries.ts";
-import type { OutsideWrite, TerminalReason } from "../../protocol/events.ts";
+import type { GoalPayload, TurnPayload } from "../../protocol/api/deliveries.ts";
+import type { OutsideWrite, TerminalReason } from "../../protocol/api/events.ts";
 import { button, goalHandle } from "./blocks.ts";
 import { oneLine } from "./escape.ts";
 import { count, requestLine } from "./words.ts";

@@ -1,6 +1,6 @@
 import type { KnownBlock } from "@slack/types";
-import type { GoalPayload, TurnPayload } from "../../protocol/deliveries.ts";
-import type { Waiting } from "../../protocol/events.ts";
+import type { GoalPayload, TurnPayload } from "../../protocol/api/deliveries.ts";
+import type { Waiting } from "../../protocol/api/events.ts";
 import { actions, button, context, excerpt, goalHandle, quiet, type Rendered, section } from "./blocks.ts";
 import { inline } from "./escape.ts";
 import { toMrkdwn } from "./mrkdwn.ts";

@@ -1,4 +1,4 @@
-import { byteLength, cleanText } from "../../protocol/text.ts";
+import { byteLength, cleanText } from "../../lib/text.ts";
 import { isCrowded } from "./crowding.ts";
 import type { Mentions } from "./escape.ts";
 import { toUnits, type Unit } from "./units.ts";

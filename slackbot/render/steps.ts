@@ -1,5 +1,5 @@
-import type { ToolKind, ToolUse } from "../../protocol/harness-events.ts";
-import { SANDBOX } from "../../protocol/sandbox.ts";
+import type { ToolKind, ToolUse } from "../../protocol/api/harness-events.ts";
+import { SANDBOX } from "../../protocol/runner/sandbox.ts";
 import { inline, inlineCode } from "./escape.ts";
 
 /** Something that the agent did, or a note on how its turn is going. */

@@ -1,5 +1,5 @@
-import type { Catalog, Execution, Goal, ThreadStatus } from "../../protocol/agent.ts";
-import { parseSlackThreadKey } from "../../protocol/fields.ts";
+import type { Catalog, Execution, Goal, ThreadStatus } from "../../protocol/api/conversations.ts";
+import { parseSlackThreadKey } from "../../protocol/api/fields.ts";
 import { button, context, plain, type Rendered, section } from "./blocks.ts";
 import { inline, inlineCode } from "./escape.ts";
 import { count, dotted, localTime, withoutIds } from "./words.ts";

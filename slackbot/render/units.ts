@@ -1,5 +1,5 @@
 import type { MarkedToken, Tokens } from "marked";
-import { byteLength } from "../../protocol/text.ts";
+import { byteLength } from "../../lib/text.ts";
 import { chop } from "./chop.ts";
 import { type Crowding, guessCrowding, TABLE_ROWS, uncrowd } from "./crowding.ts";
 import { defuseCode, defuseProse, type Mentions, rewrite } from "./escape.ts";

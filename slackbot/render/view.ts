@@ -5,8 +5,8 @@ import type {
   GoalStateEvent,
   ThreadEvent,
   Waiting,
-} from "../../protocol/events.ts";
-import type { HarnessEvent } from "../../protocol/harness-events.ts";
+} from "../../protocol/api/events.ts";
+import type { HarnessEvent } from "../../protocol/api/harness-events.ts";
 import { type Step, stepOf } from "./steps.ts";
 
 /** What there is to show of a turn, or of a goal with all its turns. Its size is bounded however long they run. */

@@ -1,5 +1,5 @@
-import type { OutsideWrite } from "../../protocol/events.ts";
-import type { Usage } from "../../protocol/harness-events.ts";
+import type { OutsideWrite } from "../../protocol/api/events.ts";
+import type { Usage } from "../../protocol/api/harness-events.ts";
 
 export function count(amount: number, noun: string): string {
   return `${amount} ${noun}${amount === 1 ? "" : "s"}`;

@@ -1,4 +1,4 @@
-import { ExpiringCache } from "../../protocol/expiring-cache.ts";
+import { ExpiringCache } from "../../lib/expiring-cache.ts";
 import { ignoreRefusal, PermanentError } from "./errors.ts";
 import { pages, type Slack } from "./web.ts";
 

@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { mimeType } from "../../protocol/content.ts";
-import { LIMITS } from "../../protocol/limits.ts";
+import { mimeType } from "../../protocol/api/content.ts";
+import { LIMITS } from "../../protocol/api/limits.ts";
 import { PermanentError } from "./errors.ts";
 import type { Slack } from "./web.ts";
 

@@ -1,5 +1,5 @@
 import { WebAPIPlatformError } from "@slack/web-api";
-import { errorMessage } from "../../protocol/text.ts";
+import { errorMessage } from "../../lib/text.ts";
 
 /** A failure that trying again cannot mend. */
 export class PermanentError extends Error {

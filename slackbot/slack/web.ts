@@ -1,7 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { WebAPIRateLimitedError, WebClient, type WebClientOptions } from "@slack/web-api";
 import type { Logger } from "pino";
-import { backoffMs, pause } from "../../protocol/timing.ts";
+import { backoffMs, pause } from "../../lib/timing.ts";
 import type { SlackbotSettings } from "../settings.ts";
 import { Budget, type Priority } from "./budget.ts";
 import { isPermanent } from "./errors.ts";

@@ -1,4 +1,4 @@
-import { ApiError } from "../../protocol/errors.ts";
+import { ApiError } from "../../lib/errors.ts";
 
 /** For `.catch`: a thread or a goal that does not exist gives `undefined`. */
 export function ifAbsent(error: unknown): undefined {

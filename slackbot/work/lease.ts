@@ -1,4 +1,4 @@
-import { ApiError } from "../../protocol/errors.ts";
+import { ApiError } from "../../lib/errors.ts";
 
 export const LEASE_SECONDS = 12;
 const RENEW_MS = (LEASE_SECONDS * 1000) / 3;

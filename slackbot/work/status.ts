@@ -1,5 +1,5 @@
-import { slackThreadKey } from "../../protocol/fields.ts";
-import { errorMessage } from "../../protocol/text.ts";
+import { errorMessage } from "../../lib/text.ts";
+import { slackThreadKey } from "../../protocol/api/fields.ts";
 import type { Bot } from "../bot.ts";
 import { oneLine } from "../render/escape.ts";
 import { withoutIds } from "../render/words.ts";

@@ -1,6 +1,6 @@
-import type { Execution, Goal, Message, ThreadStatus } from "../../protocol/agent.ts";
-import { isFinal } from "../../protocol/events.ts";
-import { LIMITS } from "../../protocol/limits.ts";
+import type { Execution, Goal, Message, ThreadStatus } from "../../protocol/api/conversations.ts";
+import { isFinal } from "../../protocol/api/events.ts";
+import { LIMITS } from "../../protocol/api/limits.ts";
 import type { Bot } from "../bot.ts";
 import { ifAbsent } from "./api-errors.ts";
 

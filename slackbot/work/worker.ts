@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import type { Logger } from "pino";
+import { errorMessage } from "../../lib/text.ts";
+import { backoffMs, pause } from "../../lib/timing.ts";
 import type { BobbinClient } from "../../protocol/client.ts";
-import { errorMessage } from "../../protocol/text.ts";
-import { backoffMs, pause } from "../../protocol/timing.ts";
 import { describeError, isPermanent } from "../slack/errors.ts";
 import { LEASE_SECONDS, Lease } from "./lease.ts";
 

@@ -1,6 +1,6 @@
 import type { KnownBlock } from "@slack/types";
-import { truncateBytes } from "../../protocol/text.ts";
-import { backoffMs, pause } from "../../protocol/timing.ts";
+import { truncateBytes } from "../../lib/text.ts";
+import { backoffMs, pause } from "../../lib/timing.ts";
 import type { Bot } from "../bot.ts";
 import type { Rendered } from "../render/blocks.ts";
 import { ignoreRefusal, isPermanent, slackCode, ThreadGoneError } from "../slack/errors.ts";

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { IDS, shownText } from "../../playground/slack/index.ts";
-import { isFinal } from "../../protocol/events.ts";
+import { isFinal } from "../../protocol/api/events.ts";
 import { answerTo, NUMBERED_WORD } from "./agent-script.ts";
 import { untilAnswered, waitFor } from "./workload.ts";
 

@@ -1,6 +1,6 @@
 import { once } from "node:events";
-import { signalProcess } from "../../api/runtimes/backends/host/processes.ts";
-import { pause } from "../../protocol/timing.ts";
+import { signalProcess } from "../../api/backends/host/processes.ts";
+import { pause } from "../../lib/timing.ts";
 import { workersOf } from "../support/workers.ts";
 
 /** How long a fault that is aimed at one moment waits for it. */

@@ -1,7 +1,7 @@
 import { readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { InstallFolder } from "../../api/runtimes/backends/local/install-folder.ts";
+import { InstallFolder } from "../../api/backends/local/install-folder.ts";
 import { EmbeddedPostgres } from "../../cli/postgres/embedded.ts";
 import { startScriptedModel } from "../../playground/model/index.ts";
 import { startPlaygroundSlack } from "../../playground/slack/index.ts";

@@ -1,4 +1,4 @@
-import { allProcesses, isAlive, readProc, withDescendants } from "../../api/runtimes/backends/host/processes.ts";
+import { allProcesses, isAlive, readProc, withDescendants } from "../../api/backends/host/processes.ts";
 import { WARM_POOL_SIZE } from "./install.ts";
 import { untilAnswered, waitFor } from "./workload.ts";
 

@@ -1,6 +1,6 @@
 import { writeFileSync } from "node:fs";
 import { Command, InvalidArgumentError, Option } from "commander";
-import { ensureHarness } from "../../api/runtimes/backends/harness-installer.ts";
+import { ensureHarness } from "../../api/backends/harness-installer.ts";
 import { CACHE_DIR } from "../support/folders.ts";
 import { FAULTS } from "./faults.ts";
 import { runChaos } from "./run.ts";

@@ -1,6 +1,6 @@
 import { rmSync } from "node:fs";
 import { join } from "node:path";
-import { pause } from "../../protocol/timing.ts";
+import { pause } from "../../lib/timing.ts";
 import { CHECKS, checkRun, checkThread, checkWrites } from "./checks.ts";
 import { FAULTS } from "./faults.ts";
 import { prepareInstall } from "./install.ts";

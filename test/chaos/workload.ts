@@ -1,6 +1,6 @@
 import { setMaxListeners } from "node:events";
+import { pause } from "../../lib/timing.ts";
 import { IDS, shownText } from "../../playground/slack/index.ts";
-import { pause } from "../../protocol/timing.ts";
 import { isProgress } from "../slackbot/support.ts";
 import { KINDS } from "./agent-script.ts";
 import { seededRandom } from "./random.ts";

@@ -1,7 +1,7 @@
 import { renameSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { removeTree } from "../../api/runtimes/backends/host/files.ts";
+import { removeTree } from "../../api/backends/host/files.ts";
 import { startScriptedModel } from "../../playground/model/index.ts";
 import { spawnCli } from "../support/bobbin.ts";
 import { DIST_DIR } from "../support/folders.ts";

@@ -3,7 +3,7 @@ import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, symli
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { IS_ROOT } from "../../api/runtimes/backends/host/unprivileged.ts";
+import { IS_ROOT } from "../../api/backends/host/unprivileged.ts";
 import { ensureSystemPackages } from "../../cli/system-packages.ts";
 import { spawnCli } from "../support/bobbin.ts";
 import { startRegistry } from "../support/npm-registry.ts";
@@ -24,7 +24,13 @@ function machineWith(programs) {
 
 /** A clone with the real set-up scripts, these optional packages, and next to nothing to build. */
 function cloneOn({ top, write }, optional = []) {
-  const scripts = ["scripts/setup.mjs", "scripts/install-packages.mjs", "api/runtimes/backends/host/npm-retry.mjs"];
+  const scripts = [
+    "scripts/setup.mjs",
+    "scripts/install-packages.mjs",
+    "scripts/layers.mjs",
+    "layers.json",
+    "api/backends/host/npm-retry.mjs",
+  ];
   for (const path of scripts) cpSync(path, join(top, path));
   write("scripts/build.mjs", 'import { mkdirSync } from "node:fs"; mkdirSync("dist", { recursive: true });');
   const optionalDependencies = Object.fromEntries(optional.map(({ name, version }) => [name, version]));

@@ -1,6 +1,6 @@
 import { chownSync, existsSync, realpathSync, statSync, writeFileSync } from "node:fs";
 import { afterAll, expect, test } from "vitest";
-import { becomeFlags, IS_ROOT, Stage } from "../../api/runtimes/backends/host/unprivileged.ts";
+import { becomeFlags, IS_ROOT, Stage } from "../../api/backends/host/unprivileged.ts";
 import { ensureDataDir } from "../../cli/context.ts";
 import { startScriptedModel } from "../../playground/model/index.ts";
 import { DIST_DIR } from "../support/folders.ts";

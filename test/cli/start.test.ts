@@ -2,7 +2,7 @@ import { existsSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { listen } from "../../protocol/listen.ts";
+import { listen } from "../../lib/listen.ts";
 import { postgresPid, prepare, processesIn, start } from "./support.ts";
 
 const status = async (url) => (await fetch(url)).status;

@@ -1,6 +1,6 @@
 import { readlinkSync } from "node:fs";
 import { onTestFinished } from "vitest";
-import { allProcesses, pidOf, readProc, withDescendants } from "../../api/runtimes/backends/host/processes.ts";
+import { allProcesses, pidOf, readProc, withDescendants } from "../../api/backends/host/processes.ts";
 import { EmbeddedPostgres } from "../../cli/postgres/embedded.ts";
 import { prepareBobbin } from "../support/bobbin.ts";
 

@@ -1,7 +1,7 @@
 // `npm run test:docker`. The tests and an engine of their own share new network and mount namespaces, so they touch
 // neither the machine's network nor any Docker that it already runs. Arguments go to vitest.
 import { spawnSync } from "node:child_process";
-import { IS_ROOT } from "../../api/runtimes/backends/host/unprivileged.ts";
+import { IS_ROOT } from "../../api/backends/host/unprivileged.ts";
 import { ensureSystemPackages } from "../../cli/system-packages.ts";
 import { downloadImageParts } from "./engine/download.ts";
 

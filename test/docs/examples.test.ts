@@ -2,21 +2,21 @@ import { execFileSync } from "node:child_process";
 import { Command } from "commander";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
-import { ACCESS } from "../../api/auth/access.ts";
-import { budgetSettings } from "../../api/budgets/settings.ts";
+import { ACCESS } from "../../api/base/auth/access.ts";
+import { apiSettings } from "../../api/base/settings.ts";
+import { budgetSettings } from "../../api/conversations/budgets/settings.ts";
 import { loadEgressFiles } from "../../api/egress/egress-file.ts";
 import { egressSettings } from "../../api/egress/settings.ts";
 import { parsePersona } from "../../api/overlays/personas.ts";
-import { apiSettings } from "../../api/settings.ts";
 import { parseEnvFile } from "../../cli/env-file.ts";
-import { executeRequest } from "../../protocol/agent.ts";
-import { readSettings } from "../../protocol/settings.ts";
-import { eventRequest } from "../../protocol/workflows.ts";
-import { find, render } from "../kubernetes/helm.ts";
-import { createOverlay } from "../workflows/support.ts";
+import { readSettings } from "../../lib/settings.ts";
+import { executeRequest } from "../../protocol/api/conversations.ts";
+import { eventRequest } from "../../protocol/api/workflows.ts";
+import { find, render } from "../api/backends/kubernetes/helm.ts";
+import { createOverlay } from "../api/workflows/support.ts";
 import { examplesIn, PAGES, SOURCE, textOf } from "./pages.ts";
 
-// The examples of tools.md and workflows.md run in test/tools and test/workflows,
+// The examples of tools.md and workflows.md run in test/api/tools and test/api/workflows,
 // and deployment.md's backups in test/cli and test/docker.
 
 const examples = (language) => PAGES.flatMap((page) => examplesIn(page, language).map((code) => [page, code]));

@@ -3,24 +3,24 @@ import { request } from "node:http";
 import { join } from "node:path";
 import { Readable } from "node:stream";
 import { afterAll, describe, expect, test } from "vitest";
-import { CONSOLE_LIMITS } from "../../api/console/contract.ts";
+import { transcriptBefore } from "../../api/conversations/turns/transcript.ts";
 import { loadEgressFiles } from "../../api/egress/egress-file.ts";
-import { transcriptBefore } from "../../api/executions/transcript.ts";
 import { listOverlayFiles } from "../../api/overlays/files.ts";
 import { readManifest } from "../../api/tools/manifest.ts";
-import { BUDGET_LIMITS } from "../../protocol/budgets.ts";
-import { CONFIG_LIMITS } from "../../protocol/config.ts";
-import { LIMITS } from "../../protocol/limits.ts";
-import { PROXY_LIMITS } from "../../protocol/proxy-link.ts";
-import { TOOL_LIMITS } from "../../protocol/tool-host.ts";
-import { WORKFLOW_LIMITS } from "../../protocol/workflows.ts";
+import { BUDGET_LIMITS } from "../../protocol/api/budgets.ts";
+import { CONFIG_LIMITS } from "../../protocol/api/config.ts";
+import { LIMITS } from "../../protocol/api/limits.ts";
+import { WORKFLOW_LIMITS } from "../../protocol/api/workflows.ts";
+import { CONSOLE_LIMITS } from "../../protocol/console/contract.ts";
+import { PROXY_LIMITS } from "../../protocol/proxy/link.ts";
+import { TOOL_LIMITS } from "../../protocol/tool-host/link.ts";
 import { composePrompt } from "../../sandbox/runner/turns/attachments.ts";
+import { createOverlay, workflowsOf } from "../api/workflows/support.ts";
 import { startTestApi } from "../support/api.ts";
 import { ask, hang, newKey, text } from "../support/turns.ts";
-import { createOverlay, workflowsOf } from "../workflows/support.ts";
 import { textOf } from "./pages.ts";
 
-// Other refusals are tested with their subjects, most of them in test/api/bad-input.test.ts.
+// Other refusals are tested with their subjects, most of them in test/api/base/bad-input.test.ts.
 
 const overlay = createOverlay({
   calls: `run: ({ call }, ctx) => new Function("ctx", "return " + call)(ctx)`,

@@ -1,11 +1,11 @@
 import { afterAll, expect, test } from "vitest";
 import { startScriptedModel } from "../../playground/model/index.ts";
 import { IDS, shownText, startPlaygroundSlack } from "../../playground/slack/index.ts";
+import { createOverlay } from "../api/workflows/support.ts";
 import { startUpstream } from "../proxy/upstream.ts";
 import { isProgress, keyOf } from "../slackbot/support.ts";
 import { startBobbin } from "../support/bobbin.ts";
 import { query } from "../support/database.ts";
-import { createOverlay } from "../workflows/support.ts";
 
 const MODEL_KEY = "sk-ant-dummy";
 const TOKENS = { [IDS.you]: "token-of-the-first-person", [IDS.teammate]: "token-of-the-second-person" };

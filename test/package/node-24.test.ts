@@ -1,9 +1,9 @@
 import { readlinkSync, realpathSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { harnessPrefix } from "../../api/runtimes/backends/harness-installer.ts";
-import { run } from "../../api/runtimes/backends/host/run.ts";
-import { harnessCommand } from "../../protocol/harnesses.ts";
+import { harnessPrefix } from "../../api/backends/harness-installer.ts";
+import { run } from "../../api/backends/host/run.ts";
+import { harnessCommand } from "../../protocol/runner/harnesses.ts";
 import { mainJob } from "../e2e/main-job.ts";
 import { CACHE_DIR, DIST_DIR } from "../support/folders.ts";
 

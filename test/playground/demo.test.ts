@@ -2,7 +2,7 @@ import { existsSync, readdirSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { pidOf } from "../../api/runtimes/backends/host/processes.ts";
+import { pidOf } from "../../api/backends/host/processes.ts";
 import { spawnCli } from "../support/bobbin.ts";
 import { launchChromium } from "../support/chromium.ts";
 import { CACHE_DIR } from "../support/folders.ts";

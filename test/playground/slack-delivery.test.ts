@@ -4,8 +4,8 @@ import { isValidSlackRequest } from "@slack/bolt";
 import { LogLevel, SocketModeClient } from "@slack/socket-mode";
 import { WebClient } from "@slack/web-api";
 import { expect, onTestFinished, test } from "vitest";
+import { listen } from "../../lib/listen.ts";
 import { IDS, shownText, startPlaygroundSlack } from "../../playground/slack/index.ts";
-import { listen } from "../../protocol/listen.ts";
 
 async function startApp({ status = 200, ...options } = {}) {
   const slack = await startPlaygroundSlack({ timeScale: 1000, ...options });

@@ -1,7 +1,7 @@
 import { afterAll, expect, test } from "vitest";
+import { createOverlay } from "../api/workflows/support.ts";
 import { startTestApi } from "../support/api.ts";
 import { ended, hang, newKey } from "../support/turns.ts";
-import { createOverlay } from "../workflows/support.ts";
 
 const anyAgent = "allowAgents: true, run: (input) => input";
 const overlay = createOverlay({ deploy: anyAgent, wipe: anyAgent, tidy: anyAgent });

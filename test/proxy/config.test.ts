@@ -8,7 +8,7 @@ import { makeAuthority } from "../../api/egress/certificates.ts";
 import { loadEgressFiles } from "../../api/egress/egress-file.ts";
 import { judgeAction } from "../../api/egress/rules.ts";
 import { egressSettings, readUpstreamCa } from "../../api/egress/settings.ts";
-import { readSettings } from "../../protocol/settings.ts";
+import { readSettings } from "../../lib/settings.ts";
 import { startTestApi } from "../support/api.ts";
 
 const root = mkdtempSync(join(tmpdir(), "bobbin-egress-"));

@@ -1,6 +1,6 @@
 import { gzipSync } from "node:zlib";
 import { afterAll, describe, expect, test } from "vitest";
-import { placeholderFor } from "../../protocol/secrets.ts";
+import { placeholderFor } from "../../protocol/secrets/resolved.ts";
 import { startRig } from "./rig.ts";
 import { startUpstream } from "./upstream.ts";
 

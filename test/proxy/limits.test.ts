@@ -4,7 +4,7 @@ import { connect } from "node:net";
 import tls from "node:tls";
 import { afterAll, expect, onTestFinished, test, vi } from "vitest";
 import { CERTIFICATES_PER_MINUTE, CertificateQuota } from "../../api/egress/certificate-quota.ts";
-import { PROXY_LIMITS, PROXY_PATHS } from "../../protocol/proxy-link.ts";
+import { PROXY_LIMITS, PROXY_PATHS } from "../../protocol/proxy/link.ts";
 import { AuditSpool, Trail } from "../../proxy/link/audit-spool.ts";
 import { startRig } from "./rig.ts";
 

@@ -3,7 +3,7 @@ import { connect, createServer } from "node:net";
 import { pipeline } from "node:stream";
 import pg from "pg";
 import { afterAll, expect, inject, test } from "vitest";
-import { listen } from "../../protocol/listen.ts";
+import { listen } from "../../lib/listen.ts";
 import { parseDsn } from "../../proxy/postgres/dsn.ts";
 import { cancelPacket, int32 } from "../../proxy/postgres/wire.ts";
 import { startRig } from "./rig.ts";

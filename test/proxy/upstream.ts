@@ -4,7 +4,7 @@ import { buffer } from "node:stream/consumers";
 import { WebSocketServer } from "ws";
 import { Authority } from "../../api/egress/authority.ts";
 import { makeAuthority } from "../../api/egress/certificates.ts";
-import { listen } from "../../protocol/listen.ts";
+import { listen } from "../../lib/listen.ts";
 
 export const newAuthority = async () => new Authority(await makeAuthority("test"));
 

@@ -6,7 +6,7 @@ import tls from "node:tls";
 import { brotliCompressSync, createGzip, gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { afterAll, describe, expect, test } from "vitest";
-import { placeholderFor } from "../../protocol/secrets.ts";
+import { placeholderFor } from "../../protocol/secrets/resolved.ts";
 import { startRig } from "./rig.ts";
 import { newAuthority, startUpstream } from "./upstream.ts";
 

@@ -1,5 +1,5 @@
 import { afterAll, describe, expect, onTestFinished, test } from "vitest";
-import { askFrontend, enqueuePost } from "../../api/deliveries/enqueue.ts";
+import { askFrontend, enqueuePost } from "../../api/queues/deliveries/enqueue.ts";
 import { IDS, shownText } from "../../playground/slack/index.ts";
 import { BobbinClient } from "../../protocol/client.ts";
 import { keyOf, startBot, startWorld } from "./support.ts";

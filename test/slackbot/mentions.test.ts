@@ -1,9 +1,9 @@
 import { afterAll, describe, expect, test } from "vitest";
-import { sql } from "../../api/db/sql.ts";
-import { INBOX_TOPIC } from "../../api/topics.ts";
+import { sql } from "../../api/base/db/sql.ts";
+import { INBOX_TOPIC } from "../../api/base/topics.ts";
 import { IDS, shownText } from "../../playground/slack/index.ts";
 import { wireFile } from "../../playground/slack/wire.ts";
-import { LIMITS } from "../../protocol/limits.ts";
+import { LIMITS } from "../../protocol/api/limits.ts";
 import { keyOf, startWorld } from "./support.ts";
 
 const world = await startWorld();

@@ -1,6 +1,6 @@
 import { pino } from "pino";
 import { expect, vi } from "vitest";
-import { sql } from "../../api/db/sql.ts";
+import { sql } from "../../api/base/db/sql.ts";
 import { shownText, startPlaygroundSlack } from "../../playground/slack/index.ts";
 import { startSlackbot } from "../../slackbot/start.ts";
 import { startTestApi } from "../support/api.ts";

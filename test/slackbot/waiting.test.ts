@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { afterAll, describe, expect, test } from "vitest";
 import { Gate } from "../../api/egress/gate.ts";
 import { IDS, shownText } from "../../playground/slack/index.ts";
-import { PROXY_PATHS } from "../../protocol/proxy-link.ts";
+import { PROXY_PATHS } from "../../protocol/proxy/link.ts";
 import { closeTurn } from "../../slackbot/render/outcome.ts";
 import { keyOf, startWorld } from "./support.ts";
 
@@ -148,7 +148,7 @@ describe("an approval", () => {
     const thread = await slack.mention("hello");
     await world.settled(thread);
     const gate = new Gate(api.core, [], 60);
-    const asker = { threadKey: keyOf(thread), requester: "workflow:triage", executionId: null, attempt: null };
+    const asker = { threadKey: keyOf(thread), requester: "workflow:triage", turnId: null, attempt: null };
     const call = { method: "TOOL", host: "issues", path: "comment", isWrite: true };
     const ask = { fingerprint: "1", path: "comment", preview: "{}" };
     const passes = ["a", "b"].map((requestId) =>

@@ -3,7 +3,7 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
-import { listen } from "../../protocol/listen.ts";
+import { listen } from "../../lib/listen.ts";
 
 /**
  * The real `git http-backend` on loopback. With `token`, every request needs it as the Basic password.

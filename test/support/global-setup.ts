@@ -2,12 +2,12 @@ import { execFileSync } from "node:child_process";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { ensureHarness } from "../../api/runtimes/backends/harness-installer.ts";
-import { isInstalled } from "../../api/runtimes/backends/host/run.ts";
+import { ensureHarness } from "../../api/backends/harness-installer.ts";
+import { isInstalled } from "../../api/backends/host/run.ts";
 import { EmbeddedPostgres } from "../../cli/postgres/embedded.ts";
 import { ensureSystemPackages } from "../../cli/system-packages.ts";
-import { HARNESS_NAMES } from "../../protocol/harnesses.ts";
-import { ensureHelm } from "../kubernetes/helm.ts";
+import { HARNESS_NAMES } from "../../protocol/runner/harnesses.ts";
+import { ensureHelm } from "../api/backends/kubernetes/helm.ts";
 import { CACHE_DIR } from "./folders.ts";
 
 const SYSTEM_PACKAGES = {

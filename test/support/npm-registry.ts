@@ -3,7 +3,7 @@ import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "nod
 import { createServer } from "node:http";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { listen } from "../../protocol/listen.ts";
+import { listen } from "../../lib/listen.ts";
 
 /** A registry that holds one package, with these programs in it. `env` points npm at it, with an empty cache. */
 export async function startRegistry(manifest, programs = []) {

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import WebSocket from "ws";
-import { textOf } from "../../protocol/content.ts";
-import { INSTANCE_HEADER, LINK_PATH, LINK_VERSION } from "../../protocol/control-link.ts";
+import { textOf } from "../../protocol/api/content.ts";
+import { INSTANCE_HEADER, LINK_PATH, LINK_VERSION } from "../../protocol/runner/link.ts";
 
 export const USAGE = {
   input_tokens: 100,

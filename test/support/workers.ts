@@ -1,4 +1,4 @@
-import { readProc } from "../../api/runtimes/backends/host/processes.ts";
+import { readProc } from "../../api/backends/host/processes.ts";
 
 /** The pids of an API process's workflow workers. */
 export function workersOf(pid) {

@@ -1,7 +1,7 @@
 import { createPrivateKey, type KeyObject, randomUUID } from "node:crypto";
 import * as oauth from "oauth4webapi";
 import { z } from "zod";
-import type { Environment } from "../../../protocol/settings.ts";
+import type { Environment } from "../../../lib/settings.ts";
 import { parseJsonObject, SecretFailure, unreachable } from "../failure.ts";
 import { type AccessToken, accessToken, type Grant } from "./grant.ts";
 import { claimsOf } from "./logins.ts";
@@ -37,7 +37,7 @@ const tokenReply = z.object({
   error: z.union([z.object({ code: z.string() }).transform(({ code }) => code), text]).optional(),
 });
 
-export interface Outcome {
+export interface ExchangeResult {
   token?: AccessToken;
   refreshToken?: string;
   /** Why there is no token. */
@@ -46,7 +46,7 @@ export interface Outcome {
 }
 
 /** One request to the token endpoint. */
-export async function exchange(grant: Grant, env: Environment): Promise<Outcome> {
+export async function exchange(grant: Grant, env: Environment): Promise<ExchangeResult> {
   const endpoint = `the token endpoint at ${new URL(grant.endpoint).host}`;
   const parameters = await parametersOf(grant);
   const sentAt = Date.now();

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { CODEX_LOGIN } from "../../../protocol/credentials.ts";
+import { CODEX_LOGIN } from "../../../protocol/runner/credentials.ts";
 import { parseJsonObject, SecretFailure } from "../failure.ts";
 import { accessToken, type Grant } from "./grant.ts";
 

@@ -1,6 +1,6 @@
-import type { Transaction } from "../../db/database.ts";
-import { newId } from "../../db/ids.ts";
-import { enqueuePost } from "../../deliveries/enqueue.ts";
+import type { Transaction } from "../../base/db/database.ts";
+import { newId } from "../../base/db/ids.ts";
+import { enqueuePost } from "../../queues/deliveries/enqueue.ts";
 import type { Grant } from "./grant.ts";
 import { mayHoldLogin } from "./logins.ts";
 

@@ -1,8 +1,8 @@
 import { rootCertificates } from "node:tls";
 import { Agent, request } from "undici";
-import { findRoute, routedPath } from "../../../protocol/egress-routes.ts";
-import { type Environment, readSettings } from "../../../protocol/settings.ts";
-import { egressSettings, readUpstreamCa, routesOf } from "../../egress/settings.ts";
+import { type Environment, readSettings } from "../../../lib/settings.ts";
+import { findRoute, routedPath } from "../../../protocol/proxy/routes.ts";
+import { readUpstreamCa, routesOf, upstreamSettings } from "../../base/upstreams/settings.ts";
 
 /** Generous, because giving up on an answer can lose a rotated refresh token. */
 const TIMEOUT_MS = 30_000;
@@ -14,7 +14,7 @@ export async function post(
   endpoint: URL,
   message: { headers: Record<string, string>; body: string },
 ): Promise<Response> {
-  const settings = readSettings(egressSettings, env);
+  const settings = readSettings(upstreamSettings, env);
   const route = findRoute(routesOf(settings), endpoint.hostname);
   const url = route ? new URL(route.url).origin + routedPath(route, endpoint.pathname) + endpoint.search : endpoint;
   const ca = await readUpstreamCa(settings);

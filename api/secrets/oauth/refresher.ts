@@ -1,13 +1,13 @@
-import { backoffMs, pause } from "../../../protocol/timing.ts";
-import type { Core } from "../../core.ts";
-import { Database, type Transaction } from "../../db/database.ts";
-import { payloadHash } from "../../db/ids.ts";
-import { DatabaseOutage } from "../../db/outage.ts";
-import { sql } from "../../db/sql.ts";
+import { backoffMs, pause } from "../../../lib/timing.ts";
+import type { Core } from "../../base/core.ts";
+import { Database, type Transaction } from "../../base/db/database.ts";
+import { payloadHash } from "../../base/db/ids.ts";
+import { DatabaseOutage } from "../../base/db/outage.ts";
+import { sql } from "../../base/db/sql.ts";
 import { SecretFailure } from "../failure.ts";
 import { FAILURE_MS, FetchCache } from "../fetch-cache.ts";
 import type { Keyring } from "../keyring.ts";
-import type { Outcome } from "./exchange.ts";
+import type { ExchangeResult } from "./exchange.ts";
 import type { AccessToken, Grant } from "./grant.ts";
 import { retireToken } from "./retire.ts";
 import { report } from "./telemetry.ts";
@@ -34,7 +34,7 @@ export class Refresher {
   readonly #db: Database;
   readonly #cache = new FetchCache<AccessToken>();
   /** Answers whose commit failed. The refresh token that was spent on one cannot be used again. */
-  readonly #unsaved = new Map<string, { spent: string | undefined; outcome: Outcome; slot: string }>();
+  readonly #unsaved = new Map<string, { spent: string | undefined; outcome: ExchangeResult; slot: string }>();
   readonly #stopping = new AbortController();
 
   constructor(core: Core, options: RefresherOptions) {
@@ -118,7 +118,7 @@ export class Refresher {
   }
 
   /** Undefined if another replica holds the lock. */
-  async #underLock(tx: Transaction, job: Job): Promise<Outcome | undefined> {
+  async #underLock(tx: Transaction, job: Job): Promise<ExchangeResult | undefined> {
     const { grant, id, slot } = job;
     const { log } = this.#core;
     const { keyring, tellOperator } = this.#options;
@@ -156,7 +156,7 @@ export class Refresher {
     return outcome;
   }
 
-  async #exchange(grant: Grant, latest: string | undefined): Promise<Outcome> {
+  async #exchange(grant: Grant, latest: string | undefined): Promise<ExchangeResult> {
     const { exchange } = await import("./exchange.ts");
     const fields = latest ? { ...grant.fields, refreshToken: latest } : grant.fields;
     try {
@@ -174,7 +174,11 @@ function isDead({ grant }: Job, row: TokenRow): boolean {
   return row.isRejected && (grant.type === "refresh_token" || grant.type === "password");
 }
 
-function withOutcome({ issued }: TokenRow, slot: string, { token, refreshToken, isRejected }: Outcome): TokenRow {
+function withOutcome(
+  { issued }: TokenRow,
+  slot: string,
+  { token, refreshToken, isRejected }: ExchangeResult,
+): TokenRow {
   const live = Object.entries(issued.tokens).filter(([, { expiresAt }]) => Date.now() < expiresAt);
   const tokens = { ...Object.fromEntries(live), ...(token && { [slot]: token }) };
   return {

@@ -1,5 +1,5 @@
-import type { Transaction } from "../../db/database.ts";
-import { sql } from "../../db/sql.ts";
+import type { Transaction } from "../../base/db/database.ts";
+import { sql } from "../../base/db/sql.ts";
 import type { Keyring } from "../keyring.ts";
 import { CONFIG_TOPIC } from "../scope.ts";
 import type { AccessToken } from "./grant.ts";

@@ -1,9 +1,9 @@
-import type { Queries, Transaction } from "../../db/database.ts";
-import { sha256 } from "../../db/ids.ts";
-import { type Sql, sql } from "../../db/sql.ts";
-import type { Cipher } from "../cipher.ts";
+import type { Queries, Transaction } from "../../base/db/database.ts";
+import { sha256 } from "../../base/db/ids.ts";
+import { type Sql, sql } from "../../base/db/sql.ts";
+import type { Cipher, Reseal } from "../cipher.ts";
 import type { Keyring } from "../keyring.ts";
-import { type Address, CONFIG_TOPIC } from "../scope.ts";
+import { type Address, at, CONFIG_TOPIC } from "../scope.ts";
 import type { AccessToken, Grant } from "./grant.ts";
 
 /** One grant's place in the table: `id` is the row and its lock, `slot` the access token within it. */
@@ -64,4 +64,26 @@ export async function writeRow(
 /** A value from the environment may have been mended since the last start, so it gets another try. */
 export async function forgiveEnvironment(db: Queries): Promise<void> {
   await db.run(sql`update oauth_tokens set rejected_at = null where scope = 'environment' and rejected_at is not null`);
+}
+
+/** A credential that has been stored again gets another try. */
+export async function forgiveCredential(tx: Transaction, address: Address): Promise<void> {
+  await tx.run(sql`update oauth_tokens set rejected_at = null where ${at(address)} and rejected_at is not null`);
+}
+
+export async function moveTokens(tx: Transaction, from: Address, { scope, scopeId, key }: Address): Promise<void> {
+  await tx.run(sql`update oauth_tokens set scope = ${scope}, scope_id = ${scopeId}, key = ${key} where ${at(from)}`);
+}
+
+export async function deleteTokens(tx: Transaction, address: Address): Promise<void> {
+  await tx.run(sql`delete from oauth_tokens where ${at(address)}`);
+}
+
+/** For a change of key. Returns how many rows there are. */
+export async function resealTokens(tx: Transaction, reseal: Reseal): Promise<number> {
+  const rows = await tx.rows<{ id: string; sealed: string }>(sql`select id, sealed from oauth_tokens`);
+  for (const { id, sealed } of rows) {
+    await tx.run(sql`update oauth_tokens set sealed = ${await reseal(sealed, id)} where id = ${id}`);
+  }
+  return rows.length;
 }

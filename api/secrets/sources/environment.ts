@@ -1,5 +1,5 @@
-import { whyReserved } from "../../../protocol/secret-names.ts";
-import type { Environment } from "../../../protocol/settings.ts";
+import type { Environment } from "../../../lib/settings.ts";
+import { whyReserved } from "../../../protocol/secrets/names.ts";
 import { type SecretSource, sourceValue } from "./source.ts";
 
 export function environmentValue(env: Environment, key: string): string | undefined {

@@ -1,6 +1,6 @@
 import type { Client } from "@1password/sdk";
-import { errorMessage } from "../../../protocol/text.ts";
-import { pause } from "../../../protocol/timing.ts";
+import { errorMessage } from "../../../lib/text.ts";
+import { pause } from "../../../lib/timing.ts";
 import { SecretFailure } from "../failure.ts";
 import { ONE_PASSWORD_TIMEOUT_MS } from "./reference.ts";
 import { type SecretSource, sourceValue } from "./source.ts";

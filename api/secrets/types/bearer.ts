@@ -1,7 +1,7 @@
 import { z } from "zod";
-import type { DeclarationOf } from "../../../protocol/secret-declarations.ts";
-import type { ValueSource } from "../../../protocol/secret-fields.ts";
-import type { ResolvedSecret } from "../../../protocol/secrets.ts";
+import type { DeclarationOf } from "../../../protocol/secrets/declarations.ts";
+import type { ValueSource } from "../../../protocol/secrets/fields.ts";
+import type { ResolvedSecret } from "../../../protocol/secrets/resolved.ts";
 import { mainSource } from "../declarations.ts";
 import { parseJsonObject, SecretFailure } from "../failure.ts";
 import type { Grant } from "../oauth/grant.ts";

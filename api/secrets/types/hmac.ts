@@ -1,6 +1,6 @@
-import type { DeclarationOf } from "../../../protocol/secret-declarations.ts";
-import { splitTemplate } from "../../../protocol/secret-fields.ts";
-import { type ResolvedSecret, SIGNING_FIELDS, type SigningTemplate } from "../../../protocol/secrets.ts";
+import type { DeclarationOf } from "../../../protocol/secrets/declarations.ts";
+import { splitTemplate } from "../../../protocol/secrets/fields.ts";
+import { type ResolvedSecret, SIGNING_FIELDS, type SigningTemplate } from "../../../protocol/secrets/resolved.ts";
 import { mainSource } from "../declarations.ts";
 import { SecretFailure } from "../failure.ts";
 import type { Reading } from "../reading.ts";

@@ -1,11 +1,11 @@
-import type { DeclarationOf } from "../../../protocol/secret-declarations.ts";
-import { splitTemplate } from "../../../protocol/secret-fields.ts";
+import type { DeclarationOf } from "../../../protocol/secrets/declarations.ts";
+import { splitTemplate } from "../../../protocol/secrets/fields.ts";
 import {
   CODEX_ACCOUNT_PLACEHOLDER,
   placeholderFor,
   type ReplaceSecret,
   type ResolvedSecret,
-} from "../../../protocol/secrets.ts";
+} from "../../../protocol/secrets/resolved.ts";
 import { mainSource } from "../declarations.ts";
 import { SecretFailure } from "../failure.ts";
 import { loginIn } from "../oauth/logins.ts";

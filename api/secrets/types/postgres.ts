@@ -1,6 +1,6 @@
 import { unescape as percentDecode } from "node:querystring";
-import type { DeclarationOf } from "../../../protocol/secret-declarations.ts";
-import { matchesHost, normaliseHost, placeholderFor, type ResolvedSecret } from "../../../protocol/secrets.ts";
+import type { DeclarationOf } from "../../../protocol/secrets/declarations.ts";
+import { matchesHost, normaliseHost, placeholderFor, type ResolvedSecret } from "../../../protocol/secrets/resolved.ts";
 import { mainSource } from "../declarations.ts";
 import { SecretFailure } from "../failure.ts";
 import type { Reading } from "../reading.ts";

@@ -1,6 +1,6 @@
 import type { z } from "zod";
-import { ApiError } from "../../../protocol/errors.ts";
-import { TOOL_LIMITS } from "../../../protocol/tool-host.ts";
+import { ApiError } from "../../../lib/errors.ts";
+import { TOOL_LIMITS } from "../../../protocol/tool-host/link.ts";
 import { checkArguments, inputSchemaOf } from "../../../sdk/tool-input.ts";
 import type { Tool, ToolCall } from "../tool.ts";
 

@@ -1,10 +1,15 @@
 import { z } from "zod";
-import { fileName } from "../../../protocol/content.ts";
-import { identifier } from "../../../protocol/fields.ts";
-import { mediaTypeOf } from "../../../protocol/media-types.ts";
-import { findAttachment, listAttachments, readAttachment, storeAttachment } from "../../attachments/store.ts";
-import type { Core } from "../../core.ts";
-import { withThread } from "../../threads/lock.ts";
+import { mediaTypeOf } from "../../../lib/media-types.ts";
+import { fileName } from "../../../protocol/api/content.ts";
+import { identifier } from "../../../protocol/api/fields.ts";
+import type { Core } from "../../base/core.ts";
+import {
+  findAttachment,
+  listAttachments,
+  readAttachment,
+  storeAttachment,
+} from "../../conversations/attachments/store.ts";
+import { withThread } from "../../conversations/threads/lock.ts";
 import type { Tool } from "../tool.ts";
 import { defineBuiltin, refusal } from "./define.ts";
 

@@ -1,8 +1,8 @@
 import { z } from "zod";
-import { identifier, parseSlackThreadKey } from "../../../protocol/fields.ts";
-import type { WorkflowSchedule } from "../../../protocol/workflows.ts";
-import { isPerson } from "../../auth/callers.ts";
-import type { Core } from "../../core.ts";
+import { identifier, parseSlackThreadKey } from "../../../protocol/api/fields.ts";
+import type { WorkflowSchedule } from "../../../protocol/api/workflows.ts";
+import { isPerson } from "../../base/auth/callers.ts";
+import type { Core } from "../../base/core.ts";
 import { cancelSchedule, createSchedule, scheduleFields } from "../../workflows/schedules/personal.ts";
 import { listSchedules } from "../../workflows/schedules/store.ts";
 import type { Tool } from "../tool.ts";

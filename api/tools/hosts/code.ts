@@ -1,6 +1,6 @@
-import type { Queries } from "../../db/database.ts";
-import { sha256 } from "../../db/ids.ts";
-import { sql } from "../../db/sql.ts";
+import type { Queries } from "../../base/db/database.ts";
+import { sha256 } from "../../base/db/ids.ts";
+import { sql } from "../../base/db/sql.ts";
 
 /** One bundle of a tool, and its row. */
 export class Code {

@@ -1,12 +1,13 @@
-import { ApiError } from "../../../protocol/errors.ts";
-import { type Outcome, type Task, TOOL_LIMITS } from "../../../protocol/tool-host.ts";
-import type { ToolCallClaims } from "../../auth/tokens.ts";
-import type { Core } from "../../core.ts";
-import { newId } from "../../db/ids.ts";
-import { json, seconds, sql } from "../../db/sql.ts";
-import { waitFor } from "../../db/wait.ts";
-import { retireRuntime } from "../../runtimes/rows.ts";
-import { RUNTIME_TOPIC } from "../../topics.ts";
+import { ApiError } from "../../../lib/errors.ts";
+import { type JobOutcome, type Task, TOOL_LIMITS } from "../../../protocol/tool-host/link.ts";
+import type { ToolCallClaims } from "../../base/auth/tokens.ts";
+import { toStoredClaims } from "../../base/auth/tokens.ts";
+import type { Core } from "../../base/core.ts";
+import { newId } from "../../base/db/ids.ts";
+import { json, seconds, sql } from "../../base/db/sql.ts";
+import { waitFor } from "../../base/db/wait.ts";
+import { SANDBOX_TOPIC } from "../../base/topics.ts";
+import { retireSandbox } from "../../conversations/sandboxes/changes.ts";
 import type { Code } from "./code.ts";
 import { JOBS_TOPIC, stopIfIdle, useHost } from "./rows.ts";
 
@@ -14,7 +15,7 @@ import { JOBS_TOPIC, stopIfIdle, useHost } from "./rows.ts";
 export const REPORT_SECONDS = 20;
 const HOSTS_TRIED = 2;
 
-export type JobClaims = Omit<ToolCallClaims, "runtimeId" | "callId">;
+export type JobClaims = Omit<ToolCallClaims, "sandboxId" | "callId">;
 
 export interface JobRequest {
   code: Code;
@@ -33,7 +34,7 @@ interface JobState {
 }
 
 /** Has the tool's host do a job. One that has begun is never begun again; one that has not may move to a new host. */
-export async function runJob(core: Core, request: JobRequest): Promise<Outcome> {
+export async function runJob(core: Core, request: JobRequest): Promise<JobOutcome> {
   const { tool } = request.task;
   for (let tried = 1; ; tried++) {
     const state = await tryHost(core, request);
@@ -62,7 +63,7 @@ async function tryHost(
     const hostId = await useHost(tx, task.tool);
     await tx.run(sql`
       insert into tool_jobs (id, runtime_id, code_id, task, claims, timeout_ms, expires_at)
-      values (${id}, ${hostId}, ${code.id}, ${JSON.stringify(task)}, ${json(claims)}, ${Math.ceil(timeoutSeconds * 1000)},
+      values (${id}, ${hostId}, ${code.id}, ${JSON.stringify(task)}, ${json(claims && toStoredClaims(claims))}, ${Math.ceil(timeoutSeconds * 1000)},
         now() + ${seconds(lifeSeconds)})`);
     tx.notify(JOBS_TOPIC, hostId);
     return hostId;
@@ -87,7 +88,7 @@ async function awaitEnd(
   signal: AbortSignal,
 ): Promise<JobState | undefined> {
   const wake = { topic: JOBS_TOPIC, key: hostId };
-  const stopListening = bus.on(RUNTIME_TOPIC, hostId, () => bus.deliver(wake));
+  const stopListening = bus.on(SANDBOX_TOPIC, hostId, () => bus.deliver(wake));
   const runSeconds = timeoutSeconds + REPORT_SECONDS;
   const queuedAt = performance.now();
   return waitFor(
@@ -114,6 +115,6 @@ function removeJob({ db }: Core, id: string, hostId: string, state: JobState | u
     const isBusy = await tx.first(
       sql`select from tool_jobs where runtime_id = ${hostId} and started_at is not null limit 1`,
     );
-    if (state.is_started || !isBusy) await retireRuntime(tx, hostId, "It stopped answering.");
+    if (state.is_started || !isBusy) await retireSandbox(tx, hostId, "It stopped answering.");
   });
 }

@@ -1,20 +1,20 @@
 import { z } from "zod";
-import { ApiError } from "../../../protocol/errors.ts";
-import { identifier, okReply, textUpTo } from "../../../protocol/fields.ts";
+import { ApiError } from "../../../lib/errors.ts";
+import { identifier, okReply, textUpTo } from "../../../protocol/api/fields.ts";
 import {
   type Enrolment,
   FAILURE_STATUS,
   type Job,
-  type Outcome,
+  type JobOutcome,
   TOOL_HOST_PATHS,
   TOOL_LIMITS,
   type Work,
-} from "../../../protocol/tool-host.ts";
-import type { Caller } from "../../auth/callers.ts";
-import type { Core } from "../../core.ts";
-import { sql } from "../../db/sql.ts";
-import { waitFor } from "../../db/wait.ts";
-import type { Router } from "../../http/router.ts";
+} from "../../../protocol/tool-host/link.ts";
+import type { Caller } from "../../base/auth/callers.ts";
+import type { Core } from "../../base/core.ts";
+import { sql } from "../../base/db/sql.ts";
+import { waitFor } from "../../base/db/wait.ts";
+import type { Router } from "../../base/http/router.ts";
 import { type JobClaims, REPORT_SECONDS } from "./jobs.ts";
 import { JOBS_TOPIC, stopIfIdle } from "./rows.ts";
 
@@ -30,7 +30,7 @@ const outcomeReport = z.object({
   log: z.string().max(TOOL_LIMITS.logBytes),
 });
 
-/** What a tool host asks; see protocol/tool-host.ts. A host is told only of its own jobs and their code. */
+/** What a tool host asks; see protocol/tool-host/link.ts. A host is told only of its own jobs and their code. */
 export function hostRoutes(router: Router, core: Core, caPem: string, idleSeconds: number): void {
   const { db, bus, tokens } = core;
   const internal = { internal: true, reply: z.unknown() };
@@ -38,7 +38,7 @@ export function hostRoutes(router: Router, core: Core, caPem: string, idleSecond
   router.json(
     `POST ${TOOL_HOST_PATHS.enrol}`,
     { ...internal, summary: "Trade an enrolment token for a credential" },
-    ({ caller }): Enrolment => ({ credential: tokens.issue("runner", { runtimeId: hostOf(caller) }), caPem }),
+    ({ caller }): Enrolment => ({ credential: tokens.issue("runner", { sandboxId: hostOf(caller) }), caPem }),
   );
 
   router.json(
@@ -85,7 +85,7 @@ export function hostRoutes(router: Router, core: Core, caPem: string, idleSecond
     async ({ caller, body: { id, ...outcome } }) => {
       await db.transaction(async (tx) => {
         await tx.run(sql`
-          update tool_jobs set outcome = ${JSON.stringify(outcome satisfies Outcome)}
+          update tool_jobs set outcome = ${JSON.stringify(outcome satisfies JobOutcome)}
           where id = ${id} and runtime_id = ${hostOf(caller)} and outcome is null`);
         tx.notify(JOBS_TOPIC, hostOf(caller));
       });
@@ -95,9 +95,9 @@ export function hostRoutes(router: Router, core: Core, caPem: string, idleSecond
 }
 
 /** A host should hold the oldest of its open jobs, as many as it may run at once. */
-async function findWork({ db, tokens }: Core, runtimeId: string, holding: string[]): Promise<Work | undefined> {
+async function findWork({ db, tokens }: Core, sandboxId: string, holding: string[]): Promise<Work | undefined> {
   const open = await db.rows<{ id: string }>(sql`
-    select id from tool_jobs where runtime_id = ${runtimeId} and outcome is null and expires_at > now()
+    select id from tool_jobs where runtime_id = ${sandboxId} and outcome is null and expires_at > now()
     order by seq limit ${TOOL_LIMITS.callsAtOnce}`);
   const wanted = open.map(({ id }) => id);
   const drop = holding.filter((id) => !wanted.includes(id));
@@ -112,17 +112,17 @@ async function findWork({ db, tokens }: Core, runtimeId: string, holding: string
     timeout_ms: number;
   }>(sql`
     update tool_jobs set started_at = now()
-    where id = any(${fresh}) and exists (select from runtimes where id = ${runtimeId} and stop_reason is null)
+    where id = any(${fresh}) and exists (select from runtimes where id = ${sandboxId} and stop_reason is null)
     returning id, code_id, task, claims, timeout_ms`);
   const start = rows.map(({ id, code_id, task, claims, timeout_ms }): Job => {
     const lifeSeconds = timeout_ms / 1000 + REPORT_SECONDS;
-    const token = claims && tokens.issue("tool_call", { ...claims, runtimeId, callId: id }, lifeSeconds);
+    const token = claims && tokens.issue("tool_call", { ...claims, sandboxId, callId: id }, lifeSeconds);
     return { id, codeId: code_id, task: JSON.parse(task), timeoutMs: timeout_ms, token };
   });
   return { start, drop };
 }
 
 function hostOf(caller: Caller): string {
-  if (caller.kind === "tool_host" || caller.kind === "tool_host_enrolment") return caller.runtimeId;
+  if (caller.kind === "tool_host" || caller.kind === "tool_host_enrolment") return caller.sandboxId;
   throw new ApiError(403, "FORBIDDEN", "Only a tool host may ask this.");
 }

@@ -1,8 +1,8 @@
-import type { Database, Transaction } from "../../db/database.ts";
-import { seconds, sql } from "../../db/sql.ts";
-import { requestToolHost, retireRuntime } from "../../runtimes/rows.ts";
+import type { Database, Transaction } from "../../base/db/database.ts";
+import { seconds, sql } from "../../base/db/sql.ts";
+import { requestToolHost, retireSandbox, touchToolHost } from "../../conversations/sandboxes/changes.ts";
 
-/** Key: a tool host's runtime. One of its jobs was added, finished or removed. */
+/** Key: a tool host's sandbox. One of its jobs was added, finished or removed. */
 export const JOBS_TOPIC = "tool-jobs";
 
 /** Held while a job is added and while a host is judged idle, so that no job goes to a host that is being stopped. */
@@ -13,10 +13,7 @@ async function lockTool(tx: Transaction, tool: string): Promise<void> {
 /** A tool has one host across all replicas. Returns its id, having asked for one if there is none. */
 export async function useHost(tx: Transaction, tool: string): Promise<string> {
   await lockTool(tx, tool);
-  const host = await tx.first<{ id: string }>(sql`
-    update runtimes set idle_since = now()
-    where role = 'tool_host' and name = ${tool} and state in ('pending', 'starting', 'live') returning id`);
-  return host?.id ?? requestToolHost(tx, tool);
+  return (await touchToolHost(tx, tool)) ?? requestToolHost(tx, tool);
 }
 
 /** Stops a host that has no job and has been given none for `idleSeconds`. */
@@ -29,6 +26,6 @@ export function stopIfIdle(db: Database, id: string, idleSeconds: number): Promi
     await lockTool(tx, host.name);
     if (!(await tx.first(sql`select from runtimes where ${isIdle}`))) return;
     await tx.run(sql`delete from tool_jobs where runtime_id = ${id}`);
-    await retireRuntime(tx, id, "It was idle.");
+    await retireSandbox(tx, id, "It was idle.");
   });
 }

@@ -1,9 +1,9 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { z } from "zod";
-import { identifier } from "../../../protocol/fields.ts";
-import type { CheckpointKind } from "../../../protocol/workflows.ts";
+import { identifier } from "../../../protocol/api/fields.ts";
+import type { CheckpointKind } from "../../../protocol/api/workflows.ts";
 import type { StepInfo, WorkflowContext } from "../../../sdk/workflow-context.ts";
-import { sha256 } from "../../db/ids.ts";
+import { sha256 } from "../../base/db/ids.ts";
 import { duration } from "../duration.ts";
 import type { Host, Job, OnLate, RunningJob, Wait } from "./host.ts";
 import { type Entry, Replay } from "./replay.ts";

@@ -1,4 +1,4 @@
-import type { CheckpointKind, WaitingOn, WorkflowCheckpoint } from "../../../protocol/workflows.ts";
+import type { CheckpointKind, WaitingOn, WorkflowCheckpoint } from "../../../protocol/api/workflows.ts";
 import type { AgentTurnOptions } from "../../../sdk/workflow-context.ts";
 
 /** `value` is JSON: the result, or the error. It is null for `undefined`. */
@@ -47,7 +47,7 @@ export interface Job {
  */
 export type OnLate = (idleMs: number) => void;
 
-export type Outcome =
+export type PassResult =
   | { status: "completed"; output: string | null }
   | { status: "failed"; error: string }
   /** Nothing is left to do but wait for these checkpoints. */
@@ -88,6 +88,6 @@ export interface Host {
 
 export interface RunningJob {
   /** Never rejects. */
-  ended: Promise<Outcome>;
+  ended: Promise<PassResult>;
   nudge(nudge: Nudge): void;
 }

@@ -1,5 +1,5 @@
-import { identifier } from "../../../protocol/fields.ts";
-import { type CheckpointKind, WORKFLOW_LIMITS } from "../../../protocol/workflows.ts";
+import { identifier } from "../../../protocol/api/fields.ts";
+import { type CheckpointKind, WORKFLOW_LIMITS } from "../../../protocol/api/workflows.ts";
 import type { Checkpoint } from "./host.ts";
 import { checked } from "./values.ts";
 

@@ -1,6 +1,6 @@
-import type { CheckpointKind } from "../../../protocol/workflows.ts";
-import { sha256 } from "../../db/ids.ts";
-import type { Checkpoint, Host, Job, Nudge, OnLate, Outcome, Result, RunningJob, Wait } from "./host.ts";
+import type { CheckpointKind } from "../../../protocol/api/workflows.ts";
+import { sha256 } from "../../base/db/ids.ts";
+import type { Checkpoint, Host, Job, Nudge, OnLate, PassResult, Result, RunningJob, Wait } from "./host.ts";
 import { Journal } from "./journal.ts";
 import { ParkedWaits } from "./parked-waits.ts";
 import { decodeError, decodeValue, describeError } from "./values.ts";
@@ -26,8 +26,8 @@ export const WIND_DOWN_MS = 5000;
  * branches come out the same each time. Suspending is just never settling its promises, which no `catch` can see.
  */
 export class Replay implements RunningJob {
-  readonly ended: Promise<Outcome>;
-  readonly #resolve: (outcome: Outcome) => void;
+  readonly ended: Promise<PassResult>;
+  readonly #resolve: (outcome: PassResult) => void;
   readonly #job: Job;
   readonly #host: Host;
   readonly #journal: Journal;
@@ -39,7 +39,7 @@ export class Replay implements RunningJob {
   #isReplaying: boolean;
   #isTickDue = false;
   #isOver = false;
-  #ending: Outcome | undefined;
+  #ending: PassResult | undefined;
   readonly #onLate: OnLate | undefined;
   #idleSince: number | undefined;
   #isSuspended = false;
@@ -47,7 +47,7 @@ export class Replay implements RunningJob {
   #endTimer: NodeJS.Timeout | undefined;
 
   constructor(job: Job, host: Host, onLate?: OnLate) {
-    let resolve = (_outcome: Outcome): void => {};
+    let resolve = (_outcome: PassResult): void => {};
     this.ended = new Promise((settle) => {
       resolve = settle;
     });
@@ -96,7 +96,7 @@ export class Replay implements RunningJob {
   }
 
   /** Starts no more steps, and ends once those in progress have. */
-  finish(outcome: Outcome): void {
+  finish(outcome: PassResult): void {
     if (outcome.status !== "yielded") this.#stir();
     if (this.#isOver || (this.#ending && this.#ending.status !== "yielded")) return;
     this.#ending = outcome;
@@ -209,7 +209,7 @@ export class Replay implements RunningJob {
     this.#idleSince = undefined;
   }
 
-  #end(outcome: Outcome): void {
+  #end(outcome: PassResult): void {
     if (this.#isOver) return;
     this.#isOver = true;
     this.#waits.close();

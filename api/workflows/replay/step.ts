@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { WORKFLOW_LIMITS } from "../../../protocol/workflows.ts";
+import { WORKFLOW_LIMITS } from "../../../protocol/api/workflows.ts";
 import { isNonRetryable } from "../../../sdk/workflow.ts";
 import type { StepInfo } from "../../../sdk/workflow-context.ts";
 import { duration, MAX_TIMER_MS } from "../duration.ts";

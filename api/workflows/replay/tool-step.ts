@@ -1,4 +1,4 @@
-import { errorMessage } from "../../../protocol/text.ts";
+import { errorMessage } from "../../../lib/text.ts";
 import { NonRetryableError } from "../../../sdk/workflow.ts";
 import type { Host, ToolRequest } from "./host.ts";
 import type { Attempt, Effects } from "./step.ts";

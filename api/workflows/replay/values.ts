@@ -1,8 +1,8 @@
 import { inspect } from "node:util";
 import type { z } from "zod";
-import { describeIssues } from "../../../protocol/errors.ts";
-import { byteLength, errorMessage, truncateBytes } from "../../../protocol/text.ts";
-import { WORKFLOW_LIMITS } from "../../../protocol/workflows.ts";
+import { describeIssues } from "../../../lib/errors.ts";
+import { byteLength, errorMessage, truncateBytes } from "../../../lib/text.ts";
+import { WORKFLOW_LIMITS } from "../../../protocol/api/workflows.ts";
 import { isNonRetryable, NonRetryableError } from "../../../sdk/workflow.ts";
 import type { Result } from "./host.ts";
 

@@ -1,7 +1,7 @@
-import { okReply } from "../../../protocol/fields.ts";
-import { schedulesReply, workflowsReply } from "../../../protocol/workflows.ts";
-import type { Core } from "../../core.ts";
-import type { Router } from "../../http/router.ts";
+import { okReply } from "../../../protocol/api/fields.ts";
+import { schedulesReply, workflowsReply } from "../../../protocol/api/workflows.ts";
+import type { Core } from "../../base/core.ts";
+import type { Router } from "../../base/http/router.ts";
 import type { Catalog } from "../catalog.ts";
 import { cancelSchedule } from "../schedules/personal.ts";
 import type { Scheduler } from "../schedules/scheduler.ts";

@@ -1,6 +1,6 @@
-import { ApiError } from "../../../protocol/errors.ts";
-import { type Caller, hasScope } from "../../auth/callers.ts";
-import type { Queries } from "../../db/database.ts";
+import { ApiError } from "../../../lib/errors.ts";
+import { type Caller, hasScope } from "../../base/auth/callers.ts";
+import type { Queries } from "../../base/db/database.ts";
 import { findRun, type Run, runNotFound } from "../store/runs.ts";
 
 export function mayUse(caller: Caller, name: string): boolean {

@@ -9,10 +9,10 @@ import {
   runsQuery,
   runsReply,
   workflowRun,
-} from "../../../protocol/workflows.ts";
-import { type Caller, requireThread } from "../../auth/callers.ts";
-import type { Core } from "../../core.ts";
-import type { Router } from "../../http/router.ts";
+} from "../../../protocol/api/workflows.ts";
+import { type Caller, requireThread } from "../../base/auth/callers.ts";
+import type { Core } from "../../base/core.ts";
+import type { Router } from "../../base/http/router.ts";
 import { eventKey } from "../replay/context.ts";
 import { listCheckpoints } from "../store/checkpoints.ts";
 import { cancelRun, listRuns } from "../store/runs.ts";

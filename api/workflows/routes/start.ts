@@ -1,11 +1,11 @@
-import { ApiError } from "../../../protocol/errors.ts";
-import { startRunReply, startRunRequest } from "../../../protocol/workflows.ts";
-import type { Core } from "../../core.ts";
-import type { Queries } from "../../db/database.ts";
-import { payloadHash } from "../../db/ids.ts";
+import { ApiError } from "../../../lib/errors.ts";
+import { startRunReply, startRunRequest } from "../../../protocol/api/workflows.ts";
+import type { Core } from "../../base/core.ts";
+import type { Queries } from "../../base/db/database.ts";
+import { payloadHash } from "../../base/db/ids.ts";
+import type { Router } from "../../base/http/router.ts";
+import { type SandboxScope, scopeOfSandbox } from "../../conversations/sandboxes/scope.ts";
 import type { Egress } from "../../egress/index.ts";
-import type { Router } from "../../http/router.ts";
-import { type RuntimeScope, scopeOfRuntime } from "../../runtimes/scope.ts";
 import type { Catalog } from "../catalog.ts";
 import type { Dispatcher } from "../dispatcher.ts";
 import { lineageUnder, prepareRun } from "../new-run.ts";
@@ -45,7 +45,7 @@ export function startRoute(
       }
       const prepared = await prepareRun(workflow, JSON.stringify(input));
       if (caller.kind === "agent") {
-        const asker = { ...(await scopeOfRuntime(db, caller.runtimeId)), sandboxId: caller.runtimeId };
+        const asker = { ...(await scopeOfSandbox(db, caller.sandboxId)), agentSandboxId: caller.sandboxId };
         Object.assign(prepared, await lineageFrom(db, asker));
         await egress.passGate(asker, { kind: "workflow", name, input }, call.signal);
       }
@@ -59,7 +59,7 @@ export function startRoute(
 }
 
 /** The agent may itself be working for a run. The new one then counts as nested, so that such a chain has an end. */
-async function lineageFrom(db: Queries, { executionId, requester }: RuntimeScope): Promise<Partial<Lineage>> {
-  const outer = executionId && (await findRunOfTurn(db, executionId));
+async function lineageFrom(db: Queries, { turnId, requester }: SandboxScope): Promise<Partial<Lineage>> {
+  const outer = turnId && (await findRunOfTurn(db, turnId));
   return outer ? { depth: lineageUnder(outer).depth, payer: outer.payer ?? requester } : { payer: requester };
 }

@@ -1,4 +1,4 @@
-import type { RunsReply, WorkflowCheckpoint, WorkflowRun } from "../../../protocol/workflows.ts";
+import type { RunsReply, WorkflowCheckpoint, WorkflowRun } from "../../../protocol/api/workflows.ts";
 import { decodeError, decodeValue } from "../replay/values.ts";
 import type { CheckpointRow } from "../store/checkpoints.ts";
 import type { Run, RunSummary } from "../store/runs.ts";

@@ -1,11 +1,11 @@
 import { z } from "zod";
-import { ApiError, describeIssues } from "../../../protocol/errors.ts";
-import { identifier } from "../../../protocol/fields.ts";
-import { errorMessage } from "../../../protocol/text.ts";
-import { WORKFLOW_LIMITS, type WorkflowSchedule } from "../../../protocol/workflows.ts";
-import type { Database } from "../../db/database.ts";
-import { newId } from "../../db/ids.ts";
-import { json, sql } from "../../db/sql.ts";
+import { ApiError, describeIssues } from "../../../lib/errors.ts";
+import { errorMessage } from "../../../lib/text.ts";
+import { identifier } from "../../../protocol/api/fields.ts";
+import { WORKFLOW_LIMITS, type WorkflowSchedule } from "../../../protocol/api/workflows.ts";
+import type { Database } from "../../base/db/database.ts";
+import { newId } from "../../base/db/ids.ts";
+import { json, sql } from "../../base/db/sql.ts";
 import { AGENT_TURN, type AgentTurnInput } from "../builtins.ts";
 import { SCHEDULES_TOPIC } from "../topics.ts";
 import { SCHEDULE_COLUMNS } from "./store.ts";

@@ -1,7 +1,7 @@
-import { type Loop, startLoop } from "../../../protocol/timing.ts";
-import type { Core } from "../../core.ts";
-import type { Transaction } from "../../db/database.ts";
-import { sql } from "../../db/sql.ts";
+import { type Loop, startLoop } from "../../../lib/timing.ts";
+import type { Core } from "../../base/core.ts";
+import type { Transaction } from "../../base/db/database.ts";
+import { sql } from "../../base/db/sql.ts";
 import type { Catalog, Workflow } from "../catalog.ts";
 import { newRun } from "../new-run.ts";
 import { insertRun } from "../store/runs.ts";

@@ -1,6 +1,6 @@
-import type { WorkflowSchedule } from "../../../protocol/workflows.ts";
-import type { Queries } from "../../db/database.ts";
-import { sql } from "../../db/sql.ts";
+import type { WorkflowSchedule } from "../../../protocol/api/workflows.ts";
+import type { Queries } from "../../base/db/database.ts";
+import { sql } from "../../base/db/sql.ts";
 
 export const SCHEDULE_COLUMNS = sql`id as schedule_id, workflow_name, cron, timezone, interval_seconds, owner,
   input ->> 'prompt' as prompt, input ->> 'slack_channel' as slack_channel, next_run_at, last_run_id, created_at`;

@@ -1,5 +1,5 @@
 import { Cron } from "croner";
-import { errorMessage } from "../../../protocol/text.ts";
+import { errorMessage } from "../../../lib/text.ts";
 import type { Duration } from "../../../sdk/workflow-context.ts";
 import { duration } from "../duration.ts";
 import { checked } from "../replay/values.ts";

@@ -1,7 +1,7 @@
-import { Batcher } from "../../../protocol/batcher.ts";
-import type { WaitingOn } from "../../../protocol/workflows.ts";
-import type { Queries } from "../../db/database.ts";
-import { json, sql } from "../../db/sql.ts";
+import { Batcher } from "../../../lib/batcher.ts";
+import type { WaitingOn } from "../../../protocol/api/workflows.ts";
+import type { Queries } from "../../base/db/database.ts";
+import { json, sql } from "../../base/db/sql.ts";
 import type { Checkpoint } from "../replay/host.ts";
 import { type Lease, LeaseLost } from "./leases.ts";
 

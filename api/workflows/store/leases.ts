@@ -1,5 +1,5 @@
-import type { Queries } from "../../db/database.ts";
-import { type Sql, seconds, sql } from "../../db/sql.ts";
+import type { Queries } from "../../base/db/database.ts";
+import { type Sql, seconds, sql } from "../../base/db/sql.ts";
 import { RUN_COLUMNS, type Run } from "./runs.ts";
 
 export type Lease = Pick<Run, "id" | "epoch">;

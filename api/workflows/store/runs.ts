@@ -1,7 +1,7 @@
-import { ApiError } from "../../../protocol/errors.ts";
-import type { RunStatus, WaitingOn } from "../../../protocol/workflows.ts";
-import type { Queries, Transaction } from "../../db/database.ts";
-import { type Sql, seconds, sql } from "../../db/sql.ts";
+import { ApiError } from "../../../lib/errors.ts";
+import type { RunStatus, WaitingOn } from "../../../protocol/api/workflows.ts";
+import type { Queries, Transaction } from "../../base/db/database.ts";
+import { type Sql, seconds, sql } from "../../base/db/sql.ts";
 import { RUN_CANCELLED_TOPIC } from "../topics.ts";
 
 export interface RunSummary {
@@ -67,11 +67,11 @@ export function findRun(db: Queries, id: string): Promise<Run | undefined> {
 }
 
 /** The run that asked for a turn, if one did. */
-export function findRunOfTurn(db: Queries, executionId: string): Promise<Lineage | undefined> {
+export function findRunOfTurn(db: Queries, turnId: string): Promise<Lineage | undefined> {
   return db.first(sql`
     select depth, run.thread_key, owner, payer from executions
     join workflow_turns turn using (thread_key, execute_id) join workflow_runs run on run.id = turn.run_id
-    where executions.id = ${executionId}`);
+    where executions.id = ${turnId}`);
 }
 
 export function findTriggered(

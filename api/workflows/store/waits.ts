@@ -1,7 +1,7 @@
-import type { CheckpointKind } from "../../../protocol/workflows.ts";
+import type { CheckpointKind } from "../../../protocol/api/workflows.ts";
 import type { AgentTurnResult } from "../../../sdk/workflow-context.ts";
-import type { Database, Queries } from "../../db/database.ts";
-import { type Sql, sql } from "../../db/sql.ts";
+import type { Database, Queries } from "../../base/db/database.ts";
+import { type Sql, sql } from "../../base/db/sql.ts";
 import type { Result, Settled } from "../replay/host.ts";
 import { failure, namedError } from "../replay/values.ts";
 import { RUNS_TOPIC } from "../topics.ts";

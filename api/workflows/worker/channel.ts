@@ -1,4 +1,4 @@
-import type { Host, Job, Nudge, Outcome } from "../replay/host.ts";
+import type { Host, Job, Nudge, PassResult } from "../replay/host.ts";
 import { decodeError, encodeError } from "../replay/values.ts";
 import type { Description } from "./definition.ts";
 
@@ -14,7 +14,7 @@ export interface WorkerCalls {
   load(module: ModuleSource): Promise<Description>;
   /** Returns what is wrong with the input, if anything. */
   check(moduleId: string, input: string): Promise<string | null>;
-  run(moduleId: string, slot: number, job: Job): Promise<Outcome>;
+  run(moduleId: string, slot: number, job: Job): Promise<PassResult>;
   nudge(slot: number, nudge: Nudge): Promise<void>;
   ping(): Promise<void>;
 }

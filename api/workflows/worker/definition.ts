@@ -1,7 +1,7 @@
 import { z } from "zod";
-import { describeIssues } from "../../../protocol/errors.ts";
-import { identifier } from "../../../protocol/fields.ts";
-import { workflowName } from "../../../protocol/workflows.ts";
+import { describeIssues } from "../../../lib/errors.ts";
+import { identifier } from "../../../protocol/api/fields.ts";
+import { workflowName } from "../../../protocol/api/workflows.ts";
 import type { Handler } from "../replay/context.ts";
 import { checked } from "../replay/values.ts";
 

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import type { Core } from "../../core.ts";
+import type { Core } from "../../base/core.ts";
 import type { Host, Job, RunningJob } from "../replay/host.ts";
 import type { WorkflowSettings } from "../settings.ts";
 import type { ModuleSource } from "./channel.ts";

@@ -1,8 +1,8 @@
 import { type ChildProcess, fork } from "node:child_process";
 import type { Logger } from "pino";
-import { errorMessage, truncateBytes } from "../../../protocol/text.ts";
-import { WORKFLOW_LIMITS } from "../../../protocol/workflows.ts";
-import type { Host, Job, Outcome, RunningJob } from "../replay/host.ts";
+import { errorMessage, truncateBytes } from "../../../lib/text.ts";
+import { WORKFLOW_LIMITS } from "../../../protocol/api/workflows.ts";
+import type { Host, Job, PassResult, RunningJob } from "../replay/host.ts";
 import { type ApiCalls, Channel, type Message, type ModuleSource, type WorkerCalls } from "./channel.ts";
 import type { Description } from "./definition.ts";
 
@@ -120,12 +120,12 @@ export class WorkerProcess {
   run(module: ModuleSource, job: Job, host: Host, isAlone: boolean): RunningJob {
     const slot = ++this.#lastSlot;
     const isReady = this.#answers().then(async (answers) => answers && (await this.load(module)));
-    const perform = async (): Promise<Outcome> =>
+    const perform = async (): Promise<PassResult> =>
       (await isReady) ? this.#channel.call("run", module.id, slot, job) : { status: "yielded" };
     this.#hosts.set(slot, host);
     return {
       ended: this.#use(perform)
-        .catch((error): Outcome => ({ status: "crashed", error: errorMessage(error), isAlone }))
+        .catch((error): PassResult => ({ status: "crashed", error: errorMessage(error), isAlone }))
         .finally(() => this.#hosts.delete(slot)),
       // If the worker is gone, `ended` says so.
       nudge: (nudge) => void isReady.then(() => this.#channel.call("nudge", slot, nudge)).catch(() => {}),

@@ -1,5 +1,5 @@
 import { setMaxListeners } from "node:events";
-import { pause } from "../../../protocol/timing.ts";
+import { pause } from "../../../lib/timing.ts";
 import type { Message } from "../types.ts";
 import { KIND_NAMES, wireMessage } from "../wire.ts";
 import { IDS, newId, type Workspace } from "../workspace.ts";

@@ -1,4 +1,4 @@
-import { byteLength } from "../../../protocol/text.ts";
+import { byteLength } from "../../../lib/text.ts";
 import { type Args, isOn, readContent, readMetadata } from "../rules/content.ts";
 import { findPings } from "../rules/pings.ts";
 import { type Message, SlackError } from "../types.ts";

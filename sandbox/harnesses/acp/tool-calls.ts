@@ -1,4 +1,4 @@
-import type { ToolKind } from "../../../protocol/harness-events.ts";
+import type { ToolKind } from "../../../protocol/api/harness-events.ts";
 import { asObject, asObjects, asText, type JsonObject } from "../json.ts";
 import { called, planned, returned, type Signal } from "../signals.ts";
 

@@ -1,4 +1,4 @@
-import { backoffMs, pause } from "../../../protocol/timing.ts";
+import { backoffMs, pause } from "../../../lib/timing.ts";
 import { classifyError } from "../failures.ts";
 import type { Harness, HarnessOptions, HarnessWrapper, Prompt, TurnOutcome, TurnSink } from "../harness.ts";
 import { asText, type JsonObject } from "../json.ts";

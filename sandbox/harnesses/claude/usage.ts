@@ -1,4 +1,4 @@
-import type { Usage } from "../../../protocol/harness-events.ts";
+import type { Usage } from "../../../protocol/api/harness-events.ts";
 import { asCost, asCount, asObject, asText, type JsonObject } from "../json.ts";
 import { addUsage, countsIn, NO_USAGE } from "../usage.ts";
 

@@ -1,4 +1,4 @@
-import type { ToolUse } from "../../../protocol/harness-events.ts";
+import type { ToolUse } from "../../../protocol/api/harness-events.ts";
 import { asObject, asObjects, asText, type JsonObject } from "../json.ts";
 import { called, returned, type Signal, SUMMARISED, said, thought } from "../signals.ts";
 import { resultText } from "../tool-calls.ts";

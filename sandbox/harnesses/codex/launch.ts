@@ -1,5 +1,5 @@
-import { CODEX_LOGIN } from "../../../protocol/credentials.ts";
-import { CODEX_ACCOUNT_PLACEHOLDER } from "../../../protocol/secrets.ts";
+import { CODEX_LOGIN } from "../../../protocol/runner/credentials.ts";
+import { CODEX_ACCOUNT_PLACEHOLDER } from "../../../protocol/secrets/resolved.ts";
 import type { HarnessOptions } from "../harness.ts";
 import { MCP_TIMEOUT_SECONDS } from "../setup.ts";
 

@@ -1,8 +1,8 @@
 import { once } from "node:events";
 import { Agent, type IncomingMessage, request } from "node:http";
 import { text } from "node:stream/consumers";
-import { errorMessage } from "../../../protocol/text.ts";
-import { backoffMs, pause } from "../../../protocol/timing.ts";
+import { errorMessage } from "../../../lib/text.ts";
+import { backoffMs, pause } from "../../../lib/timing.ts";
 import { asObject, asText, type JsonObject, parseObject } from "../json.ts";
 
 export const MCP_NAME = "bobbin";

@@ -1,8 +1,8 @@
 import { type IncomingMessage, type OutgoingHttpHeaders, request } from "node:http";
 import { type AddressInfo, connect, createServer, type Server, type Socket } from "node:net";
 import type { Readable } from "node:stream";
-import { API_HOST } from "../../../protocol/sandbox.ts";
-import { backoffMs, pause } from "../../../protocol/timing.ts";
+import { backoffMs, pause } from "../../../lib/timing.ts";
+import { API_HOST } from "../../../protocol/runner/sandbox.ts";
 
 /** About five seconds, which covers a restart of the proxy. */
 const RELAY_DIALS = 15;

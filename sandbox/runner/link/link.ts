@@ -1,9 +1,15 @@
 import { randomUUID } from "node:crypto";
 import WebSocket from "ws";
-import type { ApiMessage, Question, RunnerMessage } from "../../../protocol/control-link.ts";
-import { CLOSE, INSTANCE_HEADER, LINK_PATH, LINK_VERSION, RUNNER_EXIT } from "../../../protocol/link-constants.ts";
-import { API_HOST } from "../../../protocol/sandbox.ts";
-import { backoffMs } from "../../../protocol/timing.ts";
+import { backoffMs } from "../../../lib/timing.ts";
+import type { ApiMessage, Question, RunnerMessage } from "../../../protocol/runner/link.ts";
+import {
+  CLOSE,
+  INSTANCE_HEADER,
+  LINK_PATH,
+  LINK_VERSION,
+  RUNNER_EXIT,
+} from "../../../protocol/runner/link-constants.ts";
+import { API_HOST } from "../../../protocol/runner/sandbox.ts";
 import { parseObject } from "../../harnesses/json.ts";
 import { log } from "../log.ts";
 import type { Timings } from "../timings.ts";

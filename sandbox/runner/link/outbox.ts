@@ -1,6 +1,6 @@
-import type { Report } from "../../../protocol/control-link.ts";
-import { LIMITS } from "../../../protocol/limits.ts";
-import { byteLength } from "../../../protocol/text.ts";
+import { byteLength } from "../../../lib/text.ts";
+import { LIMITS } from "../../../protocol/api/limits.ts";
+import type { Report } from "../../../protocol/runner/link.ts";
 import type { Numbered, Spool } from "./spool.ts";
 
 /** Past this, the harness's output is not read until half has been acknowledged. */

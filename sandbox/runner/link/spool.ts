@@ -1,7 +1,7 @@
 import { appendFileSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { LIMITS } from "../../../protocol/limits.ts";
-import { byteLength, errorMessage } from "../../../protocol/text.ts";
+import { byteLength, errorMessage } from "../../../lib/text.ts";
+import { LIMITS } from "../../../protocol/api/limits.ts";
 import { parseObject } from "../../harnesses/json.ts";
 import { log } from "../log.ts";
 

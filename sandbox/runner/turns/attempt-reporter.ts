@@ -1,5 +1,5 @@
-import type { AttemptRef, Report } from "../../../protocol/control-link.ts";
-import type { HarnessEvent, Usage } from "../../../protocol/harness-events.ts";
+import type { HarnessEvent, Usage } from "../../../protocol/api/harness-events.ts";
+import type { AttemptRef, Report } from "../../../protocol/runner/link.ts";
 import type { SinkEvent, TurnOutcome } from "../../harnesses/harness.ts";
 import { asObject, asText } from "../../harnesses/json.ts";
 import { log } from "../log.ts";

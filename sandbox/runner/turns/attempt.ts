@@ -1,6 +1,6 @@
-import type { StoredPart } from "../../../protocol/content.ts";
-import type { BootError, Question, Turn } from "../../../protocol/control-link.ts";
-import { errorMessage } from "../../../protocol/text.ts";
+import { errorMessage } from "../../../lib/text.ts";
+import type { StoredPart } from "../../../protocol/api/content.ts";
+import type { BootError, Question, Turn } from "../../../protocol/runner/link.ts";
 import type { Harness, Prompt, TurnOutcome } from "../../harnesses/harness.ts";
 import type { HarnessKeeper } from "../harness-keeper.ts";
 import { log } from "../log.ts";

@@ -1,6 +1,6 @@
-import type { HarnessEvent } from "../../../protocol/harness-events.ts";
-import { LIMITS } from "../../../protocol/limits.ts";
-import { byteLength, cleanJson, truncateBytes } from "../../../protocol/text.ts";
+import { byteLength, cleanJson, truncateBytes } from "../../../lib/text.ts";
+import type { HarnessEvent } from "../../../protocol/api/harness-events.ts";
+import { LIMITS } from "../../../protocol/api/limits.ts";
 
 const TITLE_BYTES = 1024;
 /** No id or fixed word is this long, so shortening never changes what an event means. */

@@ -1,4 +1,4 @@
-import type { ApiMessage, AttemptRef } from "../../../protocol/control-link.ts";
+import type { ApiMessage, AttemptRef } from "../../../protocol/runner/link.ts";
 import type { Session } from "../session.ts";
 import { Attempt } from "./attempt.ts";
 import { AttemptReporter } from "./attempt-reporter.ts";

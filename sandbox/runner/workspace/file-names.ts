@@ -1,5 +1,5 @@
 import { extname } from "node:path";
-import { byteLength, cleanText, truncateBytes } from "../../../protocol/text.ts";
+import { byteLength, cleanText, truncateBytes } from "../../../lib/text.ts";
 
 const NAME_BYTES = 150;
 const EXTENSION_BYTES = 20;

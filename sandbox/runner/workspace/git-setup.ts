@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import type { Turn } from "../../../protocol/control-link.ts";
+import type { Turn } from "../../../protocol/runner/link.ts";
 import { type Layout, shellQuote, writeAtomically } from "./layout.ts";
 
 const NO_EMAIL = "noreply@bobbin.invalid";

@@ -1,7 +1,7 @@
 import { execFile } from "node:child_process";
 import { existsSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
-import type { AgentSpec } from "../../../protocol/control-link.ts";
+import type { AgentSpec } from "../../../protocol/runner/link.ts";
 import { safeFileName } from "./file-names.ts";
 import type { Layout } from "./layout.ts";
 

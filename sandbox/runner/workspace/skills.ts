@@ -1,6 +1,6 @@
 import { readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import type { AgentSpec } from "../../../protocol/control-link.ts";
+import type { AgentSpec } from "../../../protocol/runner/link.ts";
 import { asText, parseObject } from "../../harnesses/json.ts";
 import { type Layout, writeAtomically } from "./layout.ts";
 

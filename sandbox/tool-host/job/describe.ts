@@ -1,4 +1,4 @@
-import { errorMessage } from "../../../protocol/text.ts";
+import { errorMessage } from "../../../lib/text.ts";
 import type { ToolDefinition, ToolMethodDefinition } from "../../../sdk/tool.ts";
 import { inputSchemaOf } from "../../../sdk/tool-input.ts";
 

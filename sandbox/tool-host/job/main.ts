@@ -1,6 +1,6 @@
 // The process of one job. It is also what a tool imports as `bobbin/sdk`, so it must not await at the top level.
-import { errorMessage } from "../../../protocol/text.ts";
-import type { Ending } from "../../../protocol/tool-host.ts";
+import { errorMessage } from "../../../lib/text.ts";
+import type { Ending } from "../../../protocol/tool-host/link.ts";
 import { failureOf, type Order, perform } from "./perform.ts";
 
 export * from "../../../sdk/index.ts";

@@ -1,7 +1,7 @@
 import { pathToFileURL } from "node:url";
 import { inspect } from "node:util";
-import { byteLength, errorMessage, truncateBytes } from "../../../protocol/text.ts";
-import { type Ending, type Task, TOOL_LIMITS } from "../../../protocol/tool-host.ts";
+import { byteLength, errorMessage, truncateBytes } from "../../../lib/text.ts";
+import { type Ending, type Task, TOOL_LIMITS } from "../../../protocol/tool-host/link.ts";
 import type { ToolDefinition } from "../../../sdk/tool.ts";
 import { enterCall } from "../../../sdk/tool-call.ts";
 import { checkArguments } from "../../../sdk/tool-input.ts";

@@ -1,4 +1,4 @@
-import { run, SYSTEM_PATH } from "../../../api/runtimes/backends/host/run.ts";
+import { run, SYSTEM_PATH } from "../../../api/backends/host/run.ts";
 import { BASE_IMAGE, SOCKET, WORK_DIR } from "./folders.ts";
 
 /** Points Bobbin, or a Docker command, at the tests' own engine. */

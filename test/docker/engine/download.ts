@@ -11,8 +11,8 @@ import {
   writeFileSync,
 } from "node:fs";
 import { dirname, join } from "node:path";
-import { sha256 } from "../../../api/db/ids.ts";
-import { HARNESSES } from "../../../protocol/harnesses.ts";
+import { sha256 } from "../../../api/base/db/ids.ts";
+import { HARNESSES } from "../../../protocol/runner/harnesses.ts";
 import { BASE_CONTEXT, CHECKOUT, SYSTEM_TAR, WORK_DIR } from "./folders.ts";
 
 const shown = { stdio: "inherit" };

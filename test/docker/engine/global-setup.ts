@@ -14,9 +14,9 @@ import {
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { lastLines } from "../../../api/runtimes/backends/host/run.ts";
+import { lastLines } from "../../../api/backends/host/run.ts";
 import { EmbeddedPostgres } from "../../../cli/postgres/embedded.ts";
-import { pause } from "../../../protocol/timing.ts";
+import { pause } from "../../../lib/timing.ts";
 import { COMMAND_ENV, DOCKER_ENV, docker, emptyEngine } from "./docker.ts";
 import { BASE_CONTEXT, BASE_IMAGE, BRIDGE_ADDRESS, POSTGRES_IMAGE, SOCKET, SYSTEM_TAR, WORK_DIR } from "./folders.ts";
 

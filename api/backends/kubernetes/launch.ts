@@ -1,0 +1,85 @@
+import { randomBytes } from "node:crypto";
+import type { V1Pod } from "@kubernetes/client-node";
+import { backoffMs, pause } from "../../../lib/timing.ts";
+import { NoCapacityError, PermanentStartError } from "../backend.ts";
+import { type Cluster, ClusterError, type Pod } from "./cluster.ts";
+import { isolationCheckArgs } from "./isolation-check.ts";
+import { type Launch, proxyPod, sandboxPod, tokenSecret, volumeClaim } from "./manifests.ts";
+import { LABEL, objectName } from "./names.ts";
+import { hasStarted } from "./pod-status.ts";
+import type { PodWatch } from "./pod-watch.ts";
+import { deniesAll, proxyPolicy, sandboxPolicy } from "./policies.ts";
+import { waitForPod } from "./wait-for-pod.ts";
+
+const CLAIM_TRIES = 10;
+
+export async function planLaunch(
+  cluster: Cluster,
+  { installId, spec, settings }: Pick<Launch, "installId" | "spec" | "settings">,
+): Promise<Launch> {
+  const { BOBBIN_KUBERNETES_DENY_POLICY: name, BOBBIN_KUBERNETES_NAMESPACE: namespace } = settings;
+  const denyPolicy = await cluster.get("networkpolicies", name);
+  if (!denyPolicy || !deniesAll(denyPolicy)) {
+    const fault = denyPolicy ? "must deny all ingress and egress, and select by matchLabels alone" : "is missing";
+    throw new PermanentStartError(`The NetworkPolicy ${name} in the namespace ${namespace} ${fault}.`);
+  }
+  const isolationCheck = settings.BOBBIN_KUBERNETES_CHECK_ISOLATION
+    ? await isolationCheckArgs(settings.BOBBIN_KUBERNETES_API_URL, settings.BOBBIN_KUBERNETES_PATIENCE_SECONDS)
+    : undefined;
+  return { id: randomBytes(4).toString("hex"), installId, spec, settings, denyPolicy, isolationCheck };
+}
+
+/** Asks whether the cluster would take the sandbox's pod, and makes nothing. */
+export async function rehearse(cluster: Cluster, launch: Launch): Promise<void> {
+  await cluster.create("pods", sandboxPod(launch), { dryRun: "All" });
+}
+
+/** Resolves once the sandbox's container runs, so that a slow pull does not count against the runner's boot. */
+export async function runLaunch(cluster: Cluster, watch: PodWatch, launch: Launch): Promise<void> {
+  // While a quota is full, this spares starting a proxy at every try.
+  await rehearse(cluster, launch);
+  if (launch.spec.volumeId) await ensureClaim(cluster, launch, launch.spec.volumeId);
+  const deadline = Date.now() + 1000 * launch.settings.BOBBIN_KUBERNETES_START_SECONDS;
+  const waiting = { cluster, watch, deadline, settings: launch.settings };
+
+  const pendingProxy = await createPod(cluster, proxyPod(launch));
+  await Promise.all([
+    cluster.create("secrets", tokenSecret(launch, pendingProxy)),
+    cluster.create("networkpolicies", proxyPolicy(pendingProxy)),
+  ]);
+  const proxy = await waitForPod(waiting, pendingProxy, (pod) => hasStarted(pod) && Boolean(pod.status?.podIP));
+
+  const sandbox = await createPod(cluster, sandboxPod(launch, proxy));
+  await cluster.create("networkpolicies", sandboxPolicy(sandbox));
+  await waitForPod(waiting, sandbox, hasStarted);
+}
+
+/** Sorts a refusal into one to wait out, one to give up on, and the rest, after which another sandbox is tried. */
+export function startError(error: unknown): unknown {
+  if (!(error instanceof ClusterError)) return error;
+  const quota = /(exceeded quota|status unknown for quota).*/.exec(error.message)?.[0];
+  if (quota) return new NoCapacityError(`Kubernetes says: ${quota}.`, { cause: error });
+  const Kind = [400, 403, 404, 422].includes(error.code) ? PermanentStartError : Error;
+  return new Kind(`Kubernetes refused: ${error.message}`, { cause: error });
+}
+
+/** A claim that is being deleted cannot be mounted, so it is waited out and made anew. */
+async function ensureClaim(cluster: Cluster, launch: Launch, volumeId: string): Promise<void> {
+  const name = objectName(launch.installId, volumeId);
+  for (let tries = 0; tries < CLAIM_TRIES; tries++) {
+    // Read first: with the storage quota full, a create is refused even if the claim exists.
+    const claim =
+      (await cluster.get("persistentvolumeclaims", name)) ??
+      (await cluster.create("persistentvolumeclaims", volumeClaim(launch, volumeId)));
+    if (claim && !claim.metadata.deletionTimestamp) return;
+    await pause(backoffMs(tries, 50, 2000), cluster.closed);
+  }
+  throw new Error(`Its volume claim ${name} is still being deleted.`);
+}
+
+async function createPod(cluster: Cluster, manifest: V1Pod): Promise<Pod> {
+  const { name = "", labels } = manifest.metadata ?? {};
+  const pod = (await cluster.create("pods", manifest)) ?? (await cluster.get("pods", name));
+  if (pod && pod.metadata.labels?.[LABEL.launch] === labels?.[LABEL.launch]) return pod;
+  throw new Error(`Another start had already made the pod ${name}.`);
+}

@@ -1,0 +1,64 @@
+import { existsSync, lstatSync, readdirSync, readlinkSync, realpathSync } from "node:fs";
+import { SANDBOX } from "../../../protocol/runner/sandbox.ts";
+
+export const AGENT_ID = 1001;
+export const HOSTNAME = "sandbox";
+
+const SYSTEM_FOLDERS = ["/usr", "/bin", "/sbin", "/lib", "/lib32", "/lib64", "/libx32"];
+const SYSTEM_SETTINGS = ["/usr/etc", "/usr/local/etc"];
+
+/** What programs need from /etc and no secret is kept in. All else there stays out of sight. */
+const SHARED_ETC = [
+  "alternatives",
+  "ca-certificates",
+  "crypto-policies",
+  "debian_version",
+  "fonts",
+  "ld.so.cache",
+  "localtime",
+  "mime.types",
+  "os-release",
+  "pki/ca-trust",
+  "pki/tls/cert.pem",
+  "pki/tls/certs/ca-bundle.crt",
+  "protocols",
+  "services",
+  "ssl/cert.pem",
+  "ssl/certs",
+  "ssl/openssl.cnf",
+  "terminfo",
+];
+const LANGUAGE_ETC = /^(java-\d+-openjdk|python3[\d.]*)$/;
+
+export const OWN_ETC = {
+  passwd: `agent:x:${AGENT_ID}:${AGENT_ID}:Agent:${SANDBOX.home}:/bin/bash\nnobody:x:65534:65534::/:/bin/false\n`,
+  group: `agent:x:${AGENT_ID}:\nnogroup:x:65534:\n`,
+  hosts: `127.0.0.1 localhost ${HOSTNAME}\n::1 localhost\n`,
+  "nsswitch.conf": "passwd: files\ngroup: files\nhosts: files\n",
+};
+
+/** Bubblewrap's arguments for a read-only system. Any of `privateFolders` that lies inside it is covered up. */
+export function systemView(privateFolders: string[]): string[] {
+  const system = SYSTEM_FOLDERS.filter(existsSync).map((path) =>
+    lstatSync(path).isSymbolicLink() ? ["--symlink", readlinkSync(path), path] : ["--ro-bind", path, path],
+  );
+  const etc = [...SHARED_ETC, ...readdirSync("/etc").filter((name) => LANGUAGE_ETC.test(name))]
+    .map((name) => `/etc/${name}`)
+    .filter(existsSync)
+    .map((path) => ["--ro-bind", path, path]);
+  const covers = foldersToCover([...privateFolders, ...SYSTEM_SETTINGS]).map((path) => [
+    ...["--tmpfs", path],
+    ...["--remount-ro", path],
+  ]);
+  return [...system, ...etc, ...covers].flat();
+}
+
+function foldersToCover(folders: string[]): string[] {
+  const isInside = (path: string, parents: string[]): boolean => parents.some((top) => path.startsWith(`${top}/`));
+  const real = [...new Set(folders.filter(existsSync).map((path) => realpathSync(path)))];
+  // A service may be started from, or have its home in, a folder that the system cannot do without.
+  const visible = real.filter(
+    (path) => isInside(path, SYSTEM_FOLDERS) && !/^\/usr(\/local)?(\/s?bin|\/lib|\/share)?$/.test(path),
+  );
+  return visible.filter((path) => !isInside(path, visible));
+}

@@ -1,0 +1,66 @@
+import { randomBytes } from "node:crypto";
+import { z } from "zod";
+import { ApiError } from "../../../lib/errors.ts";
+import { type Environment, readSettings } from "../../../lib/settings.ts";
+import type { KeyInfo } from "../../../protocol/api/keys.ts";
+import type { Queries } from "../db/database.ts";
+import { newId, sha256 } from "../db/ids.ts";
+import { sql } from "../db/sql.ts";
+import { ensureKeyFile } from "../key-files.ts";
+import type { KeyCaller } from "./callers.ts";
+import { looksLikeToken } from "./tokens.ts";
+
+export const FIRST_KEY_FILE = "api-key";
+
+const firstKeySetting = {
+  BOBBIN_API_KEY: z
+    .string()
+    .regex(/^[\x21-\x7e]+$/, "must be printable ASCII with no spaces")
+    .refine((key) => !looksLikeToken(key), "must not be a sandbox's token")
+    .optional(),
+};
+
+const randomKey = (): string => `bbn_${randomBytes(32).toString("base64url")}`;
+
+/** The key of `BOBBIN_API_KEY`, else the one kept in the data folder, which is made on first use. */
+export async function firstKey(env: Environment, dataDir: string): Promise<string> {
+  return readSettings(firstKeySetting, env).BOBBIN_API_KEY ?? ensureKeyFile(dataDir, FIRST_KEY_FILE, randomKey);
+}
+
+/** Changing the first key revokes the one that this host used before, so that a leaked key can be replaced. */
+export async function registerFirstKey(db: Queries, key: string, host: string): Promise<void> {
+  const hash = sha256(key);
+  await db.run(sql`
+    update api_keys set revoked_at = now() where first_key_of = ${host} and sha256 <> ${hash} and revoked_at is null`);
+  await db.run(sql`
+    insert into api_keys (id, name, sha256, scopes, first_key_of)
+    values (${newId("key")}, 'first key', ${hash}, '{*}', ${host})
+    on conflict (sha256) do update set revoked_at = null, first_key_of = excluded.first_key_of
+    where api_keys.first_key_of is not null`);
+}
+
+export async function createKey(db: Queries, name: string, scopes: string[]): Promise<KeyInfo & { key: string }> {
+  const key = randomKey();
+  const row = await db.one<KeyInfo>(sql`
+    insert into api_keys (id, name, sha256, scopes) values (${newId("key")}, ${name}, ${sha256(key)}, ${scopes})
+    returning id, name, scopes, created_at`);
+  return { ...row, key };
+}
+
+export function findKey(db: Queries, key: string): Promise<KeyCaller | undefined> {
+  return db.first(sql`
+    select 'key' as kind, id, name, scopes from api_keys where sha256 = ${sha256(key)} and revoked_at is null`);
+}
+
+export function listKeys(db: Queries): Promise<KeyInfo[]> {
+  return db.rows(sql`select id, name, scopes, created_at from api_keys where revoked_at is null order by created_at`);
+}
+
+export async function revokeKey(db: Queries, id: string): Promise<void> {
+  const key = await db.first<{ first_key_of: string | null }>(sql`select first_key_of from api_keys where id = ${id}`);
+  if (!key) throw new ApiError(404, "KEY_NOT_FOUND", `There is no API key with the id ${id}.`);
+  if (key.first_key_of) {
+    throw new ApiError(409, "FIRST_KEY", "Bobbin itself uses this key. To replace it, set BOBBIN_API_KEY and restart.");
+  }
+  await db.run(sql`update api_keys set revoked_at = coalesce(revoked_at, now()) where id = ${id}`);
+}

@@ -1,0 +1,77 @@
+import { createHmac, timingSafeEqual } from "node:crypto";
+
+interface OfSandbox {
+  sandboxId: string;
+}
+
+/** One call of one tool. `sandboxId` is the tool's host; the rest says for whom it runs. */
+export interface ToolCallClaims extends OfSandbox {
+  callId: string;
+  tool: string;
+  threadKey: string | null;
+  requester: string | null;
+  turnId: string | null;
+  attempt: number | null;
+}
+
+export interface ClaimsByKind {
+  enrolment: OfSandbox;
+  runner: OfSandbox;
+  agent: OfSandbox;
+  proxy: OfSandbox;
+  tool_call: ToolCallClaims;
+}
+export type TokenKind = keyof ClaimsByKind;
+export type VerifiedToken = { [Kind in TokenKind]: { kind: Kind } & ClaimsByKind[Kind] }[TokenKind];
+
+const PREFIXES: Record<TokenKind, string> = {
+  enrolment: "enr1",
+  runner: "run1",
+  agent: "sbx1",
+  proxy: "pxy1",
+  tool_call: "call1",
+};
+
+/** Signed tokens for what runs in and beside a sandbox. Each names its sandbox, and is void once that stops. */
+export class Tokens {
+  readonly #key: string;
+
+  constructor(signingKey: string) {
+    this.#key = signingKey;
+  }
+
+  /** With no lifetime, it lasts as long as its sandbox. */
+  issue<Kind extends TokenKind>(kind: Kind, claims: ClaimsByKind[Kind], lifetimeSeconds?: number): string {
+    const expiresAt = lifetimeSeconds === undefined ? null : Date.now() + lifetimeSeconds * 1000;
+    const body = `${PREFIXES[kind]}.${Buffer.from(JSON.stringify({ kind, ...toStoredClaims(claims), expiresAt })).toString("base64url")}`;
+    return `${body}.${this.sign(body)}`;
+  }
+
+  /** Checks the signature and the expiry. Whether the sandbox still runs is for `authenticate` to ask. */
+  verify(token: string): VerifiedToken | undefined {
+    const [prefix, payload = "", signature = "", extra] = token.split(".");
+    if (extra !== undefined || !this.isSigned(`${prefix}.${payload}`, signature)) return undefined;
+    const { expiresAt, runtimeId, executionId, ...claims } = JSON.parse(Buffer.from(payload, "base64url").toString());
+    if (expiresAt !== null && expiresAt <= Date.now()) return undefined;
+    return { ...claims, sandboxId: runtimeId, ...(executionId !== undefined && { turnId: executionId }) };
+  }
+
+  /** Other uses must start their text with a word of their own, so that it can never pass as a token. */
+  sign(text: string): string {
+    return createHmac("sha256", this.#key).update(text).digest("base64url");
+  }
+
+  isSigned(text: string, signature: string): boolean {
+    const [given, wanted] = [Buffer.from(signature), Buffer.from(this.sign(text))];
+    return given.length === wanted.length && timingSafeEqual(given, wanted);
+  }
+}
+
+export function looksLikeToken(credential: string): boolean {
+  return Object.values(PREFIXES).some((prefix) => credential.startsWith(`${prefix}.`));
+}
+
+/** Claims are signed and stored under their released names, which older replicas read too. */
+export function toStoredClaims({ sandboxId, turnId, ...others }: Partial<ToolCallClaims>): object {
+  return { runtimeId: sandboxId, executionId: turnId, ...others };
+}

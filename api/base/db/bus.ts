@@ -1,0 +1,136 @@
+import { randomUUID } from "node:crypto";
+import { EventEmitter } from "node:events";
+import pg from "pg";
+import type { Logger } from "pino";
+import { type Loop, pause, startLoop } from "../../../lib/timing.ts";
+
+export const NOTIFY_CHANNEL = "bobbin";
+const CHECK_MS = 30_000;
+const PUBLISH_GAP_MS = 4;
+
+export interface Signal {
+  topic: string;
+  key: string;
+  /** Given to this replica's own listeners. */
+  detail?: unknown;
+}
+
+/**
+ * Wake-ups between replicas, over one LISTEN connection. A signal says only "look again": all listeners are called
+ * after a reconnect, since some may have been missed, and each keeps a slow poll as well.
+ */
+export class Bus {
+  readonly #origin = randomUUID();
+  readonly #listeners = new EventEmitter().setMaxListeners(0);
+  readonly #url: string;
+  readonly #log: Logger;
+  #client: pg.Client | undefined;
+  #loop: Loop | undefined;
+  #onlineSince: number | undefined;
+  readonly #unpublished = new Set<string>();
+  #publishing: Promise<void> | undefined;
+
+  constructor(url: string, log: Logger) {
+    this.#url = url;
+    this.#log = log;
+  }
+
+  /** How long this process has reached Postgres without a break. */
+  get onlineMs(): number {
+    return this.#onlineSince === undefined ? 0 : performance.now() - this.#onlineSince;
+  }
+
+  async start(): Promise<void> {
+    await this.#connect();
+    this.#loop = startLoop({
+      everyMs: CHECK_MS,
+      pass: () => (this.#client ? this.#check(this.#client) : this.#connect()),
+      onError: (error) => this.#log.debug({ err: error }, "Postgres is still out of reach"),
+    });
+  }
+
+  /** With a null key, hears every signal of the topic. Returns the function that stops listening. */
+  on(topic: string, key: string | null, listener: (detail?: unknown) => void): () => void {
+    const name = key === null ? topic : `${topic} ${key}`;
+    this.#listeners.on(name, listener);
+    return () => this.#listeners.off(name, listener);
+  }
+
+  encode({ topic, key }: Signal): string {
+    return `${this.#origin} ${topic} ${key}`;
+  }
+
+  /** This replica's own signals come here directly, without the trip through Postgres. */
+  deliver({ topic, key, detail }: Signal): void {
+    this.#listeners.emit(`${topic} ${key}`, detail);
+    this.#listeners.emit(topic);
+  }
+
+  /**
+   * For frequent signals, after their commit. Postgres lets only one transaction that has notified commit at a time, so
+   * these go to other replicas apart, many at once. A crash can lose one, and the slow poll then finds the change.
+   */
+  publish(signal: Signal): void {
+    this.deliver(signal);
+    this.#unpublished.add(this.encode(signal));
+    this.#publishing ??= this.#sendPublished();
+  }
+
+  async #sendPublished(): Promise<void> {
+    while (this.#unpublished.size > 0) {
+      const payloads = [...this.#unpublished];
+      this.#unpublished.clear();
+      await this.#client
+        ?.query("select pg_notify($1, unnest($2::text[]))", [NOTIFY_CHANNEL, payloads])
+        .catch((error) => this.#log.debug({ err: error }, "Other replicas could not be woken"));
+      await pause(PUBLISH_GAP_MS);
+    }
+    this.#publishing = undefined;
+  }
+
+  async stop(): Promise<void> {
+    await Promise.all([this.#loop?.stop(), this.#publishing]);
+    const client = this.#client;
+    this.#client = undefined;
+    await client?.end();
+  }
+
+  async #connect(): Promise<void> {
+    const client = new pg.Client({
+      connectionString: this.#url,
+      connectionTimeoutMillis: 5000,
+      query_timeout: 10_000,
+      pipeline: true,
+    });
+    client.on("error", () => this.#drop(client));
+    client.on("end", () => this.#drop(client));
+    client.on("notification", ({ payload = "" }) => {
+      const [, origin, topic = "", key = ""] = /^(\S+) (\S+) (.*)$/s.exec(payload) ?? [];
+      if (origin !== this.#origin) this.deliver({ topic, key });
+    });
+    try {
+      await client.connect();
+      await client.query(`listen ${NOTIFY_CHANNEL}`);
+    } catch (error) {
+      await client.end().catch(() => {});
+      throw error;
+    }
+    if (this.#loop) this.#log.info("Postgres is back");
+    this.#client = client;
+    this.#onlineSince = performance.now();
+    for (const name of this.#listeners.eventNames()) this.#listeners.emit(name);
+  }
+
+  async #check(client: pg.Client): Promise<void> {
+    await client.query("select").catch(() => this.#drop(client));
+  }
+
+  #drop(client: pg.Client): void {
+    if (this.#client !== client) return;
+    this.#log.warn("The connection to Postgres was lost; reconnecting");
+    this.#client = undefined;
+    this.#onlineSince = undefined;
+    client.end().catch(() => {});
+    this.#loop?.wake();
+  }
+}

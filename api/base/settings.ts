@@ -1,0 +1,48 @@
+import { z } from "zod";
+import { type SettingsOf, setting } from "../../lib/settings.ts";
+import { canonicalHarness } from "../../protocol/runner/harnesses.ts";
+
+const harnessName = z.string().transform(canonicalHarness).optional();
+
+/** `name=command` pairs, as in `gemini=gemini --acp`. */
+const acpAgents = setting.list().transform((entries, context) => {
+  const agents = new Map<string, string[]>();
+  for (const entry of entries) {
+    const [, name, command] = /^([a-z][\w-]*)\s*=\s*(\S.*)$/i.exec(entry) ?? [];
+    if (name && command) agents.set(name.toLowerCase(), command.split(/\s+/));
+    else context.addIssue({ code: "custom", message: "must be name=command pairs, separated by commas" });
+  }
+  return agents;
+});
+
+export const apiSettings = {
+  BOBBIN_HOST: z.string().default("127.0.0.1"),
+  BOBBIN_API_PORT: setting.integer(8000, { max: 65_535 }),
+  BOBBIN_DATABASE_POOL_SIZE: setting.integer(12, { min: 2, max: 1000 }),
+  BOBBIN_OVERLAY_DIRS: setting.list([], ":"),
+
+  BOBBIN_HARNESS: harnessName,
+  BOBBIN_ACP_AGENTS: acpAgents,
+  BOBBIN_TRUSTED_REPOS: setting.list(),
+
+  BOBBIN_WARM_POOL_SIZE: setting.integer(2, { max: 1000 }),
+  BOBBIN_WARM_POOL_HARNESS: harnessName,
+  BOBBIN_WARM_MAX_AGE_SECONDS: setting.number(3600, { min: 1 }),
+  BOBBIN_MAX_SANDBOXES: setting.integer(50, { min: 1 }),
+  BOBBIN_IDLE_SECONDS: setting.number(86_400, { min: 1 }),
+
+  BOBBIN_GRACE_SECONDS: setting.number(60, { min: 1, max: 86_400 }),
+  BOBBIN_BOOT_SECONDS: setting.number(600, { min: 1 }),
+  BOBBIN_RUNNER_CREDENTIAL_SECONDS: setting.number(7200, { min: 1, max: 604_800 }),
+  BOBBIN_AUTO_RECOVER: setting.flag(true),
+  BOBBIN_CREDENTIAL_WAIT_SECONDS: setting.number(0),
+
+  BOBBIN_SILENCE_SECONDS: setting.number(600, { min: 1 }),
+  BOBBIN_TOOL_SILENCE_SECONDS: setting.number(1800, { min: 1 }),
+  BOBBIN_TURN_SECONDS: setting.number(3600, { min: 1 }),
+  BOBBIN_CANCEL_SECONDS: setting.number(10, { min: 1 }),
+
+  BOBBIN_FILE_RETENTION_DAYS: setting.number(30, { max: 36_500 }),
+  BOBBIN_DELTA_RETENTION_DAYS: setting.number(7, { max: 36_500 }),
+};
+export type ApiSettings = SettingsOf<typeof apiSettings>;

@@ -1,0 +1,47 @@
+import * as schemas from "../../../protocol/api/budgets.ts";
+import type { Core } from "../../base/core.ts";
+import { sql } from "../../base/db/sql.ts";
+import type { Router } from "../../base/http/router.ts";
+import { listBudgets, removeBudget, setBudget } from "./caps.ts";
+import { usageReport } from "./usage.ts";
+
+export function budgetRoutes(router: Router, { db, log }: Core): void {
+  router.json(
+    "GET /admin/budgets",
+    { summary: "List the caps, with what was spent today", reply: schemas.budgetsReply },
+    async () => ({
+      budgets: await listBudgets(db),
+      ...(await db.one<{ timezone: string; resets_at: string }>(sql`select timezone, resets_at from budget_day`)),
+    }),
+  );
+
+  router.json(
+    "PUT /admin/budgets",
+    { summary: "Set a cap", body: schemas.budgetRequest, reply: schemas.budgetSavedReply },
+    async ({ body }) => {
+      const budget = await setBudget(db, body);
+      log.info(body, "A budget was set");
+      return { ok: true as const, ...budget };
+    },
+  );
+
+  router.json(
+    "DELETE /admin/budgets",
+    {
+      summary: "Remove a stored cap, so that the default applies again",
+      query: schemas.budgetAddress,
+      reply: schemas.budgetDeletedReply,
+    },
+    async ({ query }) => {
+      const deleted = await removeBudget(db, query);
+      if (deleted) log.info(query, "A budget was removed");
+      return { ok: true as const, deleted };
+    },
+  );
+
+  router.json(
+    "GET /admin/usage",
+    { summary: "Tokens and dollars by day, channel and user", query: schemas.usageQuery, reply: schemas.usageReply },
+    ({ query }) => usageReport(db, query),
+  );
+}

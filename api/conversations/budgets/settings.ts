@@ -1,0 +1,50 @@
+import { z } from "zod";
+import { type Environment, readSettings, SetupError } from "../../../lib/settings.ts";
+import { BUDGET_LIMITS, type BudgetScope, type Caps } from "../../../protocol/api/budgets.ts";
+import type { Database } from "../../base/db/database.ts";
+import { sql } from "../../base/db/sql.ts";
+import { setInstallFact } from "../../base/install.ts";
+import { setDefaultBudgets } from "./caps.ts";
+
+const DOLLARS = { error: "must be a number of dollars, such as 25 or 0.50" };
+const TOKENS = { error: "must be a whole number of tokens, such as 5000000" };
+const usd = z.coerce.number(DOLLARS).min(0, DOLLARS).max(BUDGET_LIMITS.usd, DOLLARS).optional();
+const tokens = z.coerce.number(TOKENS).int(TOKENS).min(0, TOKENS).max(BUDGET_LIMITS.tokens, TOKENS).optional();
+
+export const budgetSettings = {
+  BOBBIN_BUDGET_INSTALL_USD: usd,
+  BOBBIN_BUDGET_INSTALL_TOKENS: tokens,
+  BOBBIN_BUDGET_CHANNEL_USD: usd,
+  BOBBIN_BUDGET_CHANNEL_TOKENS: tokens,
+  BOBBIN_BUDGET_USER_USD: usd,
+  BOBBIN_BUDGET_USER_TOKENS: tokens,
+  BOBBIN_BUDGET_TURN_USD: usd,
+  BOBBIN_BUDGET_TURN_TOKENS: tokens,
+  BOBBIN_BUDGET_TIMEZONE: z.string().default("UTC"),
+};
+
+/** Puts this process's settings in force for the whole install. */
+export async function publishSettings(db: Database, env: Environment): Promise<void> {
+  const given = readSettings(budgetSettings, env);
+  const defaults: Record<BudgetScope, Partial<Caps>> = {
+    install: { usd: given.BOBBIN_BUDGET_INSTALL_USD, tokens: given.BOBBIN_BUDGET_INSTALL_TOKENS },
+    channel: { usd: given.BOBBIN_BUDGET_CHANNEL_USD, tokens: given.BOBBIN_BUDGET_CHANNEL_TOKENS },
+    user: { usd: given.BOBBIN_BUDGET_USER_USD, tokens: given.BOBBIN_BUDGET_USER_TOKENS },
+    turn: { usd: given.BOBBIN_BUDGET_TURN_USD, tokens: given.BOBBIN_BUDGET_TURN_TOKENS },
+  };
+  const timezone = await knownTimezone(db, given.BOBBIN_BUDGET_TIMEZONE);
+  await db.transaction(async (tx) => {
+    await setInstallFact(tx, "budget time zone", timezone);
+    await setDefaultBudgets(tx, defaults);
+  });
+}
+
+/** Postgres would also take an offset such as +02:00, and read its sign the other way round. */
+async function knownTimezone(db: Database, given: string): Promise<string> {
+  if (given === "UTC") return given;
+  const zone = await db.first<{ name: string }>(
+    sql`select name from pg_timezone_names where lower(name) = lower(${given})`,
+  );
+  if (zone) return zone.name;
+  throw new SetupError("The setting BOBBIN_BUDGET_TIMEZONE must name a time zone, such as Europe/Paris.");
+}

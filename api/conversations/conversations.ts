@@ -1,0 +1,119 @@
+import type { z } from "zod";
+import type * as schemas from "../../protocol/api/conversations.ts";
+import type { Database } from "../base/db/database.ts";
+import { newId } from "../base/db/ids.ts";
+import { findGoal } from "./goals/rows.ts";
+import { startGoal } from "./goals/start.ts";
+import type { AgentChoice, AgentChooser } from "./threads/agent-choice.ts";
+import { describeAssignment, requireGeneration } from "./threads/assignments.ts";
+import { once } from "./threads/idempotency.ts";
+import { isKnownThread } from "./threads/listing.ts";
+import { withThread } from "./threads/lock.ts";
+import { admitMessage, storeMessage } from "./threads/messages.ts";
+import type { Purger } from "./threads/purge.ts";
+import { release } from "./threads/release.ts";
+import { type SpawnPlan, spawn } from "./threads/spawn.ts";
+import { cancelTurn } from "./turns/cancel.ts";
+import { execute } from "./turns/execute.ts";
+import { withTurn } from "./turns/rows.ts";
+
+type Of<Schema> = z.output<Schema>;
+
+interface Uses {
+  chooser: AgentChooser;
+  pool: { fingerprintOf(choice: AgentChoice): Promise<string> };
+  purgers: Purger[];
+}
+
+/** The steps of a conversation, each one transaction, for the routes and for workflows. Requests come in parsed. */
+export class Conversations {
+  readonly #db: Database;
+  readonly #uses: Uses;
+
+  constructor(db: Database, uses: Uses) {
+    this.#db = db;
+    this.#uses = uses;
+  }
+
+  async spawn(request: Of<typeof schemas.spawnRequest>): Promise<Of<typeof schemas.spawnReply>> {
+    const plan = await this.#plan(request, request.thread_key);
+    return withThread(this.#db, request.thread_key, (thread) =>
+      once(thread, { field: "spawn_id", id: request.spawn_id, payload: request }, async () =>
+        describeAssignment(await spawn(thread, plan, request)),
+      ),
+    );
+  }
+
+  message(request: Of<typeof schemas.messageRequest>): Promise<Of<typeof schemas.messageReply>> {
+    const id = request.message_id ?? newId("msg");
+    return withThread(this.#db, request.thread_key, (thread) =>
+      once(thread, { field: "message_id", id, payload: request }, async () => {
+        const { generation } = await requireGeneration(thread, request.assignment_generation);
+        await admitMessage(thread, id);
+        const { parts } = await storeMessage(thread, {
+          id,
+          role: request.event?.message.role ?? request.role,
+          parts: request.event?.message.content ?? request.parts ?? [],
+          userId: request.user_id,
+          metadata: request.metadata,
+          generation,
+        });
+        const attachment_ids = parts.flatMap((part) => (part.type === "attachment_ref" ? part.attachment_id : []));
+        return { message_id: id, attachment_ids };
+      }),
+    );
+  }
+
+  /** `requester` is whose secrets and budget apply; see `requesterOf`. */
+  async execute(
+    request: Of<typeof schemas.executeRequest>,
+    requester: string,
+  ): Promise<Of<typeof schemas.executeReply>> {
+    const agentToUse = request.assignment_generation ?? (await this.#plan(request, request.thread_key));
+    return withThread(this.#db, request.thread_key, (thread) =>
+      once(thread, { field: "execute_id", id: request.execute_id, payload: request }, async () => {
+        const assignment =
+          typeof agentToUse === "number"
+            ? await requireGeneration(thread, agentToUse)
+            : await spawn(thread, agentToUse);
+        return execute(thread, assignment, request, requester);
+      }),
+    );
+  }
+
+  async setGoal(key: string, request: Of<typeof schemas.goalRequest>, requester: string): Promise<schemas.Goal> {
+    const plan = await this.#plan({}, key);
+    return withThread(this.#db, key, async (thread) => {
+      const { id } = await once(
+        thread,
+        { field: "request_id", id: request.request_id, payload: request },
+        async () => ({
+          id: await startGoal(thread, await spawn(thread, plan), request, requester),
+        }),
+      );
+      return findGoal(thread.tx, key, id);
+    });
+  }
+
+  cancel(turnId: string): Promise<Of<typeof schemas.cancelReply>> {
+    return withTurn(this.#db, turnId, async (thread, turn) => {
+      const status = await cancelTurn(thread, turn);
+      return { ok: true, execution_id: turn.id, thread_key: thread.key, status };
+    });
+  }
+
+  async release(key: string, request: Of<typeof schemas.releaseRequest>): Promise<Of<typeof schemas.releaseReply>> {
+    const nothing = { thread_key: key, released: false, reason: "no_active_assignment" } as const;
+    if (!(await isKnownThread(this.#db, key))) return { ok: true, ...nothing, idempotent: false };
+    return withThread(this.#db, key, (thread) =>
+      once(thread, { field: "release_id", id: request.release_id, payload: request }, async () =>
+        (await release(thread, request, this.#uses.purgers)) ? { thread_key: key, released: true } : nothing,
+      ),
+    );
+  }
+
+  async #plan(given: schemas.Selectors, key: string): Promise<SpawnPlan> {
+    const choice = await this.#uses.chooser.choose(given, key);
+    return { given, choice, fingerprint: await this.#uses.pool.fingerprintOf(choice) };
+  }
+}

@@ -1,0 +1,63 @@
+import type { z } from "zod";
+import type { goalRequest } from "../../../protocol/api/conversations.ts";
+import { newId } from "../../base/db/ids.ts";
+import { openDelivery } from "../../queues/deliveries/enqueue.ts";
+import { refuseIfOverBudget } from "../budgets/enforce.ts";
+import type { AssignmentRow } from "../threads/assignments.ts";
+import type { LockedThread } from "../threads/lock.ts";
+import { storeMessage } from "../threads/messages.ts";
+import { admitTurn } from "../turns/admit.ts";
+import { cancelTurn } from "../turns/cancel.ts";
+import { enqueueTurn } from "../turns/enqueue.ts";
+import { unfinishedTurns } from "../turns/rows.ts";
+import { closeGoal } from "./advance.ts";
+import { insertGoal } from "./changes.ts";
+import { activeGoal } from "./rows.ts";
+
+type Request = z.output<typeof goalRequest>;
+
+/** Sets a goal and queues its first turn. Returns the goal's id. */
+export async function startGoal(
+  thread: LockedThread,
+  assignment: AssignmentRow,
+  request: Request,
+  requester: string,
+): Promise<string> {
+  const { generation } = assignment;
+  const { user_id, metadata } = request;
+  await admitTurn(thread, generation);
+  const goal_id = await openGoal(thread, generation, request);
+  const parts = [{ type: "text" as const, text: request.objective }];
+  await storeMessage(thread, { role: "user", parts, userId: user_id, metadata, generation });
+  const turn = await enqueueTurn(thread, assignment, { ...request, goal_id, requester, effects: "auto" });
+  await refuseIfOverBudget(thread, turn);
+  return goal_id;
+}
+
+/** Sets a goal in place of any other. The caller queues its first turn. */
+export async function openGoal(thread: LockedThread, generation: number, request: Request): Promise<string> {
+  await stopGoal(thread, "A new goal took its place.");
+  const { objective, max_turns, delivery } = request;
+  const id = newId("goal");
+  if (delivery) openDelivery(thread, "goal", id, delivery, request.user_id ?? null);
+  insertGoal(thread, {
+    id,
+    generation,
+    objective,
+    max_turns,
+    turns: 1,
+    status: "active",
+    reported: null,
+    summary: null,
+  });
+  return id;
+}
+
+export async function stopGoal(thread: LockedThread, why: string | null): Promise<void> {
+  const goal = await activeGoal(thread);
+  if (!goal) return;
+  await closeGoal(thread, goal, "stopped", why);
+  for (const turn of await unfinishedTurns(thread)) {
+    if (turn.goal_id === goal.id) await cancelTurn(thread, turn);
+  }
+}

@@ -1,0 +1,96 @@
+import { ApiError } from "../../../lib/errors.ts";
+import { SetupError } from "../../../lib/settings.ts";
+import { type Selectors, selectors } from "../../../protocol/api/conversations.ts";
+import { checkCredentials } from "../../../protocol/runner/credentials.ts";
+import { canonicalHarness, HARNESS_NAMES } from "../../../protocol/runner/harnesses.ts";
+import { sha256 } from "../../base/db/ids.ts";
+import { validate } from "../../base/http/input.ts";
+import type { ApiSettings } from "../../base/settings.ts";
+import type { Overlays } from "../../overlays/overlays.ts";
+import type { Persona } from "../../overlays/personas.ts";
+import { composePrompt } from "../../overlays/prompt.ts";
+import type { ScopeContext, Vault } from "../../secrets/index.ts";
+import { scopeFor } from "../sandboxes/scope.ts";
+import { repoUrl } from "./repos.ts";
+
+export interface AgentChoice {
+  harness: string;
+  model: string | null;
+  personaId: string | null;
+  repo: string | null;
+  override: string | null;
+  prompt: string;
+  promptSha256: string;
+}
+
+/** Settles which agent a spawn gets: by its selectors, else its persona, else its channel, else the install. */
+export class AgentChooser {
+  readonly harnesses: string[];
+  readonly #settings: ApiSettings;
+  readonly #overlays: Overlays;
+  readonly #vault: Vault;
+
+  constructor(settings: ApiSettings, overlays: Overlays, vault: Vault) {
+    this.harnesses = [...new Set([...HARNESS_NAMES, ...settings.BOBBIN_ACP_AGENTS.keys()])];
+    this.#settings = settings;
+    this.#overlays = overlays;
+    this.#vault = vault;
+    for (const name of ["BOBBIN_HARNESS", "BOBBIN_WARM_POOL_HARNESS"] as const) {
+      const value = settings[name];
+      if (value && !this.harnesses.includes(value)) {
+        throw new SetupError(`The setting ${name} must be one of ${this.harnesses.join(", ")}.`);
+      }
+    }
+  }
+
+  async choose(given: Selectors, threadKey: string | null): Promise<AgentChoice> {
+    const scope = scopeFor(null, threadKey, null);
+    const [overlay, defaults] = await Promise.all([this.#overlays.current(), this.#vault.plainValues(scope)]);
+    const personaId = given.persona_id ?? defaults.BOBBIN_PERSONA;
+    const persona = personaId ? findPersona(overlay.personas, personaId) : undefined;
+
+    const asked = this.#harnessOf(given);
+    const usual = persona?.harness ?? defaults.BOBBIN_HARNESS;
+    const harness = asked ?? (usual ? this.#known(usual) : await this.#defaultHarness(scope));
+    // A model that was chosen for one harness means nothing to another.
+    const usualModel = !usual || canonicalHarness(usual) === harness ? persona?.model : undefined;
+    const { model } = validate(selectors, { model: given.model ?? usualModel });
+    const repo = given.repo ?? persona?.repo ?? defaults.BOBBIN_REPO;
+    const override = given.agents_md_override ?? null;
+    const prompt = composePrompt([...overlay.prompts, persona?.prompt, override]);
+    return {
+      harness,
+      model: model ?? null,
+      personaId: persona?.id ?? null,
+      repo: repo ? repoUrl(repo) : null,
+      override,
+      prompt,
+      promptSha256: sha256(prompt),
+    };
+  }
+
+  #harnessOf({ harness, engine }: Selectors): string | undefined {
+    const names = new Set([harness, engine].flatMap((name) => (name ? this.#known(name) : [])));
+    if (names.size > 1) throw new ApiError(422, "INVALID_REQUEST", "engine: must not differ from harness");
+    return [...names][0];
+  }
+
+  #known(name: string): string {
+    const harness = canonicalHarness(name);
+    if (this.harnesses.includes(harness)) return harness;
+    throw new ApiError(422, "UNKNOWN_HARNESS", `harness: ${name} is not one of ${this.harnesses.join(", ")}.`);
+  }
+
+  async #defaultHarness(scope: ScopeContext): Promise<string> {
+    if (this.#settings.BOBBIN_HARNESS) return this.#settings.BOBBIN_HARNESS;
+    const { available } = await this.#vault.sandboxView(scope);
+    return HARNESS_NAMES.find((name) => checkCredentials(name, null, available).ready) ?? "claude-code";
+  }
+}
+
+function findPersona(personas: ReadonlyMap<string, Persona>, id: string): Persona {
+  const persona = personas.get(id.trim().toLowerCase());
+  if (persona) return persona;
+  const known = personas.size > 0 ? `The overlays have ${[...personas.keys()].join(", ")}.` : "No overlay has any.";
+  throw new ApiError(422, "UNKNOWN_PERSONA_ID", `persona_id: there is no persona ${id}. ${known}`);
+}

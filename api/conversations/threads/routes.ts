@@ -1,0 +1,89 @@
+import { z } from "zod";
+import * as schemas from "../../../protocol/api/conversations.ts";
+import { pageCursor, queryInteger, threadKey } from "../../../protocol/api/fields.ts";
+import { LIMITS } from "../../../protocol/api/limits.ts";
+import { requireThread } from "../../base/auth/callers.ts";
+import type { Core } from "../../base/core.ts";
+import type { Router } from "../../base/http/router.ts";
+import type { Overlays } from "../../overlays/overlays.ts";
+import type { Conversations } from "../conversations.ts";
+import type { AgentChooser } from "./agent-choice.ts";
+import { listThreads, threadStatusOf } from "./listing.ts";
+import { listMessages } from "./messages.ts";
+
+export const threadsQuery = z.object({
+  prefix: threadKey.optional(),
+  active: z.stringbool().optional(),
+  cursor: pageCursor(/^\d{1,16}\.[\w-]+$/),
+  limit: queryInteger(100, 1, 1000),
+});
+
+const messagesQuery = z.object({
+  thread_key: threadKey,
+  cursor: pageCursor(),
+  limit: queryInteger(50, 1, 1000),
+  order: z.enum(["asc", "desc"]).default("asc"),
+});
+
+export function threadRoutes(
+  router: Router,
+  { db }: Core,
+  { conversations, chooser, overlays }: { conversations: Conversations; chooser: AgentChooser; overlays: Overlays },
+): void {
+  router.json(
+    "POST /agent/spawn",
+    { summary: "Give a thread an agent", body: schemas.spawnRequest, reply: schemas.spawnReply },
+    ({ body }) => conversations.spawn(body),
+  );
+
+  router.json(
+    "POST /agent/message",
+    {
+      summary: "Store a message for the next turn",
+      body: schemas.messageRequest,
+      maxBodyBytes: LIMITS.uploadRequestBytes,
+      reply: schemas.messageReply,
+    },
+    ({ body }) => conversations.message(body),
+  );
+
+  router.json(
+    "POST /agent/threads/{key}/release",
+    { summary: "End a thread's assignment", body: schemas.releaseRequest, reply: schemas.releaseReply },
+    ({ params, body }) => conversations.release(params.key, body),
+  );
+
+  router.json(
+    "GET /agent/threads",
+    { summary: "List threads, most recently active first", query: threadsQuery, reply: schemas.threadsReply },
+    ({ query }) => listThreads(db, query),
+  );
+
+  router.json(
+    "GET /agent/status",
+    { summary: "One thread's state", query: z.object({ key: threadKey }), reply: schemas.threadStatus },
+    ({ query }) => threadStatusOf(db, query.key),
+  );
+
+  router.json(
+    "GET /agent/messages",
+    { summary: "Read a thread's transcript", query: messagesQuery, reply: schemas.messagesReply },
+    ({ caller, query }) => {
+      requireThread(caller, query.thread_key);
+      return listMessages(db, query);
+    },
+  );
+
+  router.json(
+    "GET /agent/catalog",
+    { summary: "The harnesses and personas that a spawn may name", reply: schemas.catalogReply },
+    async () => ({
+      default_harness: (await chooser.choose({}, null)).harness,
+      harnesses: chooser.harnesses,
+      personas: [...(await overlays.current()).personas.values()].map(({ id, description }) => ({
+        id,
+        description: description ?? null,
+      })),
+    }),
+  );
+}

@@ -1,0 +1,96 @@
+import { truncateBytes } from "../../../lib/text.ts";
+import type { TurnPayload } from "../../../protocol/api/deliveries.ts";
+import type { FinalStatus, TerminalReason } from "../../../protocol/api/events.ts";
+import type { TurnDone } from "../../../protocol/api/harness-events.ts";
+import { LIMITS } from "../../../protocol/api/limits.ts";
+import { SANDBOX_TOPIC, TURN_ENDED_TOPIC } from "../../base/topics.ts";
+import { completeDelivery } from "../../queues/deliveries/enqueue.ts";
+import { sharedFiles } from "../attachments/store.ts";
+import { advanceGoal } from "../goals/advance.ts";
+import { markIdle } from "../sandboxes/changes.ts";
+import { retireIfDrained } from "../sandboxes/ensure.ts";
+import { assignmentOf } from "../threads/assignments.ts";
+import type { LockedThread } from "../threads/lock.ts";
+import { storeMessage } from "../threads/messages.ts";
+import { markEnded } from "./changes.ts";
+import { outsideWritesOf } from "./outside-writes.ts";
+import { emitState, type TurnRow, unfinishedTurns } from "./rows.ts";
+import { requeueOpenSteers } from "./steer-outcome.ts";
+import { noteEnd } from "./telemetry.ts";
+
+export interface TurnEnding {
+  status: FinalStatus;
+  reason: TerminalReason;
+  result?: string;
+  error?: string;
+  agentThreadId?: string | null;
+}
+
+/**
+ * The one way that a turn ends: its result, transcript row, final events and delivery commit together. `done` is the
+ * runner's own last event. A turn that ends without one is given one here, so that every turn has exactly one.
+ */
+export async function finishTurn(
+  thread: LockedThread,
+  turn: TurnRow,
+  given: TurnEnding,
+  done?: TurnDone,
+): Promise<void> {
+  const { tx } = thread;
+  const outcome: TurnEnding =
+    turn.budget_stop && given.reason === "cancelled"
+      ? { ...given, status: "failed_permanent", reason: "budget_exceeded", error: turn.budget_stop }
+      : given;
+  const { status, reason } = outcome;
+  const ending = {
+    terminal_reason: reason,
+    result_text: truncateBytes(outcome.result ?? "", LIMITS.resultBytes),
+    error_text: outcome.error ? truncateBytes(outcome.error, LIMITS.toolTextBytes) : null,
+    outside_writes: turn.attempts > 0 ? await outsideWritesOf(tx, turn.id) : [],
+  };
+  const last = done ?? doneFor(status, ending.error_text);
+  thread.emit({ event: "harness_event", data: { ...last, execution_id: turn.id } });
+  const final_event_id = emitState(thread, { ...turn, status, waiting: null }, ending);
+  const { outside_writes: _, ...texts } = ending;
+  const agent_thread_id = outcome.agentThreadId ?? null;
+  const duration_ms = await markEnded(thread, turn, { ...texts, status, agent_thread_id, final_event_id });
+  noteEnd(thread, turn, duration_ms);
+
+  if (ending.result_text) {
+    const parts = [{ type: "text" as const, text: ending.result_text }];
+    await storeMessage(thread, { role: "assistant", parts, generation: turn.generation, turnId: turn.id });
+  }
+  if (turn.delivery && !turn.goal_id) {
+    const { id, attempts, usage } = turn;
+    const attachments = await sharedFiles(tx, [id]);
+    const payload: TurnPayload = { ...ending, execution_id: id, status, attempts, usage, duration_ms, attachments };
+    await completeDelivery(tx, id, payload);
+  }
+
+  await requeueOpenSteers(thread, turn);
+  if (turn.goal_id) await advanceGoal(thread, turn, ending.error_text);
+  const assignment = await assignmentOf(thread, turn.generation);
+  markIdle(tx, assignment.runtime_id);
+  await retireIfDrained(thread, assignment);
+  tx.notify(SANDBOX_TOPIC, assignment.runtime_id);
+  tx.notify(TURN_ENDED_TOPIC, turn.id);
+}
+
+function doneFor(status: FinalStatus, error: string | null): TurnDone {
+  const done = { type: "turn.done", agent_thread_id: null } as const;
+  return status === "cancelled"
+    ? { ...done, result: "", is_error: false, interrupted: true }
+    : { ...done, result: error ?? "", is_error: true, error_class: "other" };
+}
+
+/** Fails all of a generation's turns, when no sandbox can be had for them. */
+export async function failTurns(
+  thread: LockedThread,
+  generation: number,
+  reason: TerminalReason,
+  error: string,
+): Promise<void> {
+  for (const turn of await unfinishedTurns(thread)) {
+    if (turn.generation === generation) await finishTurn(thread, turn, { status: "failed_permanent", reason, error });
+  }
+}

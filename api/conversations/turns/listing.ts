@@ -1,0 +1,34 @@
+import type { Execution } from "../../../protocol/api/conversations.ts";
+import type { Queries } from "../../base/db/database.ts";
+import { type PageEnd, readPage } from "../../base/db/page.ts";
+import { sql } from "../../base/db/sql.ts";
+import { LISTED_WRITES } from "./outside-writes.ts";
+
+const COLUMNS = sql`
+  id as execution_id, thread_key, generation as assignment_generation, execute_id, user_id, goal_id, effects,
+    status, waiting, attempts, terminal_reason, result_text, error_text, agent_thread_id, usage, metadata,
+    created_at, started_at, completed_at,
+    (select coalesce(jsonb_agg(w), '[]') from (
+      select method, host, path from outside_writes where execution_id = listed.id order by id limit ${LISTED_WRITES}) w
+    ) as outside_writes`;
+
+export function findTurn(db: Queries, id: string): Promise<Execution | undefined> {
+  return db.first(sql`select ${COLUMNS} from executions listed where id = ${id}`);
+}
+
+export async function listTurns(
+  db: Queries,
+  threadKey: string,
+  { cursor, limit }: { cursor?: string; limit: number },
+): Promise<{ executions: Execution[] } & PageEnd> {
+  const { rows, ...end } = await readPage<Execution>(db, {
+    columns: COLUMNS,
+    from: sql`executions`,
+    where: sql`thread_key = ${threadKey}`,
+    bytes: sql`coalesce(octet_length(result_text), 0) + coalesce(octet_length(error_text), 0) + octet_length(metadata::text)`,
+    order: "desc",
+    cursor,
+    limit,
+  });
+  return { executions: rows, ...end };
+}

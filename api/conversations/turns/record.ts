@@ -1,0 +1,104 @@
+import type { TerminalReason } from "../../../protocol/api/events.ts";
+import {
+  type ErrorClass,
+  type HarnessEvent,
+  type TurnDone,
+  type Usage,
+  usage,
+} from "../../../protocol/api/harness-events.ts";
+import type { Report } from "../../../protocol/runner/link.ts";
+import { stopIfOverBudget } from "../budgets/enforce.ts";
+import { charge } from "../budgets/ledger.ts";
+import type { LockedThread } from "../threads/lock.ts";
+import { finishTurn, type TurnEnding } from "./finish.ts";
+import { isInSandbox, type TurnRow } from "./rows.ts";
+import { settleSteer } from "./steer-outcome.ts";
+import { noteFirstEvent } from "./telemetry.ts";
+import { addUsage } from "./usage.ts";
+
+export type TurnReport = Exclude<Report, { kind: "boot" }>;
+
+const MAX_OPEN_TOOLS = 100;
+
+const FAILURES: Record<ErrorClass, { reason: TerminalReason; lead: string }> = {
+  auth: { reason: "auth_failed", lead: "The model provider refused the credentials. " },
+  rate_limit: { reason: "rate_limited", lead: "The model provider's rate limit was reached. Try again shortly. " },
+  overload: { reason: "model_overloaded", lead: "The model provider is overloaded or failing. Try again shortly. " },
+  crash: { reason: "harness_crashed", lead: "" },
+  other: { reason: "harness_error", lead: "" },
+};
+
+/** Whether the report is for the attempt that this sandbox holds. Any other is stale. */
+export function isCurrentAttempt(turn: TurnRow | undefined, sandboxId: string, report: TurnReport): turn is TurnRow {
+  if (turn?.id !== report.execution_id || turn.attempts !== report.attempt || turn.runtime_id !== sandboxId)
+    return false;
+  return isInSandbox(turn) || turn.salvaging;
+}
+
+/** Applies one report of the current attempt. `saveProgress` must follow, unless this ended the turn. */
+export async function recordReport(thread: LockedThread, turn: TurnRow, report: TurnReport): Promise<void> {
+  if (report.kind === "steer") return settleSteer(thread, turn, report.message_id, report.accepted);
+  if (report.kind === "spend") return recordSpend(thread, turn, report.usage);
+  let { event } = report;
+  if (event.type === "turn.done" && isCancelled(turn, event)) {
+    // A result that comes after a cancel is discarded.
+    event = {
+      type: "turn.done",
+      result: "",
+      agent_thread_id: event.agent_thread_id,
+      is_error: false,
+      interrupted: true,
+    };
+  }
+  if (!turn.has_events) await noteFirstEvent(thread, turn);
+  if (event.type === "turn.done") return finishTurn(thread, turn, outcomeOf(turn, event), event);
+  thread.emit({ event: "harness_event", data: { ...event, execution_id: turn.id } });
+  const wasThinking = turn.open_tools.length === 0;
+  turn.open_tools = openToolsAfter(turn.open_tools, event);
+  if (wasThinking && turn.open_tools.length > 0) await stopIfOverBudget(thread, turn);
+  if (event.type === "usage") await recordUsage(thread, turn, usage.parse(event));
+}
+
+/**
+ * A model call that crosses a cap and asks for no tool is most likely the answer, which is paid for by now. So the
+ * turn is stopped only once it shows that it goes on: with a tool call, or with another model call.
+ */
+async function recordSpend(thread: LockedThread, turn: TurnRow, used: Usage): Promise<void> {
+  const goesOn = turn.open_tools.length > 0;
+  if (!goesOn) await stopIfOverBudget(thread, turn);
+  await recordUsage(thread, turn, used);
+  if (goesOn) await stopIfOverBudget(thread, turn);
+}
+
+async function recordUsage({ tx }: LockedThread, turn: TurnRow, used: Usage): Promise<void> {
+  turn.usage = addUsage(turn.earlier_usage, used);
+  await charge(tx, turn, used);
+}
+
+/** An answer that was whole before a budget's interrupt reached it is kept. */
+function isCancelled(turn: TurnRow, done: TurnDone): boolean {
+  const isAnswer = !done.is_error && !done.interrupted;
+  return turn.status === "cancel_requested" && !(turn.budget_stop && isAnswer);
+}
+
+function openToolsAfter(open: string[], event: HarnessEvent): string[] {
+  if (event.type === "tool") return open.filter((id) => !event.content.some((result) => result.tool_use_id === id));
+  if (event.type !== "assistant") return open;
+  const started = event.message.content.flatMap((block) => (block.type === "tool_use" ? block.id : []));
+  return [...open, ...started].slice(-MAX_OPEN_TOOLS);
+}
+
+function outcomeOf(turn: TurnRow, done: TurnDone): TurnEnding {
+  const agentThreadId = done.agent_thread_id;
+  if (isCancelled(turn, done)) return { status: "cancelled", reason: "cancelled", agentThreadId };
+  if (!done.is_error && !done.interrupted)
+    return { status: "completed", reason: "completed", result: done.result, agentThreadId };
+  const { reason, lead } = FAILURES[done.error_class ?? "other"];
+  const error = done.is_error ? `${lead}${done.result}`.trim() : "The harness was interrupted before it had finished.";
+  return {
+    status: "failed_permanent",
+    reason,
+    error: error || "The harness failed without saying why.",
+    agentThreadId,
+  };
+}

@@ -1,0 +1,57 @@
+import { z } from "zod";
+import * as schemas from "../../../protocol/api/conversations.ts";
+import { pageCursor, queryInteger } from "../../../protocol/api/fields.ts";
+import { LIMITS } from "../../../protocol/api/limits.ts";
+import { requesterOf } from "../../base/auth/callers.ts";
+import type { Core } from "../../base/core.ts";
+import type { Router } from "../../base/http/router.ts";
+import type { Conversations } from "../conversations.ts";
+import { isKnownThread, unknownThread } from "../threads/listing.ts";
+import { findTurn, listTurns } from "./listing.ts";
+import { unknownTurn } from "./rows.ts";
+import { steer } from "./steer.ts";
+
+export function turnRoutes(router: Router, core: Core, conversations: Conversations): void {
+  const { db } = core;
+  router.json(
+    "POST /agent/execute",
+    { summary: "Queue a turn", body: schemas.executeRequest, reply: schemas.executeReply, status: 202 },
+    ({ caller, body }) => conversations.execute(body, requesterOf(caller, body.user_id)),
+  );
+
+  router.json("GET /agent/executions/{id}", { summary: "One turn", reply: schemas.execution }, async ({ params }) => {
+    const execution = await findTurn(db, params.id);
+    if (!execution) throw unknownTurn(params.id);
+    return execution;
+  });
+
+  router.json(
+    "GET /agent/threads/{key}/executions",
+    {
+      summary: "A thread's turns, newest first",
+      query: z.object({ cursor: pageCursor(), limit: queryInteger(100, 1, 1000) }),
+      reply: schemas.executionsReply,
+    },
+    async ({ params, query }) => {
+      if (!(await isKnownThread(db, params.key))) throw unknownThread(params.key);
+      return listTurns(db, params.key, query);
+    },
+  );
+
+  router.json(
+    "POST /agent/executions/{id}/cancel",
+    { summary: "Cancel a turn", reply: schemas.cancelReply },
+    ({ params }) => conversations.cancel(params.id),
+  );
+
+  router.json(
+    "POST /agent/executions/{id}/steer",
+    {
+      summary: "Add a message to a running turn",
+      body: schemas.steerRequest,
+      maxBodyBytes: LIMITS.uploadRequestBytes,
+      reply: schemas.steerReply,
+    },
+    ({ caller, params, body }) => steer(core, params.id, body, caller),
+  );
+}

@@ -1,0 +1,31 @@
+import { byteLength, truncateBytes } from "../../../lib/text.ts";
+import { LIMITS } from "../../../protocol/api/limits.ts";
+import type { Queries } from "../../base/db/database.ts";
+import { sql } from "../../base/db/sql.ts";
+import { isNotPurged } from "../threads/assignments.ts";
+import { type Spoken, speakerOf } from "./turn-text.ts";
+
+const MAX_MESSAGES = 500;
+const MESSAGE_BYTES = LIMITS.transcriptBytes / 8;
+
+/** The newest part of what a harness was told and answered before this turn, for one that cannot resume. */
+export async function transcriptBefore(db: Queries, threadKey: string, turnId: string): Promise<string> {
+  const messages = await db.rows<Spoken & { channel: string | null }>(sql`
+    with turn as (select seq, generation from executions where id = ${turnId} and thread_key = ${threadKey})
+    select m.role, m.parts, m.user_id, m.metadata, e.channel
+    from executions e join messages m on m.execution_id = e.id
+    where e.thread_key = ${threadKey} and e.attempts > 0 and e.seq < (select seq from turn)
+      and ${isNotPurged(threadKey, sql`(select generation from turn)`)}
+    order by e.seq desc, m.seq desc limit ${MAX_MESSAGES}`);
+  const lines: string[] = [];
+  let bytes = 0;
+  for (const message of messages) {
+    const said = message.parts.map((part) => (part.type === "text" ? part.text : `[attached ${part.name}]`)).join("\n");
+    const line = `${speakerOf(message, message.channel !== null) ?? "User"}: ${truncateBytes(said, MESSAGE_BYTES)}`;
+    bytes += byteLength(line);
+    if (bytes > LIMITS.transcriptBytes) break;
+    lines.push(line);
+  }
+  if (lines.length < messages.length || lines.length === MAX_MESSAGES) lines.push("[Earlier messages are left out.]");
+  return lines.reverse().join("\n\n");
+}

@@ -1,0 +1,65 @@
+import type { z } from "zod";
+import { ApiError } from "../../lib/errors.ts";
+import { truncateBytes } from "../../lib/text.ts";
+import type { failedRequest, heartbeatRequest, leaseFields } from "../../protocol/api/deliveries.ts";
+import type { Queries } from "../base/db/database.ts";
+import { json, type Sql, seconds, sql } from "../base/db/sql.ts";
+
+type Lease = z.output<typeof leaseFields>;
+
+const MAX_FAILURES = 20;
+const MAX_BACKOFF_SECONDS = 300;
+
+/** The writes that a lease allows, for the two tables that frontends claim work from. Each checks who holds the row. */
+export class Leases {
+  readonly #table: Sql;
+  readonly #noun: string;
+
+  constructor(table: Sql, noun: string) {
+    this.#table = table;
+    this.#noun = noun;
+  }
+
+  /** The assignments by which a claim takes a row. */
+  static take(consumerId: string, leaseSeconds: number): Sql {
+    return sql`lease_owner = ${consumerId}, lease_epoch = lease_epoch + 1, attempt_count = attempt_count + 1,
+      available_at = now() + ${seconds(leaseSeconds)}`;
+  }
+
+  renew<Row>(db: Queries, id: string, request: z.output<typeof heartbeatRequest>): Promise<Row> {
+    const changes = sql`available_at = now() + ${seconds(request.lease_seconds)},
+      progress = coalesce(${json(request.progress)}::jsonb, progress)`;
+    return this.#update(db, id, request, changes, sql`status = 'pending'`);
+  }
+
+  /** The holder may repeat this, since its reply can be lost. */
+  async finish(db: Queries, id: string, lease: Lease): Promise<void> {
+    const changes = sql`status = 'done', settled_at = coalesce(settled_at, now())`;
+    await this.#update(db, id, lease, changes, sql`status <> 'dead'`);
+  }
+
+  /** A retry after 0 seconds hands the row back, and does not count as a failure. */
+  async fail(db: Queries, id: string, request: z.output<typeof failedRequest>): Promise<"pending" | "dead"> {
+    const counted = request.retry_after_seconds === 0 ? 0 : 1;
+    const isDead = sql`(${request.non_retryable} or failures + ${counted} >= ${MAX_FAILURES})`;
+    const wait = sql`coalesce(${request.retry_after_seconds}::float8, least(2 ^ failures, ${MAX_BACKOFF_SECONDS}))`;
+    const changes = sql`failures = failures + ${counted}, last_error = ${truncateBytes(request.error, 4000)},
+      status = case when ${isDead} then 'dead' else 'pending' end, settled_at = case when ${isDead} then now() end,
+      lease_owner = null, available_at = now() + make_interval(secs => ${wait})`;
+    const row = await this.#update<{ status: "pending" | "dead" }>(db, id, request, changes, sql`status = 'pending'`);
+    return row.status;
+  }
+
+  async #update<Row>(db: Queries, id: string, lease: Lease, changes: Sql, condition: Sql): Promise<Row> {
+    const row = await db.first<Row>(sql`
+      update ${this.#table} set ${changes}
+      where id = ${id} and ${condition} and lease_owner = ${lease.consumer_id}
+        and lease_epoch = coalesce(${lease.lease_epoch}::int, lease_epoch)
+      returning *`);
+    if (row) return row;
+    if (await db.first(sql`select from ${this.#table} where id = ${id}`)) {
+      throw new ApiError(409, "LEASE_LOST", `${lease.consumer_id} does not hold the lease on ${this.#noun} ${id}.`);
+    }
+    throw new ApiError(404, "NOT_FOUND", `There is no ${this.#noun} ${id}.`);
+  }
+}

@@ -1,0 +1,12 @@
+import type { ApiMessage } from "../../../protocol/runner/link.ts";
+import type { LockedSandbox } from "../../conversations/sandboxes/rows.ts";
+
+/** A runner's connection, as the parts that speak over it see it. */
+export interface RunnerEnd {
+  sandboxId: string;
+  epoch: number;
+  send(message: ApiMessage): void;
+  close(code: number, reason: string): void;
+  /** Runs `work` under the sandbox's locks, unless a newer link has taken its place. */
+  fenced<Result>(work: (locked: LockedSandbox) => Promise<Result>): Promise<Result | undefined>;
+}

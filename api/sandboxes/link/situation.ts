@@ -1,0 +1,75 @@
+import type { StoredPart } from "../../../protocol/api/content.ts";
+import type { Waiting } from "../../../protocol/api/events.ts";
+import { checkCredentials } from "../../../protocol/runner/credentials.ts";
+import type { SandboxState } from "../../../protocol/runner/link.ts";
+import type { Core } from "../../base/core.ts";
+import { sql } from "../../base/db/sql.ts";
+import { SANDBOX_COLUMNS, type SandboxRow } from "../../conversations/sandboxes/rows.ts";
+import { scopeFor } from "../../conversations/sandboxes/scope.ts";
+import { isTrustedRepo } from "../../conversations/threads/repos.ts";
+import { isInSandbox, type TurnRow } from "../../conversations/turns/rows.ts";
+import { type Spoken, withSpeaker } from "../../conversations/turns/turn-text.ts";
+import type { Vault } from "../../secrets/index.ts";
+
+type Turn = Pick<
+  TurnRow,
+  "id" | "status" | "generation" | "attempts" | "runtime_id" | "requester" | "salvaging" | "waiting"
+>;
+
+/** All that a runner should know, as the database has it now. */
+export interface Situation {
+  sandbox: SandboxRow;
+  state: SandboxState;
+  missing: string[];
+  /** The thread's unfinished turns, oldest first. */
+  turns: Turn[];
+  /** The one that is in this sandbox. */
+  running: Turn | undefined;
+  steers: { id: string; parts: StoredPart[] }[];
+  waiting: Waiting | null;
+}
+
+export async function readSituation({ db, settings }: Core, vault: Vault, sandboxId: string): Promise<Situation> {
+  const { turns, steers, is_confirmed, ...sandbox } = await db.one<
+    SandboxRow & { turns: Turn[]; steers: (Spoken & { id: string })[]; is_confirmed: boolean | null }
+  >(sql`
+    select ${SANDBOX_COLUMNS},
+      (select repo_trusted from assignments a where (a.thread_key, a.generation) = (r.thread_key, r.generation)) as is_confirmed,
+      (select coalesce(jsonb_agg(e), '[]') from (
+        select id, status, generation, attempts, runtime_id, requester, salvaging, waiting from executions
+        where thread_key = r.thread_key and completed_at is null order by seq) e) as turns,
+      (select coalesce(jsonb_agg(m), '[]') from (
+        select id, role, parts, user_id, metadata from messages
+        where steer is not null and execution_id = (
+          select id from executions where thread_key = r.thread_key and status = 'running')
+        order by seq) m) as steers
+    from runtimes r where id = ${sandboxId}`);
+  const [next] = turns;
+  const running = next && isInSandbox(next) && next.runtime_id === sandbox.id ? next : undefined;
+  const scope = scopeFor(sandbox.id, sandbox.thread_key, next?.requester ?? null);
+  const { env, available } = await vault.sandboxView(scope);
+  const { missing, hint } = checkCredentials(sandbox.harness ?? "", sandbox.model, available);
+  const isTrusted =
+    !sandbox.repo || is_confirmed === true || isTrustedRepo(sandbox.repo, settings.BOBBIN_TRUSTED_REPOS);
+
+  const { id: runtime_id, repo, boot_state } = sandbox;
+  let waiting: Waiting | null = null;
+  if (boot_state === "blocked") {
+    const message = `The harness did not take the prompt. An operator can restart it: POST /api/agents/${runtime_id}/restart`;
+    waiting = { reason: "blocked", message, runtime_id };
+  } else if (!running && missing.length > 0) {
+    waiting = { reason: "credentials", message: hint, runtime_id, missing };
+  } else if (repo && boot_state === "trust_required" && !isTrusted) {
+    const message = `${repo} is not a trusted repository. Its agent settings and hooks can run code, so someone must confirm it.`;
+    waiting = { reason: "trust", message, runtime_id, repo };
+  }
+  return {
+    sandbox,
+    state: { env, available, repo_trusted: isTrusted, restarts: sandbox.restarts },
+    missing,
+    turns,
+    running,
+    steers: steers.map((steer) => ({ id: steer.id, parts: withSpeaker(steer, scope.channel !== null) })),
+    waiting,
+  };
+}

@@ -1,0 +1,102 @@
+import { type Loop, pause, startLoop } from "../../lib/timing.ts";
+import type { SandboxBackend } from "../backends/backend.ts";
+import type { Core } from "../base/core.ts";
+import { sql } from "../base/db/sql.ts";
+import { SUPERVISOR_TOPIC } from "../base/topics.ts";
+import { SANDBOX_COLUMNS, type SandboxRow, withSandbox } from "../conversations/sandboxes/rows.ts";
+import type { Purger } from "../conversations/threads/purge.ts";
+import { purgeDrainedThreads } from "../conversations/threads/purge.ts";
+import { CONFIG_TOPIC } from "../secrets/index.ts";
+import { Launcher } from "./launcher.ts";
+import { loseSandbox } from "./loss.ts";
+import type { WarmPool } from "./pool.ts";
+import { Reconciler } from "./reconciler.ts";
+import { enforceTimeouts } from "./timeouts.ts";
+
+const SLOWEST_TICK_SECONDS = 15;
+/** After an exit, the link's last frames and its close are handled first, so that the loss is known to be seen. */
+const EXIT_SETTLE_MS = 100;
+/** A boot takes all the CPU that it can get, so the turn that claimed a warm sandbox gets a head start. */
+const REFILL_DELAY_MS = 250;
+const LAUNCH_PATIENCE_MS = 3000;
+
+/** The loops that start, stop and watch sandboxes. Each runs apart, so that one failing holds up no other. */
+export class Supervisor {
+  readonly #core: Core;
+  readonly #backend: SandboxBackend;
+  readonly #pool: WarmPool;
+  readonly #purgers: Purger[];
+  readonly #launcher: Launcher;
+  readonly #reconciler: Reconciler;
+  #loops: Loop[] = [];
+
+  constructor(core: Core, backend: SandboxBackend, pool: WarmPool, purgers: Purger[]) {
+    this.#purgers = purgers;
+    this.#core = core;
+    this.#backend = backend;
+    this.#pool = pool;
+    this.#launcher = new Launcher(core, backend);
+    this.#reconciler = new Reconciler(core, backend);
+  }
+
+  start(): void {
+    const { db, bus, log, settings } = this.#core;
+    const { BOBBIN_GRACE_SECONDS, BOBBIN_IDLE_SECONDS, BOBBIN_WARM_MAX_AGE_SECONDS, BOBBIN_BOOT_SECONDS } = settings;
+    const shortest = Math.min(
+      BOBBIN_GRACE_SECONDS,
+      BOBBIN_IDLE_SECONDS,
+      BOBBIN_WARM_MAX_AGE_SECONDS,
+      BOBBIN_BOOT_SECONDS,
+    );
+    const everyMs = 1000 * Math.min(SLOWEST_TICK_SECONDS, shortest / 4);
+    const loop = (job: string, pass: () => Promise<unknown>): Loop =>
+      startLoop({
+        everyMs,
+        pass,
+        onError: (error) => log.warn({ err: error }, `${job} failed, and will be tried again`),
+      });
+
+    const launching = loop("Starting sandboxes", () => this.#launcher.pass());
+    const reconciling = loop("Checking sandboxes", () => this.#reconciler.pass());
+    const warming = loop("Filling the warm pool", () => this.#pool.tend());
+    const timing = loop("Checking time-outs", async () => {
+      await db.run(
+        sql`insert into hosts (host) values (${this.#backend.host}) on conflict (host) do update set seen_at = now()`,
+      );
+      await enforceTimeouts(this.#core);
+      await purgeDrainedThreads(db, this.#purgers);
+    });
+    for (const { wake } of [launching, reconciling]) bus.on(SUPERVISOR_TOPIC, null, wake);
+    bus.on(SUPERVISOR_TOPIC, null, () => setTimeout(warming.wake, REFILL_DELAY_MS).unref());
+    bus.on(CONFIG_TOPIC, null, warming.wake);
+    this.#backend.onExit(() => setTimeout(reconciling.wake, EXIT_SETTLE_MS).unref());
+    this.#loops = [launching, reconciling, warming, timing];
+  }
+
+  /** Leaves sandboxes running, for the next process to adopt. */
+  async stop(): Promise<void> {
+    await Promise.all(this.#loops.map((loop) => loop.stop()));
+    const patience = new AbortController();
+    await Promise.race([
+      Promise.all([this.#launcher.close(), this.#reconciler.settle()]),
+      pause(LAUNCH_PATIENCE_MS, patience.signal),
+    ]);
+    patience.abort();
+  }
+
+  /** Stops all of this host's sandboxes. Their turns go the way of any loss, once an API is up again. */
+  async endSandboxes(): Promise<void> {
+    const { db, log } = this.#core;
+    try {
+      const rows = await db.rows<SandboxRow>(sql`
+        select ${SANDBOX_COLUMNS} from runtimes where host = ${this.#backend.host} and state in ('starting', 'live')`);
+      for (const row of rows)
+        await withSandbox(db, row, (locked) => loseSandbox(locked, { why: "Bobbin was stopped.", unseen: true }));
+      await this.#reconciler.pass();
+      await this.#reconciler.settle();
+    } catch (error) {
+      log.warn({ err: error }, "The stop could not be recorded; the next start will do that");
+    }
+    await Promise.all((await this.#backend.list()).map(({ id }) => this.#backend.stop(id)));
+  }
+}

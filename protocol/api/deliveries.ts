@@ -1,0 +1,103 @@
+import { z } from "zod";
+import { deliveryTarget } from "./conversations.ts";
+import { executionStatus, goalStatus, outsideWrite, terminalReason } from "./events.ts";
+import { identifier, jsonObject, okReply, timestamp } from "./fields.ts";
+import { usage } from "./harness-events.ts";
+
+export const deliveryKind = z.enum(["turn", "goal", "post", "request"]);
+export type DeliveryKind = z.infer<typeof deliveryKind>;
+
+const outcome = z.object({
+  result_text: z.string(),
+  error_text: z.string().nullable(),
+  outside_writes: z.array(outsideWrite),
+  usage: usage.nullable(),
+  duration_ms: z.number(),
+  attachments: z.array(z.object({ id: z.string(), name: z.string(), mime_type: z.string(), size: z.number() })),
+});
+
+export const turnPayload = outcome.extend({
+  execution_id: z.string(),
+  status: executionStatus,
+  terminal_reason: terminalReason,
+  attempts: z.number(),
+});
+export type TurnPayload = z.infer<typeof turnPayload>;
+
+/** The text is the last turn's; usage, time and files are those of all the goal's turns. */
+export const goalPayload = outcome.extend({
+  goal_id: z.string(),
+  status: goalStatus,
+  objective: z.string(),
+  turns: z.number(),
+  summary: z.string().nullable(),
+});
+export type GoalPayload = z.infer<typeof goalPayload>;
+
+/** Markdown for a channel or a thread. */
+export const postPayload = z.object({ text: z.string() });
+
+/** A question for the frontend, about the delivery's own channel. The answer is the `reply` of `delivered`. */
+export const requestPayload = z.object({
+  action: z.literal("read_messages"),
+  /** Absent: the channel's own latest messages. */
+  thread_ts: z.string().nullish(),
+  limit: z.int().min(1).max(200),
+});
+export const requestReply = z.object({
+  messages: z.array(z.object({ ts: z.string(), user_name: z.string(), text: z.string() })),
+});
+
+const claimed = z.object({
+  /** The delivery's own id. For a turn it is the execution's id, and for a goal the goal's. */
+  execution_id: z.string(),
+  thread_key: z.string().nullable(),
+  user_id: z.string().nullable(),
+  attempt_count: z.number(),
+  lease_epoch: z.number(),
+  delivery: deliveryTarget,
+  /** The thread's stream holds all of this delivery's events after this id. */
+  after_event_id: z.number(),
+  /** Whatever earlier holders saved with a heartbeat. */
+  progress: jsonObject,
+  created_at: timestamp,
+});
+
+/** `final_payload` is null while the turn or goal is unfinished. */
+export const delivery = z.discriminatedUnion("kind", [
+  claimed.extend({ kind: z.literal("turn"), final_payload: turnPayload.nullable() }),
+  claimed.extend({ kind: z.literal("goal"), final_payload: goalPayload.nullable() }),
+  claimed.extend({ kind: z.literal("post"), final_payload: postPayload }),
+  claimed.extend({ kind: z.literal("request"), final_payload: requestPayload }),
+]);
+export type Delivery = z.infer<typeof delivery>;
+
+const leaseSeconds = z.number().min(1).max(3600).default(60);
+
+/** With `wait_seconds`, a claim that finds nothing waits for work to arrive or a lease to lapse. */
+export const claimFields = z.object({
+  consumer_id: identifier,
+  limit: z.int().min(1).max(100).default(10),
+  lease_seconds: leaseSeconds,
+  wait_seconds: z.number().min(0).max(60).default(0),
+});
+
+/** A write under a lease. It is refused with 409 `LEASE_LOST` once another claim has taken the row. */
+export const leaseFields = z.object({ consumer_id: identifier, lease_epoch: z.int32().nullish() });
+export const heartbeatRequest = leaseFields.extend({ lease_seconds: leaseSeconds, progress: jsonObject.nullish() });
+export const failedRequest = leaseFields.extend({
+  error: z.string().default(""),
+  retry_after_seconds: z.number().min(0).max(86_400).nullish(),
+  non_retryable: z.boolean().default(false),
+});
+/** `dead`: it will not be tried again unless an operator asks. */
+export const failedReply = okReply.extend({ status: z.enum(["pending", "dead"]) });
+
+export const claimDeliveriesRequest = claimFields.extend({
+  platform: identifier.nullish(),
+  kinds: z.array(deliveryKind).min(1).default(["turn"]),
+  include_unfinished: z.boolean().default(false),
+});
+export const claimDeliveriesReply = z.object({ deliveries: z.array(delivery) });
+export const deliveryHeartbeatReply = okReply.extend({ delivery });
+export const deliveredRequest = leaseFields.extend({ reply: z.unknown().optional() });

@@ -1,0 +1,137 @@
+import { z } from "zod";
+import { PROXY_LIMITS } from "../proxy/link.ts";
+import { identifier, queryInteger, threadKey, timestamp } from "./fields.ts";
+
+export const approvalStatus = z.enum(["pending", "approved", "denied", "expired"]);
+
+/** For a tool call, `method` is TOOL, `host` the tool and `path` its method. For a workflow: WORKFLOW, its name, `start`. */
+export const approval = z
+  .object({
+    id: z.string(),
+    status: approvalStatus,
+    thread_key: z.string().nullable(),
+    execution_id: z.string().nullable(),
+    method: z.string(),
+    host: z.string(),
+    path: z.string(),
+    preview: z.string(),
+    requester: z.string().nullable(),
+    approvers: z.array(z.string()),
+    decided_by: z.string().nullable(),
+    created_at: timestamp,
+    expires_at: timestamp,
+    decided_at: timestamp.nullable(),
+  })
+  .meta({ id: "Approval" });
+export type Approval = z.infer<typeof approval>;
+
+export const approvalsQuery = z.object({
+  thread_key: threadKey.optional(),
+  status: approvalStatus.optional(),
+  limit: queryInteger(100, 1, 1000),
+});
+export type ApprovalsQuery = z.infer<typeof approvalsQuery>;
+
+export const decisionRequest = z.object({ decision: z.enum(["approve", "deny"]), user_id: identifier.nullish() });
+
+const host = z.string().min(1).max(253);
+const method = z.string().min(1).max(64);
+const path = z.string().max(PROXY_LIMITS.pathBytes);
+/** Names one tool call, on a tool host. */
+const callToken = z.string().max(8192).optional();
+
+/** One request as its proxy saw it. */
+export const auditRecord = z.object({
+  id: z.uuid(),
+  at: z.iso.datetime(),
+  thread_key: threadKey.nullable(),
+  execution_id: identifier.nullable(),
+  requester: identifier.nullable(),
+  tool: identifier.nullable(),
+  method,
+  host,
+  /** As the sandbox sent it, without the query. */
+  path,
+  /** Null if the client left first. */
+  status: z.int().min(0).max(999).nullable(),
+  /** The code of the proxy's own answer. Null if the upstream answered. */
+  refusal: identifier.nullable(),
+  secrets: z.array(identifier),
+  dropped_headers: z.array(z.string()),
+  duration_ms: z.int32().nonnegative(),
+});
+export type AuditRecord = z.infer<typeof auditRecord>;
+
+export const auditEntry = auditRecord.extend({ runtime_id: z.string() }).meta({ id: "AuditEntry" });
+export type AuditEntry = z.infer<typeof auditEntry>;
+
+export const auditQuery = z.object({
+  thread_key: threadKey.optional(),
+  requester: identifier.optional(),
+  host: host.toLowerCase().optional(),
+  method: method.toUpperCase().optional(),
+  status: z.coerce.number().int().min(0).max(999).optional(),
+  secret: identifier.optional(),
+  /** Text anywhere in the host, path, thread or requester. */
+  q: z.string().max(256).optional(),
+  since: z.iso.datetime({ offset: true }).optional(),
+  until: z.iso.datetime({ offset: true }).optional(),
+  cursor: z
+    .string()
+    .regex(/^\d{1,18}$/, "must be the cursor of an earlier reply")
+    .optional(),
+  limit: queryInteger(100, 1, 1000),
+});
+export type AuditQuery = z.infer<typeof auditQuery>;
+
+export const auditPage = z.object({
+  entries: z.array(auditEntry),
+  cursor: z.string().nullable(),
+  has_more: z.boolean(),
+});
+export type AuditPage = z.infer<typeof auditPage>;
+
+// A proxy's questions; see proxy-link.ts.
+
+export const certificateRequest = z.object({ host });
+
+export const grantRequest = z.object({
+  call_token: callToken,
+  need: z.array(identifier).max(1000),
+  /** SHA-256 digests, in hex, of tokens that an upstream answered with 401. */
+  refused: z.array(identifier).max(1000).default([]),
+});
+
+export const auditBatch = z.object({
+  records: z.array(auditRecord).max(PROXY_LIMITS.auditBatchRows),
+  /** How many did not fit in the spool since the last batch. */
+  lost: z.int().nonnegative(),
+});
+
+export const gateRequest = z.object({
+  /** The same each time that one request is asked about. */
+  request_id: z.uuid(),
+  call_token: callToken,
+  /** As of the request's arrival. */
+  requester: identifier.nullable(),
+  execution_id: identifier.nullable(),
+  method,
+  host,
+  path,
+  is_write: z.boolean(),
+  /** Present if a rule says to ask. */
+  ask: z
+    .object({
+      approvers: z.array(identifier).optional(),
+      fingerprint: identifier,
+      /** With the query. */
+      path,
+      preview: z.string().max(PROXY_LIMITS.previewBytes),
+    })
+    .optional(),
+});
+export type GateRequest = z.infer<typeof gateRequest>;
+
+/** A refusal is an error reply. While the answer is `pending`, the proxy asks again. */
+export const gateReply = z.object({ status: z.enum(["allowed", "pending"]) });
+export type GateReply = z.infer<typeof gateReply>;

@@ -1,0 +1,10 @@
+import { z } from "zod";
+import { timestamp } from "./fields.ts";
+
+export const keyInfo = z.object({
+  id: z.string(),
+  name: z.string(),
+  scopes: z.array(z.string()),
+  created_at: timestamp,
+});
+export type KeyInfo = z.infer<typeof keyInfo>;

@@ -1,0 +1,93 @@
+// What a tool host and the API say to each other. It has no schemas, so that a host starts without loading zod.
+
+const KB = 1024;
+const MB = 1024 * KB;
+
+export const TOOL_LIMITS = {
+  defaultTimeoutSeconds: 120,
+  maxTimeoutSeconds: 3600,
+  /** For a tool's top-level code, and for checking arguments. */
+  loadSeconds: 30,
+  /** How long a call waits for its host to start, or for a place in it. */
+  queueSeconds: 120,
+  /** Of one tool. Further calls wait their turn. */
+  callsAtOnce: 8,
+  heapMegabytes: 512,
+  codeBytes: 32 * MB,
+  methods: 200,
+  /** A tool's name and a method's together. Model APIs take 64, and harnesses add a prefix. */
+  nameCharacters: 48,
+  descriptionCharacters: 4000,
+  /** All of a tool's descriptions and schemas. */
+  manifestBytes: 1 * MB,
+  resultBytes: 16 * MB,
+  /** An agent is given a larger result as an attachment. Harnesses cut what is much longer. */
+  inlineResultBytes: 24 * KB,
+  errorBytes: 8 * KB,
+  /** The end of what one call prints. */
+  logBytes: 16 * KB,
+} as const;
+
+/**
+ * Each is a POST that any replica can answer and that is safe to repeat. A host enrols, then keeps asking for `work`,
+ * naming the jobs that it holds. The answer comes when those differ from the jobs that it should hold.
+ */
+export const TOOL_HOST_PATHS = {
+  enrol: "/internal/tool-host/enrol",
+  work: "/internal/tool-host/work",
+  code: "/internal/tool-host/code",
+  outcome: "/internal/tool-host/outcome",
+} as const;
+
+/** What `bobbin/sdk` becomes in a tool's bundle. The host puts that file beside it. */
+export const SDK_FILE = "sdk.mjs";
+
+export interface Enrolment {
+  credential: string;
+  caPem: string;
+}
+
+/** For whom a call is made, and what `secret()` may give it. No real secret is in it. */
+export interface CallContext {
+  threadKey: string | null;
+  requester: string | null;
+  placeholders: Record<string, string>;
+  settings: Record<string, string>;
+}
+
+/** `check` stops after the arguments, so that nobody is asked to approve a call that could not run. */
+export type Task = { tool: string } & (
+  | { kind: "describe" }
+  | { kind: "check" | "run"; method: string; args: unknown; context: CallContext }
+);
+
+export interface Job {
+  id: string;
+  codeId: string;
+  task: Task;
+  timeoutMs: number;
+  /** The call's credential, for the proxy and for attachments. Only a `run` has one. */
+  token: string | null;
+}
+
+export interface Work {
+  start: Job[];
+  drop: string[];
+}
+
+export const FAILURE_STATUS = {
+  INVALID_ARGUMENTS: 422,
+  TOOL_REFUSED: 422,
+  TOOL_FAILED: 502,
+  TOOL_CRASHED: 502,
+  RESULT_TOO_LARGE: 502,
+  TOOL_TIMEOUT: 504,
+} as const;
+
+/** A result travels as JSON text, so that nothing on the way parses or alters it. */
+export type Ending = { json: string } | { failure: keyof typeof FAILURE_STATUS; message: string };
+
+export interface JobOutcome {
+  ending: Ending;
+  log: string;
+}

@@ -1,0 +1,103 @@
+import { SESSION_HEADER } from "../../protocol/console/contract.ts";
+import type { SessionView } from "../../protocol/console/views.ts";
+import { Store } from "./store.ts";
+
+const TOKEN_ITEM = "bobbin-session";
+const SESSION_PATH = "/console/api/session";
+
+export type Query = Record<string, string | number | boolean | null | undefined>;
+
+interface Options {
+  query?: Query;
+  body?: unknown;
+  signal?: AbortSignal;
+  headers?: Record<string, string>;
+}
+
+/** The API's own refusal. Any other failure means that it was not reached. */
+export class Refusal extends Error {
+  readonly status: number;
+
+  constructor(status: number, message: string) {
+    super(message);
+    this.status = status;
+  }
+}
+
+/** Undefined until the API has said, and null when signed out. */
+export const session = new Store<SessionView | null | undefined>(undefined);
+/** Why the last session ended, unless it was by choice. */
+export const farewell = new Store("");
+
+/** Whether the access table lets this key call a route. The API checks again. */
+export function may(route: string): boolean {
+  return session.value?.routes.includes(route) ?? false;
+}
+
+/** A template whose values are escaped as segments of a path. */
+export function path(strings: TemplateStringsArray, ...values: string[]): string {
+  return String.raw(strings, ...values.map(encodeURIComponent));
+}
+
+export function withQuery(base: string, query: Query = {}): string {
+  const given = Object.entries(query).filter(([, value]) => value !== undefined && value !== null && value !== "");
+  const search = new URLSearchParams(given.map(([name, value]) => [name, String(value)])).toString();
+  return search ? `${base}?${search}` : base;
+}
+
+export async function send(method: string, url: string, options: Options = {}): Promise<Response> {
+  const { query, body, signal, headers = { [SESSION_HEADER]: localStorage.getItem(TOKEN_ITEM) ?? "" } } = options;
+  const response = await fetch(withQuery(url, query), {
+    method,
+    headers: body === undefined ? headers : { ...headers, "content-type": "application/json" },
+    body: JSON.stringify(body),
+    cache: "no-store",
+    signal,
+  }).catch((cause: unknown) => {
+    throw new Error("Bobbin cannot be reached.", { cause });
+  });
+  if (response.ok) return response;
+  const { message = `Bobbin answered with status ${response.status}.` } = await response.json().catch(() => ({}));
+  // A late refusal of an earlier session must not end this one.
+  if (response.status === 401 && headers[SESSION_HEADER] === (localStorage.getItem(TOKEN_ITEM) ?? "")) forget(message);
+  throw new Refusal(response.status, message);
+}
+
+export async function call<Reply = unknown>(method: string, url: string, options?: Options): Promise<Reply> {
+  return (await send(method, url, options)).json();
+}
+
+export async function signIn(key: string): Promise<void> {
+  if (!/^[\x21-\x7e]+$/.test(key)) throw new Error("An API key has only ASCII letters, digits and signs.");
+  const { token, ...view } = await call<SessionView & { token: string }>("POST", SESSION_PATH, {
+    headers: { authorization: `Bearer ${key}` },
+  });
+  localStorage.setItem(TOKEN_ITEM, token);
+  session.set(view);
+}
+
+export async function signOut(): Promise<void> {
+  await call("DELETE", SESSION_PATH);
+  forget("");
+}
+
+/** Takes up the session that this browser has, if any. */
+export async function resume(): Promise<void> {
+  if (!localStorage.getItem(TOKEN_ITEM)) return session.set(null);
+  try {
+    session.set(await call<SessionView>("GET", SESSION_PATH));
+  } catch (error) {
+    farewell.set(messageOf(error));
+    session.set(null);
+  }
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+function forget(why: string): void {
+  localStorage.removeItem(TOKEN_ITEM);
+  if (session.value) farewell.set(why);
+  session.set(null);
+}
