@@ -1,6 +1,5 @@
 import { z } from "zod";
 
-
 /** An error with an HTTP status. The API throws it to refuse a request, and the client throws it on a refusal. */
 export class ApiError extends Error {
   override readonly name = "ApiError";

@@ -41,4 +41,3 @@ export function readSettings<Shape extends z.ZodRawShape>(shape: Shape, env: Env
   const [issue] = parsed.error.issues;
   throw new SetupError(`The setting ${String(issue?.path[0])} ${issue?.message}.`);
 }
-

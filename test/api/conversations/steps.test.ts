@@ -267,7 +267,7 @@ describe("release", () => {
     await api.query("update executions set completed_at = now() - interval '1 minute' where id = $1", [
       old.execution_id,
     ]);
-    await purgeDrainedThreads(api.core.db);
+    await purgeDrainedThreads(api.core.db, []);
     for (const table of ["threads", "events", "executions", "messages", "goals"]) {
       expect(
         await api.query(`select from ${table} t where thread_key = $1 and t::text ~ 'private'`, [thread_key]),

@@ -1,6 +1,6 @@
 import { afterAll, describe, expect, onTestFinished, test } from "vitest";
 import { withThread } from "../../../api/conversations/threads/lock.ts";
-import { pauseDeadlines } from "../../../api/conversations/turns/deadlines.ts";
+import { pauseDeadlines } from "../../../api/conversations/turns/changes.ts";
 import { startTestApi } from "../../support/api.ts";
 import { ask, attemptOf, ended, hang, newKey, states, text } from "../../support/turns.ts";
 
