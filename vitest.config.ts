@@ -12,7 +12,10 @@ class LongestFirst extends BaseSequencer {
 }
 
 /** These share their imports from file to file, which saves loading the API again for each. */
-const SHARING = ["test/api/{base,conversations,overlays,queues,sandboxes,tools,workflows}/**/*.test.ts", "test/{docs,lib,proxy,slackbot,web}/*.test.ts"];
+const SHARING = [
+  "test/api/{base,conversations,overlays,queues,sandboxes,tools,workflows}/**/*.test.ts",
+  "test/{docs,lib,proxy,slackbot,web}/*.test.ts",
+];
 /** These patch modules or clocks, or weigh the heap, so each needs a process of its own. */
 const NOT_SHARING = ["test/slackbot/{budget,web-api}.test.ts", "test/api/workflows/{call-tool,memory}.test.ts"];
 /** These need an engine of their own; see test/docker/run.ts. */

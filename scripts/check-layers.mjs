@@ -16,7 +16,9 @@ const inImage = readFileSync(".dockerignore", "utf8").split("\n");
 
 const faults = [
   ...files.flatMap((file) => layerFaults(file, readFileSync(file, "utf8"))),
-  ...SOURCE_FOLDERS.filter((folder) => !inImage.includes(`!${folder}`)).map((folder) => `.dockerignore: add !${folder}`),
+  ...SOURCE_FOLDERS.filter((folder) => !inImage.includes(`!${folder}`)).map(
+    (folder) => `.dockerignore: add !${folder}`,
+  ),
 ];
 for (const fault of faults) console.error(fault);
 process.exitCode = faults.length > 0 ? 1 : 0;

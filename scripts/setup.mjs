@@ -1,10 +1,10 @@
 // Brings a clone up to date: its npm packages, then its build. It runs before either exists, so it imports neither.
-import { SOURCE_FOLDERS } from "./layers.mjs";
+
 import { createHash } from "node:crypto";
 import { existsSync, lstatSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { installPackages } from "./install-packages.mjs";
-
+import { SOURCE_FOLDERS } from "./layers.mjs";
 
 const MANIFESTS = ["package.json", "package-lock.json"];
 

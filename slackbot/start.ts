@@ -35,7 +35,13 @@ export async function startSlackbot({ env, api, log }: SlackbotOptions): Promise
     { keepAliveTimeout: 65_000 },
     getRequestListener(app.fetch, { overrideGlobalObjects: false }),
   );
-  const { url } = await listen(server, settings.BOBBIN_HOST, settings.BOBBIN_SLACKBOT_PORT, "BOBBIN_SLACKBOT_PORT", "BOBBIN_HOST");
+  const { url } = await listen(
+    server,
+    settings.BOBBIN_HOST,
+    settings.BOBBIN_SLACKBOT_PORT,
+    "BOBBIN_SLACKBOT_PORT",
+    "BOBBIN_HOST",
+  );
   connection?.start();
   return {
     url,

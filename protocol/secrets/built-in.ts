@@ -51,7 +51,9 @@ export const BUILT_IN_SECRETS: readonly BuiltInSecret[] = [
 /** `path` is normalised, and has no query. */
 export function isModelCall(host: string, method: string, path: string): boolean {
   const name = normaliseHost(host);
-  return BUILT_IN_SECRETS.some(({ hosts, modelCalls }) => hosts.includes(name) && modelCalls?.test(`${method} ${path}`));
+  return BUILT_IN_SECRETS.some(
+    ({ hosts, modelCalls }) => hosts.includes(name) && modelCalls?.test(`${method} ${path}`),
+  );
 }
 
 export function isModelCredential(name: string): boolean {

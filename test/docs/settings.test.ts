@@ -1,9 +1,9 @@
-import { unknownSettingWarnings } from "../../cli/unknown-settings.ts";
 import { readdirSync } from "node:fs";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
 import { backendName } from "../../api/backends/choose.ts";
 import { SETTING_NAMES } from "../../cli/serve.ts";
+import { unknownSettingWarnings } from "../../cli/unknown-settings.ts";
 import { PAGES, rowsUnder, SOURCE, textOf } from "./pages.ts";
 
 const modules = import.meta.glob("../../{api,cli,slackbot}/**/settings.ts", { eager: true });

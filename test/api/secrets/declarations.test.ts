@@ -3,7 +3,7 @@ import fc from "fast-check";
 import { decodeJwt } from "jose";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
-import { isModelCall, BUILT_IN_SECRETS } from "../../../protocol/secrets/built-in.ts";
+import { BUILT_IN_SECRETS, isModelCall } from "../../../protocol/secrets/built-in.ts";
 import { checkDeclarations } from "../../../protocol/secrets/declarations.ts";
 import { splitTemplate } from "../../../protocol/secrets/fields.ts";
 import { matchesHost, placeholderFor } from "../../../protocol/secrets/resolved.ts";
