@@ -4,13 +4,21 @@ import type { Nudge } from "./replay/host.ts";
 import { WIND_DOWN_MS } from "./replay/replay.ts";
 import type { HostServices } from "./run-host.ts";
 import { pollMs, type WorkflowSettings } from "./settings.ts";
-import { type Claimable, claimRuns, msUntilClaimable, renewLeases, resumeWithLinger } from "./store/leases.ts";
-import { insertRun, type NewRun, type Run } from "./store/runs.ts";
+import {
+  type Claimable,
+  claimRuns,
+  insertRun,
+  msUntilClaimable,
+  type NewRun,
+  type Run,
+  renewLeases,
+  resumeWithSettleTime,
+} from "./store/runs.ts";
 import { announceRuns } from "./store/waits.ts";
 
 /** A row that is due but locked is about to change, so it is not asked for again at once. */
 const MIN_WAIT_MS = 5;
-const MAX_LINGER_MS = 600_000;
+const MAX_SETTLE_MS = 600_000;
 
 /** Claims runs up to this replica's limit, and keeps their leases. */
 export class Dispatcher {
@@ -56,7 +64,7 @@ export class Dispatcher {
   async resumeLate(runId: string, idleMs: number): Promise<void> {
     const { db } = this.#services;
     for (const [{ run }, performed] of [...this.#passes]) if (run.id === runId) await performed;
-    await resumeWithLinger(db, runId, Math.min(idleMs * 2 + 100, MAX_LINGER_MS));
+    await resumeWithSettleTime(db, runId, Math.min(idleMs * 2 + 100, MAX_SETTLE_MS));
     await announceRuns(db);
   }
 

@@ -3,8 +3,7 @@ import type { Workflow } from "./catalog.ts";
 import type { Nudge, PassResult, RunningJob } from "./replay/host.ts";
 import { type HostServices, RunHost } from "./run-host.ts";
 import { loadCheckpoints } from "./store/checkpoints.ts";
-import { finishRun, requeueRun, suspendRun } from "./store/leases.ts";
-import type { Run } from "./store/runs.ts";
+import { finishRun, type Run, requeueRun, suspendRun } from "./store/runs.ts";
 import { announceRuns, waits, wakeRuns } from "./store/waits.ts";
 
 const MAX_CRASHES = 4;
@@ -31,7 +30,7 @@ export class Pass {
     // Read after the claim has committed, when no earlier holder can add one.
     const checkpoints = epoch === 1 ? [] : await this.#host.patiently(() => loadCheckpoints(db, id));
     if (workflow && !this.#isYielding) {
-      const job = { runId: id, threadKey: thread_key, input, checkpoints, lingerMs: linger_ms };
+      const job = { runId: id, threadKey: thread_key, input, checkpoints, settleMs: linger_ms };
       this.#job = workflow.run(job, this.#host, crashes > 0);
     }
     const outcome: PassResult = (await this.#job?.ended) ?? { status: "yielded" };

@@ -38,7 +38,7 @@ export interface Job {
   input: string;
   checkpoints: Checkpoint[];
   /** How long to wait, with only waits left, before suspending. */
-  lingerMs: number;
+  settleMs: number;
 }
 
 /**

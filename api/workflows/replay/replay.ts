@@ -43,7 +43,7 @@ export class Replay implements RunningJob {
   readonly #onLate: OnLate | undefined;
   #idleSince: number | undefined;
   #isSuspended = false;
-  #lingerTimer: NodeJS.Timeout | undefined;
+  #settleTimer: NodeJS.Timeout | undefined;
   #endTimer: NodeJS.Timeout | undefined;
 
   constructor(job: Job, host: Host, onLate?: OnLate) {
@@ -195,9 +195,9 @@ export class Replay implements RunningJob {
 
   #suspend(): void {
     this.#idleSince ??= Date.now();
-    const leftMs = this.#idleSince + this.#job.lingerMs - Date.now();
-    clearTimeout(this.#lingerTimer);
-    if (leftMs > 0) this.#lingerTimer = setTimeout(() => this.#tickSoon(), leftMs);
+    const leftMs = this.#idleSince + this.#job.settleMs - Date.now();
+    clearTimeout(this.#settleTimer);
+    if (leftMs > 0) this.#settleTimer = setTimeout(() => this.#tickSoon(), leftMs);
     else {
       this.#isSuspended = true;
       this.#end({ status: "suspended", waits: this.#waits.names });
@@ -214,7 +214,7 @@ export class Replay implements RunningJob {
     this.#isOver = true;
     this.#waits.close();
     clearTimeout(this.#endTimer);
-    clearTimeout(this.#lingerTimer);
+    clearTimeout(this.#settleTimer);
     this.#resolve(outcome);
     for (const controller of this.#aborts) controller.abort();
   }

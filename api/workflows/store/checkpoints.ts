@@ -1,7 +1,8 @@
+// The only module that writes `workflow_checkpoints`.
 import { Batcher } from "../../../lib/batcher.ts";
 import type { WaitingOn } from "../../../protocol/api/workflows.ts";
 import type { Queries } from "../../base/db/database.ts";
-import { json, sql } from "../../base/db/sql.ts";
+import { json, type Sql, sql } from "../../base/db/sql.ts";
 import type { Checkpoint } from "../replay/host.ts";
 import { type Lease, LeaseLost } from "./leases.ts";
 
@@ -80,4 +81,27 @@ function upsert(db: Queries, batch: Write[]): Promise<Lease[]> {
         waiting_on = excluded.waiting_on, wake_at = excluded.wake_at, updated_at = now()
       where stored.status in ('started', 'waiting'))
     select id, epoch from held`);
+}
+
+/** The waits of a run that are not over, to follow `from`. */
+export function openWaits(runId: string): Sql {
+  return sql`workflow_checkpoints where run_id = ${runId} and status = 'waiting'`;
+}
+
+/** A statement that drops those of a run's open waits that meet `condition`. */
+export function dropWaits(runId: string, condition: Sql): Sql {
+  return sql`delete from ${openWaits(runId)} and ${condition}`;
+}
+
+/** Skips locked rows, so that a cancel cannot deadlock with a batch of checkpoints. */
+export async function dropWaitsOfCancelled(db: Queries, runIds: string[]): Promise<void> {
+  await db.run(sql`
+    delete from workflow_checkpoints where (run_id, name) in (
+      select run_id, name from workflow_checkpoints where run_id = any(${runIds}) and status = 'waiting'
+      for update skip locked)`);
+}
+
+/** A statement that deletes every checkpoint of the runs in `runIds`, an array expression. */
+export function deleteCheckpoints(runIds: Sql): Sql {
+  return sql`delete from workflow_checkpoints where run_id = any(${runIds})`;
 }

@@ -1,8 +1,12 @@
+// The only module that writes `workflow_runs`.
 import { ApiError } from "../../../lib/errors.ts";
 import type { RunStatus, WaitingOn } from "../../../protocol/api/workflows.ts";
 import type { Queries, Transaction } from "../../base/db/database.ts";
 import { type Sql, seconds, sql } from "../../base/db/sql.ts";
 import { RUN_CANCELLED_TOPIC } from "../topics.ts";
+import { deleteCheckpoints, dropWaits, dropWaitsOfCancelled, openWaits } from "./checkpoints.ts";
+import { deleteOldEvents } from "./events.ts";
+import { heldBy, type Lease } from "./leases.ts";
 
 export interface RunSummary {
   id: string;
@@ -30,6 +34,7 @@ export interface Run extends RunSummary {
   output: string | null;
   epoch: number;
   crashes: number;
+  /** The settle time. */
   linger_ms: number;
 }
 
@@ -43,7 +48,7 @@ const SUMMARY = sql`id, seq, workflow_name, workflow_version, parent_run_id, tri
   status, error_text, waiting_on, created_at, started_at, completed_at`;
 export const RUN_COLUMNS = sql`${SUMMARY}, depth, owner, payer, input, input_sha256, output, epoch, crashes, linger_ms`;
 
-/** With `leaseSeconds` it is born claimed by the caller. Returns nothing if its id or trigger key is taken. */
+/** With `leaseSeconds` the caller holds its lease from the start. Returns nothing if its id or trigger key is taken. */
 export function insertRun(db: Queries, run: NewRun, leaseSeconds?: number): Promise<Run | undefined> {
   const start = leaseSeconds
     ? sql`'running', 1, now() + ${seconds(leaseSeconds)}, now()`
@@ -105,6 +110,92 @@ export function listRuns(db: Queries, filter: RunFilter, limit: number): Promise
     order by seq desc limit ${limit}`);
 }
 
+/** The runs that a replica has the code for, less those that it is running. */
+export interface Claimable {
+  names: string[];
+  exceptIds: string[];
+}
+
+const among = ({ names, exceptIds }: Claimable): Sql => sql`workflow_name = any(${names}) and id <> all(${exceptIds})`;
+
+/** Takes runs that are queued, have slept enough, or whose lease has lapsed. */
+export function claimRuns(db: Queries, claimable: Claimable, limit: number, leaseSeconds: number): Promise<Run[]> {
+  return db.rows(sql`
+    update workflow_runs set status = 'running', epoch = epoch + 1, due_at = now() + ${seconds(leaseSeconds)},
+      waiting_on = null, started_at = coalesce(started_at, now())
+    where id = any(array(
+      select id from workflow_runs where due_at <= now() and ${among(claimable)}
+      order by due_at limit ${limit} for update skip locked))
+    returning ${RUN_COLUMNS}`);
+}
+
+export async function msUntilClaimable(db: Queries, claimable: Claimable): Promise<number | undefined> {
+  const next = await db.first<{ ms: number }>(sql`
+    select extract(epoch from due_at - now()) * 1000 as ms from workflow_runs
+    where due_at is not null and ${among(claimable)} order by due_at limit 1`);
+  return next?.ms;
+}
+
+/** Returns the leases that are still held. A locked row is left for next time, so this cannot deadlock with a cancel. */
+export function renewLeases(db: Queries, leases: Lease[], leaseSeconds: number): Promise<Lease[]> {
+  const ids = leases.map(({ id }) => id);
+  const held = sql`
+    select id, epoch from workflow_runs where id = any(${ids}) and status = 'running'
+      and (id, epoch) in (select * from unnest(${ids}::text[], ${leases.map(({ epoch }) => epoch)}::int[]))`;
+  return db.rows(sql`
+    with renewed as (
+      update workflow_runs set due_at = now() + ${seconds(leaseSeconds)}
+      where id = any(array(select id from (${held} for no key update skip locked) locked)))
+    ${held}`);
+}
+
+/** Returns nothing if the lease was lost. */
+export function finishRun(
+  db: Queries,
+  lease: Lease,
+  end: { output: string | null; error?: undefined } | { error: string; output?: undefined },
+): Promise<{ has_turns: boolean } | undefined> {
+  return db.first(sql`
+    with finished as (
+      update workflow_runs set status = ${end.error === undefined ? "completed" : "failed_permanent"},
+        output = ${end.output}, error_text = ${end.error}, due_at = null, completed_at = now()
+      where ${heldBy(lease)} returning id),
+    abandoned as (${dropWaits(lease.id, sql`exists (select from finished)`)})
+    select exists (select from workflow_turns where run_id = ${lease.id}) as has_turns from finished`);
+}
+
+/** Waits that the handler no longer reaches are dropped, or they would wake it again and again. */
+export async function suspendRun(db: Queries, lease: Lease, waits: string[]): Promise<void> {
+  await db.run(sql`
+    with suspended as (
+      update workflow_runs set crashes = 0, (status, due_at, waiting_on) = (
+        select case when count(wait_key) = 0 then 'sleeping' else 'waiting' end, min(wake_at),
+          (array_agg(waiting_on order by position))[1]
+        from ${openWaits(lease.id)} and name = any(${waits}))
+      where ${heldBy(lease)} returning id)
+    ${dropWaits(lease.id, sql`name <> all(${waits}) and exists (select from suspended)`)}`);
+}
+
+export async function requeueRun(db: Queries, lease: Lease, crashes: number, delayMs: number): Promise<void> {
+  await db.run(sql`
+    update workflow_runs set status = 'queued', crashes = ${crashes}, due_at = now() + ${seconds(delayMs / 1000)}
+    where ${heldBy(lease)}`);
+}
+
+/** Does nothing unless it lengthens the settle time, so a handler with a stray timer cannot wake itself for ever. */
+export async function resumeWithSettleTime(db: Queries, id: string, settleMs: number): Promise<void> {
+  await db.run(sql`
+    update workflow_runs set status = 'queued', due_at = now(), waiting_on = null, linger_ms = ${settleMs}
+    where id = ${id} and status in ('sleeping', 'waiting') and linger_ms < ${settleMs}`);
+}
+
+/** A statement that queues the waiting runs among `ids`, an array expression. It skips those that are locked. */
+export function queueWaitingRuns(ids: Sql): Sql {
+  return sql`
+    update workflow_runs set status = 'queued', due_at = now(), waiting_on = null where id = any(array(
+      select id from workflow_runs where id = any(${ids}) and status = 'waiting' for no key update skip locked))`;
+}
+
 /** Cancels the run and all its descendants that have not ended. */
 export async function cancelRun(tx: Transaction, id: string): Promise<void> {
   // A level at a time: once a parent's row is locked it can add no child, so the next query sees them all.
@@ -112,10 +203,7 @@ export async function cancelRun(tx: Transaction, id: string): Promise<void> {
     await tx.run(sql`
       update workflow_runs set status = 'cancelled', due_at = null, waiting_on = null, completed_at = now()
       where id = any(${ids}) and completed_at is null`);
-    await tx.run(sql`
-      delete from workflow_checkpoints where (run_id, name) in (
-        select run_id, name from workflow_checkpoints where run_id = any(${ids}) and status = 'waiting'
-        for update skip locked)`);
+    await dropWaitsOfCancelled(tx, ids);
     const children = await tx.rows<{ id: string }>(sql`select id from workflow_runs where parent_run_id = any(${ids})`);
     ids = children.map((child) => child.id);
   }
@@ -134,13 +222,8 @@ export async function prune(db: Queries, days: number): Promise<boolean> {
           and not exists (select from workflow_runs parent where parent.id = run.parent_run_id and parent.completed_at is null)
         limit ${PRUNE_BATCH} for update skip locked)
       returning id),
-    checkpoints as (delete from workflow_checkpoints where run_id = any(array(select id from runs))),
-    events as (
-      delete from workflow_events where key in (
-        select key from workflow_events where created_at < ${cutoff}
-          and not exists (select from workflow_checkpoints where status = 'waiting' and kind = 'event' and wait_key = key)
-        limit ${PRUNE_BATCH} for update skip locked)
-      returning key)
+    checkpoints as (${deleteCheckpoints(sql`array(select id from runs)`)}),
+    events as (${deleteOldEvents(cutoff, PRUNE_BATCH)})
     select (select count(*) from runs) as runs, (select count(*) from events) as events`);
   return Math.max(runs, events) === PRUNE_BATCH;
 }

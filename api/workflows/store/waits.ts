@@ -5,7 +5,9 @@ import { type Sql, sql } from "../../base/db/sql.ts";
 import type { Result, Settled } from "../replay/host.ts";
 import { failure, namedError } from "../replay/values.ts";
 import { RUNS_TOPIC } from "../topics.ts";
-import { findRun } from "./runs.ts";
+import { findRun, queueWaitingRuns } from "./runs.ts";
+
+export { insertEvent } from "./events.ts";
 
 /** When the thing that `wait` is for happened, or infinity. A run or turn that does not exist counts as over. */
 const HAPPENED_AT = sql`case wait.kind
@@ -34,24 +36,14 @@ export async function wakeRuns(db: Database, which: Sql): Promise<number> {
     with ready as (
       select distinct run_id collate "default" from workflow_checkpoints wait
       where wait.status = 'waiting' and ${which} and ${HAPPENED_AT} < 'infinity'),
-    woken as (
-      update workflow_runs set status = 'queued', due_at = now(), waiting_on = null where id = any(array(
-        select id from workflow_runs where id = any(array(select * from ready)) and status = 'waiting'
-        for no key update skip locked)))
-    select count(*) from workflow_runs where id = any(array(select * from ready)) and completed_at is null`);
+    woken as (${queueWaitingRuns(sql`array(select run_id from ready)`)})
+    select count(*) from workflow_runs where id = any(array(select run_id from ready)) and completed_at is null`);
   if (count > 0) await announceRuns(db);
   return count;
 }
 
 export function announceRuns(db: Database): Promise<void> {
   return db.transaction(async (tx) => tx.notify(RUNS_TOPIC));
-}
-
-/** The first payload wins. Returns false for a later one. */
-export async function insertEvent(db: Queries, key: string, payload: string): Promise<boolean> {
-  const added = await db.run(sql`
-    insert into workflow_events (key, payload) values (${key}, ${payload}) on conflict do nothing`);
-  return added > 0;
 }
 
 interface OpenWait {

@@ -1,8 +1,8 @@
 import { afterAll, expect, test } from "vitest";
 import { sql } from "../../../api/base/db/sql.ts";
 import { CheckpointWriter } from "../../../api/workflows/store/checkpoints.ts";
-import { claimRuns, finishRun, LeaseLost, renewLeases, suspendRun } from "../../../api/workflows/store/leases.ts";
-import { insertRun } from "../../../api/workflows/store/runs.ts";
+import { LeaseLost } from "../../../api/workflows/store/leases.ts";
+import { claimRuns, finishRun, insertRun, renewLeases, suspendRun } from "../../../api/workflows/store/runs.ts";
 import { startTestApi } from "../../support/api.ts";
 import { createOverlay, workflowsOf } from "./support.ts";
 
