@@ -1,5 +1,7 @@
+import { readdirSync } from "node:fs";
 import { defineConfig } from "vitest/config";
 import { BaseSequencer, type TestSpecification } from "vitest/node";
+import { needsOf } from "./test/support/needs.ts";
 
 const LONGEST = /package\/installed|real-harnesses|chaos/;
 
@@ -23,16 +25,28 @@ const DOCKER = "test/docker/**";
 
 const patience = { testTimeout: 90_000, hookTimeout: 120_000, expect: { poll: { timeout: 30_000, interval: 25 } } };
 
-export default defineConfig({
-  test: {
-    globalSetup: "test/support/global-setup.ts",
-    // Much of a test's time is spent waiting for other processes.
-    maxWorkers: 4,
-    sequence: { sequencer: LongestFirst },
-    projects: [
-      { test: { ...patience, name: "apart", include: ["test/**/*.test.ts"], exclude: [...SHARING, DOCKER] } },
-      { test: { ...patience, name: "patching", include: NOT_SHARING } },
-      { test: { ...patience, name: "sharing", include: SHARING, exclude: NOT_SHARING, isolate: false } },
-    ],
-  },
+/** `--mode quick` leaves these out. */
+const filesWithNeeds = (): string[] =>
+  readdirSync("test", { recursive: true })
+    .map((path) => `test/${path}`)
+    .filter((file) => file.endsWith(".test.ts") && needsOf([file]).size > 0);
+
+export default defineConfig(({ mode }) => {
+  const leftOut = [DOCKER, ...(mode === "quick" ? filesWithNeeds() : [])];
+  const project = (name: string, include: string[], exclude: string[], isolate = true) => ({
+    test: { ...patience, name, include, exclude: [...exclude, ...leftOut], isolate },
+  });
+  return {
+    test: {
+      globalSetup: "test/support/global-setup.ts",
+      // Much of a test's time is spent waiting for other processes.
+      maxWorkers: 4,
+      sequence: { sequencer: LongestFirst },
+      projects: [
+        project("apart", ["test/**/*.test.ts"], SHARING),
+        project("patching", NOT_SHARING, []),
+        project("sharing", SHARING, NOT_SHARING, false),
+      ],
+    },
+  };
 });

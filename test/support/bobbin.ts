@@ -1,3 +1,4 @@
+// @needs harnesses package:bwrap=bubblewrap package:git package:curl package:python3
 import { spawn } from "node:child_process";
 import { mkdtempSync } from "node:fs";
 import { tmpdir } from "node:os";

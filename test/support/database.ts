@@ -1,3 +1,4 @@
+// @needs postgres
 import { randomBytes } from "node:crypto";
 import pg from "pg";
 import { inject } from "vitest";

@@ -1,41 +1,62 @@
+// Provides what the selected test files need, and no more. Here, no test's time limit runs during a slow download.
+// Each part is imported only when it is needed, so that a pure test starts at once.
 import { execFileSync } from "node:child_process";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { ensureHarness } from "../../api/backends/harness-installer.ts";
-import { isInstalled } from "../../api/backends/host/run.ts";
-import { EmbeddedPostgres } from "../../cli/postgres/embedded.ts";
-import { ensureSystemPackages } from "../../cli/system-packages.ts";
-import { HARNESS_NAMES } from "../../protocol/runner/harnesses.ts";
-import { ensureHelm } from "../api/backends/kubernetes/helm.ts";
 import { CACHE_DIR } from "./folders.ts";
+import { needsOf, packagesIn } from "./needs.ts";
 
-const SYSTEM_PACKAGES = {
-  bwrap: "bubblewrap",
-  git: "git",
-  curl: "curl",
-  python3: "python3",
-  ...(!isInstalled("chromium-browser") && { chromium: "chromium" }),
-};
+async function installPackages(needs) {
+  const packages = packagesIn(needs);
+  if (needs.has("chromium") && !(await import("./chromium.ts")).chromiumPath) packages.chromium = "chromium";
+  // Helm comes in a zip file, which Python unpacks.
+  if (needs.has("helm")) packages.python3 = "python3";
+  if (Object.keys(packages).length === 0) return;
+  const { ensureSystemPackages } = await import("../../cli/system-packages.ts");
+  await ensureSystemPackages(packages, console.error);
+}
 
-export default async function setup(project) {
-  process.umask(0o022);
-  execFileSync(process.execPath, ["scripts/setup.mjs"], { stdio: "inherit" });
-  await ensureSystemPackages(SYSTEM_PACKAGES, console.error);
-  // Here, no test's time limit runs during a slow download.
-  await Promise.all([
-    ...HARNESS_NAMES.map((name) => ensureHarness(name, { cacheDir: CACHE_DIR, onProgress: console.error })),
-    process.arch === "x64" && ensureHelm(),
-  ]);
+async function installHarnesses() {
+  const { ensureHarness } = await import("../../api/backends/harness-installer.ts");
+  const { HARNESS_NAMES } = await import("../../protocol/runner/harnesses.ts");
+  const options = { cacheDir: CACHE_DIR, onProgress: console.error };
+  await Promise.all(HARNESS_NAMES.map((name) => ensureHarness(name, options)));
+}
 
+async function installHelm() {
+  const { ensureHelm } = await import("../api/backends/kubernetes/helm.ts");
+  if (process.arch === "x64") await ensureHelm();
+}
+
+/** Gives the function that stops it. */
+async function startPostgres(project) {
+  const { EmbeddedPostgres } = await import("../../cli/postgres/embedded.ts");
   const folder = mkdtempSync(join(tmpdir(), "bobbin-test-"));
   const postgres = new EmbeddedPostgres(folder, { max_connections: "400", fsync: "off" });
   project.provide("postgresUrl", await postgres.ensureRunning());
   // Postgres would outlive a run that is interrupted.
-  const abandon = () => void postgres.stop();
-  process.once("exit", abandon);
+  process.once("exit", () => void postgres.stop());
   return async () => {
     await postgres.stop();
     rmSync(folder, { recursive: true, force: true });
   };
+}
+
+export default async function setup(project) {
+  process.umask(0o022);
+  let stopPostgres = null;
+
+  async function provideFor(files) {
+    const needs = needsOf(files);
+    if (needs.has("build")) execFileSync(process.execPath, ["scripts/setup.mjs"], { stdio: "inherit" });
+    await installPackages(needs);
+    await Promise.all([needs.has("harnesses") && installHarnesses(), needs.has("helm") && installHelm()]);
+    if (needs.has("postgres")) stopPostgres ??= await startPostgres(project);
+  }
+
+  await provideFor(project.vitest.state.getPaths());
+  // In watch mode, a later run may need more, or a newer build.
+  project.onTestsRerun((specifications) => provideFor(specifications.map(({ moduleId }) => moduleId)));
+  return () => stopPostgres?.();
 }
