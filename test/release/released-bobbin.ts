@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { promisify } from "node:util";
-import { withLock } from "../../api/runtimes/backends/host/lock.ts";
+import { withLock } from "../../api/backends/host/lock.ts";
 import { startBobbin } from "../support/bobbin.ts";
 import { CACHE_DIR } from "../support/folders.ts";
 

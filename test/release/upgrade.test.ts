@@ -3,10 +3,10 @@ import { join } from "node:path";
 import { afterAll, beforeAll, beforeEach, expect, test } from "vitest";
 import { EmbeddedPostgres } from "../../cli/postgres/embedded.ts";
 import { IDS, shownText, startPlaygroundSlack } from "../../playground/slack/index.ts";
+import { workflowsOf } from "../api/workflows/support.ts";
 import { startBobbin } from "../support/bobbin.ts";
 import { query } from "../support/database.ts";
 import { collect } from "../support/turns.ts";
-import { workflowsOf } from "../workflows/support.ts";
 import { findRelease } from "./released-bobbin.ts";
 import { doSomeWork, FILE, readWork, startWorkplace, storeSecrets, until } from "./workplace.ts";
 

@@ -1,8 +1,8 @@
 import { fileURLToPath } from "node:url";
 import { expect, vi } from "vitest";
 import { startScriptedModel } from "../../playground/model/index.ts";
+import { workflowsOf } from "../api/workflows/support.ts";
 import { startUpstream } from "../proxy/upstream.ts";
-import { workflowsOf } from "../workflows/support.ts";
 
 const MODEL_KEY = "sk-ant-dummy";
 export const FILE = Buffer.from(Array.from({ length: 1_500_000 }, (_, index) => index % 251));

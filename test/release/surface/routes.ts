@@ -1,4 +1,4 @@
-import { ACCESS } from "../../../api/auth/access.ts";
+import { ACCESS } from "../../../api/base/auth/access.ts";
 import { literal, shapeOfSchema } from "./schemas.ts";
 
 /** Each route's callers, and the fields that `/openapi.json` gives it. Released sandboxes call the internal ones. */

@@ -1,7 +1,7 @@
 import { readdirSync } from "node:fs";
 import { resolve } from "node:path";
 import { z } from "zod";
-import { LIMITS } from "../../../protocol/limits.ts";
+import { LIMITS } from "../../../protocol/api/limits.ts";
 import { rowsUnder, textOf } from "../../docs/pages.ts";
 import { shapeOfSchema } from "./schemas.ts";
 
