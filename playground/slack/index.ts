@@ -14,7 +14,7 @@ import { type Call, createWebApi } from "./web-api.ts";
 import { IDS, Workspace } from "./workspace.ts";
 
 export { shownText } from "./block-tree.ts";
-export type { MessageRef, Sent } from "./driver/messages.ts";
+export type { MessageRef } from "./driver/messages.ts";
 export type { Message } from "./types.ts";
 export { permalink } from "./wire.ts";
 export { IDS };

@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
+import { SOURCE_FOLDERS } from "../../scripts/layers.mjs";
 import { PAGES, textOf } from "./pages.ts";
 
 const prose = (page) => textOf(page).replace(/```.*?```/gs, "");
@@ -21,7 +22,7 @@ test.each(PAGES)("%s links only to files and headings that exist", (page) => {
 });
 
 test.each(PAGES)("%s names only source files that exist", (page) => {
-  const source = /`((?:api|bench|cli|playground|protocol|proxy|sandbox|scripts|sdk|slackbot|test)\/[\w./-]*)`/g;
+  const source = new RegExp(`\`((?:${[...SOURCE_FOLDERS, "bench", "scripts", "test"].join("|")})/[\\w./-]*)\``, "g");
   const paths = [...prose(page).matchAll(source)].map(([, path]) => path);
   expect(paths.filter((path) => !existsSync(path))).toEqual([]);
 });

@@ -1,7 +1,9 @@
 import { readdirSync, readFileSync } from "node:fs";
+import { SOURCE_FOLDERS } from "../../scripts/layers.mjs";
 
 export const PAGES = [
   "README.md",
+  "CONTRIBUTING.md",
   ...readdirSync("docs").flatMap((name) => (name.endsWith(".md") ? `docs/${name}` : [])),
 ];
 
@@ -27,8 +29,9 @@ export function rowsUnder(heading, text) {
 }
 
 /** The text of every file that Bobbin is built from. */
-export const SOURCE = ["api", "cli", "playground", "protocol", "proxy", "sandbox", "sdk", "slackbot"]
-  .flatMap((folder) => readdirSync(folder, { recursive: true }).map((name) => `${folder}/${name}`))
+export const SOURCE = SOURCE_FOLDERS.flatMap((folder) =>
+  readdirSync(folder, { recursive: true }).map((name) => `${folder}/${name}`),
+)
   .filter((path) => /\.tsx?$/.test(path))
   .map(textOf)
   .join("\n");
