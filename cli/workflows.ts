@@ -1,5 +1,5 @@
+import { Backoff } from "../lib/retry.ts";
 import { SetupError } from "../lib/settings.ts";
-import { backoffMs, pause } from "../lib/timing.ts";
 import {
   type CheckpointsReply,
   isFinalRun,
@@ -29,11 +29,13 @@ export async function runWorkflow(
   if (!wait) return console.log(run.run_id);
 
   console.error(`Following ${run.run_id}. It goes on if you press Ctrl-C.`);
-  for (let polls = 0, told = ""; !isFinalRun(run.status); polls++) {
+  const backoff = new Backoff({ firstMs: 20, maxMs: 1000 });
+  let told = "";
+  while (!isFinalRun(run.status)) {
     const waiting = describeWait(run.waiting_on);
     if (waiting && waiting !== told) console.error(printable(`Waiting for ${waiting}`));
     told = waiting || told;
-    await pause(backoffMs(polls, 20, 1000));
+    await backoff.wait();
     run = await client.request("GET", runPath(run.run_id));
   }
   if (run.status === "cancelled") throw new SetupError("The run was cancelled.");

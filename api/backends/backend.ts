@@ -1,5 +1,5 @@
 export interface SandboxSpec {
-  /** The runtime's id: lower-case letters, digits and dashes, at most 40. */
+  /** The sandbox's id: lower-case letters, digits and dashes, at most 40. */
   id: string;
   program: "runner" | "tool-host";
   /** Made on first use and mounted as the home. With null, the home ends with the sandbox. */

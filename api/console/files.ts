@@ -45,7 +45,7 @@ interface BuiltFile {
 }
 
 /** The page and its assets. They hold no data, so they need no key. Each is read when first asked for. */
-export function fileRoutes(router: Router, { distDir }: Core): void {
+export function fileRoutes(router: Router, { distDir }: Pick<Core, "distDir">): void {
   const files = new Map<string, BuiltFile>();
 
   async function serve(c: HttpContext, name: string, status = 200): Promise<Response> {

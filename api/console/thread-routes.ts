@@ -21,7 +21,7 @@ const turnsQuery = z.object({
 });
 
 /** What the thread pages need and the public routes do not give. Every other page uses the public routes. */
-export function threadViewRoutes(router: Router, { db }: Core): void {
+export function threadViewRoutes(router: Router, { db }: Pick<Core, "db">): void {
   router.json(
     "GET /console/api/threads",
     { summary: "Threads with their cost", query: searchQuery, reply: threadsPage, internal: true },

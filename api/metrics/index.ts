@@ -5,7 +5,7 @@ import { readGauges } from "./gauges.ts";
 let watchesProcess = false;
 
 /** No timer runs and no query is made until somebody scrapes. */
-export function createMetrics({ db }: Core): Subject {
+export function createMetrics({ db }: Pick<Core, "db">): Subject {
   return {
     routes(router): void {
       const spec = { summary: "Metrics in Prometheus's text format", produces: "text/plain" };

@@ -12,7 +12,7 @@ export const IS_IDLE = sql`role = 'agent' and state = 'live' and not exists (
 const NEW_SECONDS = 2;
 
 /** Stops a sandbox, unless a turn has come for it since it was seen idle. The next message starts another. */
-export function suspend({ db }: Core, seen: SandboxRow, reason: string): Promise<void> {
+export function suspend({ db }: Pick<Core, "db">, seen: SandboxRow, reason: string): Promise<void> {
   return withSandbox(db, seen, async ({ tx, sandbox, thread }) => {
     if (thread && (await hasUnfinishedTurns(thread, sandbox.generation ?? 0))) return;
     if (sandbox.thread_key === seen.thread_key) await retireSandbox(tx, sandbox.id, reason);
@@ -20,7 +20,7 @@ export function suspend({ db }: Core, seen: SandboxRow, reason: string): Promise
 }
 
 /** Frees up to `count` places, warm sandboxes first and then the longest idle. Returns how many it chose. */
-export async function evictIdle(core: Core, host: string, count: number): Promise<number> {
+export async function evictIdle(core: Pick<Core, "db">, host: string, count: number): Promise<number> {
   const victims = await core.db.rows<SandboxRow>(sql`
     select ${SANDBOX_COLUMNS} from runtimes
     where host = ${host} and ${IS_IDLE} and (thread_key is null or boot_state = 'finished' or idle_since < now() - ${seconds(NEW_SECONDS)})
@@ -30,7 +30,7 @@ export async function evictIdle(core: Core, host: string, count: number): Promis
 }
 
 /** Tells the turns of these pending sandboxes why they wait, unless they know. */
-export async function tellWaiting({ db }: Core, pending: SandboxRow[], message: string): Promise<void> {
+export async function tellWaiting({ db }: Pick<Core, "db">, pending: SandboxRow[], message: string): Promise<void> {
   const untold = await db.rows<SandboxRow>(sql`
     select ${SANDBOX_COLUMNS} from runtimes r where id = any(${pending.map(({ id }) => id)}) and exists (
       select from executions e

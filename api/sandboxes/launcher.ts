@@ -9,17 +9,19 @@ import { evictIdle, tellWaiting } from "./capacity.ts";
 import { claimLaunches, LEASE_SECONDS } from "./launch-claims.ts";
 import { giveUp, loseSandbox } from "./loss.ts";
 
+type Services = Pick<Core, "db" | "log" | "settings" | "tokens">;
+
 const NO_CAPACITY_RETRY_SECONDS = 5;
 const WAITING_RECHECK_MS = 1000;
 
 /** Starts the sandboxes that are pending, as far as this host has room. A start can take minutes, under a lease. */
 export class Launcher {
-  readonly #core: Core;
+  readonly #core: Services;
   readonly #backend: SandboxBackend;
   readonly #launching = new Set<Promise<void>>();
   #closed = false;
 
-  constructor(core: Core, backend: SandboxBackend) {
+  constructor(core: Services, backend: SandboxBackend) {
     this.#core = core;
     this.#backend = backend;
   }

@@ -5,7 +5,7 @@ import { type Sql, seconds, sql } from "../base/db/sql.ts";
 
 const LISTED = 1000;
 
-function select({ settings }: Core): Sql {
+function select({ settings }: Pick<Core, "settings">): Sql {
   return sql`
     select id as "agentId", coalesce(thread_key, 'warm pool') as name, missing, harness as provider,
       case
@@ -23,15 +23,17 @@ function select({ settings }: Core): Sql {
 
 /** Those that have not stopped, without their boot events. */
 export function listSandboxes(
-  core: Core,
+  core: Pick<Core, "db" | "settings">,
   status: CredentialStatus["status"] | undefined,
 ): Promise<Omit<Agent, "events">[]> {
   return core.db.rows(sql`
-    select * from (${select(core)} and state <> 'stopped') agents where status = coalesce(${status}, status)
+    select "agentId", name, missing, provider, status, "lastCheckedAt", "threadKey", sandbox, "stopReason", warm,
+      "bootState", "promptAttempts", "lastError", "createdAt"
+    from (${select(core)} and state <> 'stopped') sandboxes where status = coalesce(${status}, status)
     order by "createdAt" limit ${LISTED}`);
 }
 
-export async function describeSandbox(core: Core, id: string): Promise<Agent> {
+export async function describeSandbox(core: Pick<Core, "db" | "settings">, id: string): Promise<Agent> {
   const agent = await core.db.first<Omit<Agent, "events">>(sql`${select(core)} and id = ${id}`);
   if (!agent) throw new ApiError(404, "AGENT_NOT_FOUND", `There is no agent ${id}.`);
   const events = await core.db.rows<Agent["events"][number]>(sql`

@@ -8,15 +8,17 @@ import { IS_WARM } from "../conversations/sandboxes/rows.ts";
 import type { AgentChoice, AgentChooser } from "../conversations/threads/agent-choice.ts";
 import type { Overlays } from "../overlays/overlays.ts";
 
+type Services = Pick<Core, "db" | "settings">;
+
 /** Keeps sandboxes booted for threads that do not exist yet. Replicas with the same code and settings share them. */
 export class WarmPool {
-  readonly #core: Core;
+  readonly #core: Services;
   readonly #backend: SandboxBackend;
   readonly #chooser: AgentChooser;
   readonly #overlays: Overlays;
   #lastFingerprint = "";
 
-  constructor(core: Core, backend: SandboxBackend, chooser: AgentChooser, overlays: Overlays) {
+  constructor(core: Services, backend: SandboxBackend, chooser: AgentChooser, overlays: Overlays) {
     this.#core = core;
     this.#backend = backend;
     this.#chooser = chooser;

@@ -7,16 +7,18 @@ import { SANDBOX_COLUMNS, type SandboxRow, withSandbox } from "../conversations/
 import { deleteVolume } from "../conversations/sandboxes/volumes.ts";
 import { giveUpOnCredentials, loseSandbox } from "./loss.ts";
 
+type Services = Pick<Core, "db" | "log">;
+
 type Seen = SandboxRow & { is_launching: boolean; was_just_linked: boolean };
 
 /** Makes this host's sandboxes and volumes agree with their rows. If the backend cannot tell, nothing is changed. */
 export class Reconciler {
-  readonly #core: Core;
+  readonly #core: Services;
   readonly #backend: SandboxBackend;
   /** Removals can be slow, so they run beside the passes, one for each id. */
   readonly #removing = new Map<string, Promise<void>>();
 
-  constructor(core: Core, backend: SandboxBackend) {
+  constructor(core: Services, backend: SandboxBackend) {
     this.#core = core;
     this.#backend = backend;
   }

@@ -24,7 +24,7 @@ import { loseSandbox } from "./loss.ts";
 const statusQuery = z.object({ status: agentStatus.optional() });
 const waitQuery = z.object({ wait: z.literal("ready").optional(), timeout_seconds: queryInteger(30, 0, 120) });
 
-export function sandboxRoutes(router: Router, core: Core): void {
+export function sandboxRoutes(router: Router, core: Pick<Core, "db" | "bus" | "log" | "settings">): void {
   const { db, bus, log } = core;
   const change = async (id: string, work: (locked: LockedSandbox) => Promise<unknown>): Promise<Agent> => {
     const { threadKey } = await describeSandbox(core, id);

@@ -13,6 +13,8 @@ import type { WarmPool } from "./pool.ts";
 import { Reconciler } from "./reconciler.ts";
 import { enforceTimeouts } from "./timeouts.ts";
 
+type Services = Pick<Core, "db" | "bus" | "log" | "settings" | "tokens">;
+
 const SLOWEST_TICK_SECONDS = 15;
 /** After an exit, the link's last frames and its close are handled first, so that the loss is known to be seen. */
 const EXIT_SETTLE_MS = 100;
@@ -22,7 +24,7 @@ const LAUNCH_PATIENCE_MS = 3000;
 
 /** The loops that start, stop and watch sandboxes. Each runs apart, so that one failing holds up no other. */
 export class Supervisor {
-  readonly #core: Core;
+  readonly #core: Services;
   readonly #backend: SandboxBackend;
   readonly #pool: WarmPool;
   readonly #purgers: Purger[];
@@ -30,7 +32,7 @@ export class Supervisor {
   readonly #reconciler: Reconciler;
   #loops: Loop[] = [];
 
-  constructor(core: Core, backend: SandboxBackend, pool: WarmPool, purgers: Purger[]) {
+  constructor(core: Services, backend: SandboxBackend, pool: WarmPool, purgers: Purger[]) {
     this.#purgers = purgers;
     this.#core = core;
     this.#backend = backend;

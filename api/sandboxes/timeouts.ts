@@ -16,7 +16,7 @@ const FIRST_LINK_SECONDS = 60;
 type Overdue = SandboxRow & { cause: "silent" | "stuck" | "idle" | "stranded" | "abandoned" | null };
 
 /** Acts on sandboxes by stored times alone, so that a restart resets nothing but the grace window. */
-export async function enforceTimeouts(core: Core): Promise<void> {
+export async function enforceTimeouts(core: Pick<Core, "db" | "bus" | "log" | "settings">): Promise<void> {
   const { db, log, settings } = core;
   const overdue = await db.rows<Overdue>(sql`
     select ${SANDBOX_COLUMNS}, cause from (select ${SANDBOX_COLUMNS}, ${causeOf(core)} as cause from runtimes where state <> 'stopped') r
@@ -43,7 +43,7 @@ export async function enforceTimeouts(core: Core): Promise<void> {
 }
 
 /** Silence counts only for as long as this replica has been there to hear, so time with no API up never does. */
-function causeOf({ bus, settings }: Core): Sql {
+function causeOf({ bus, settings }: Pick<Core, "bus" | "settings">): Sql {
   const lasted = (since: Sql, limit: number): Sql =>
     sql`(${bus.onlineMs >= limit * 1000} and ${since} < now() - ${seconds(limit)})`;
   const grace = settings.BOBBIN_GRACE_SECONDS;
@@ -74,7 +74,7 @@ function causeOf({ bus, settings }: Core): Sql {
 }
 
 /** The thread's volume is on a host that has gone. It goes on with a new one, and is told; the old one is left as it is. */
-async function moveOffDeadHost({ db, log }: Core, sandbox: SandboxRow): Promise<void> {
+async function moveOffDeadHost({ db, log }: Pick<Core, "db" | "log">, sandbox: SandboxRow): Promise<void> {
   const { thread_key, volume_id } = sandbox;
   if (thread_key === null || volume_id === null) return;
   log.warn(

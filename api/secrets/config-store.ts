@@ -8,6 +8,8 @@ import type { Keyring } from "./keyring.ts";
 import { deleteTokens, forgiveCredential, moveTokens } from "./oauth/token-rows.ts";
 import { type Address, addressesFor, addressText, at, CONFIG_TOPIC, type ScopeContext } from "./scope.ts";
 
+type Services = Pick<Core, "db" | "bus">;
+
 /** Backs up the bus. It is checked on use, so an idle Bobbin makes no query. */
 const SNAPSHOT_MS = 60_000;
 
@@ -51,11 +53,11 @@ export class Snapshot {
 }
 
 export class ConfigStore {
-  readonly #core: Core;
+  readonly #core: Services;
   readonly #keyring: Keyring;
   #cached: { snapshot: Promise<Snapshot>; until: number } | undefined;
 
-  constructor(core: Core, keyring: Keyring) {
+  constructor(core: Services, keyring: Keyring) {
     this.#core = core;
     this.#keyring = keyring;
   }

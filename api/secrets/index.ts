@@ -47,7 +47,9 @@ export interface Vault extends Omit<Subject, "routes"> {
   plainValues(scope: ScopeContext): Promise<Record<string, string>>;
 }
 
-export async function createVault(core: Core): Promise<Vault> {
+export async function createVault(
+  core: Pick<Core, "db" | "databaseUrl" | "bus" | "log" | "tokens" | "env" | "dataDir">,
+): Promise<Vault> {
   const { db, bus, env, log } = core;
   const settings = readSettings(secretsSettings, env);
   const keyring = new Keyring(core.dataDir, settings);

@@ -12,7 +12,7 @@ const IS_LEFTOVER = sql`(discarded or (
   scope = 'agent' and not exists (select from runtimes where id = scope_id and state <> 'stopped')))`;
 
 /** Deletes the entries that nothing can use again, with the tokens that were issued for them. */
-export function sweepLeftovers({ db, bus, log }: Core, store: ConfigStore): Loop {
+export function sweepLeftovers({ db, bus, log }: Pick<Core, "db" | "bus" | "log">, store: ConfigStore): Loop {
   const loop = startLoop({
     everyMs: SWEEP_MS,
     onError: (error) => log.warn({ err: error }, "Unused config entries could not be deleted"),

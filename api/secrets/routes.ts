@@ -25,7 +25,11 @@ export interface VaultParts {
   settled(): Promise<void>;
 }
 
-export function configRoutes(router: Router, { db, env, log }: Core, parts: VaultParts): void {
+export function configRoutes(
+  router: Router,
+  { db, env, log }: Pick<Core, "db" | "env" | "log">,
+  parts: VaultParts,
+): void {
   const { store, keyring, values, declarations, settled } = parts;
 
   /** A value that a declaration reads is a secret, however it was stored. */

@@ -40,7 +40,7 @@ export class Values {
   readonly #referenced = new FetchCache<{ value: string; refreshAt: number }>();
   readonly #ownCredentials: Set<string>;
 
-  constructor({ env, databaseUrl }: Core, store: ConfigStore, settings: SecretsSettings) {
+  constructor({ env, databaseUrl }: Pick<Core, "env" | "databaseUrl">, store: ConfigStore, settings: SecretsSettings) {
     this.#sources = [storedSource(store), environmentSource(env)];
     this.#onePassword = chooseOnePassword(settings);
     const own = Object.entries(env).flatMap(([name, value]) => (value && isOwnCredential(name) ? value.trim() : []));

@@ -60,7 +60,11 @@ export class Catalog {
   readonly #log: Logger;
   readonly #loaded = new WeakMap<OverlayModule, Workflow | LoadError>();
 
-  constructor({ settings, distDir, log }: Core, pool: WorkerPool, onChange: () => void) {
+  constructor(
+    { settings, distDir, log }: Pick<Core, "settings" | "distDir" | "log">,
+    pool: WorkerPool,
+    onChange: () => void,
+  ) {
     this.#pool = pool;
     this.#log = log;
     this.#modules = new OverlayModules({

@@ -57,19 +57,14 @@ export async function ask(words: string, { thread, persona, quiet, ...selectors 
   return interrupted ? INTERRUPTED : 1;
 }
 
-async function follow(
-  client: BobbinClient,
-  threadKey: string,
-  executionId: string,
-  printer: TurnPrinter,
-): Promise<boolean> {
+async function follow(client: BobbinClient, threadKey: string, turnId: string, printer: TurnPrinter): Promise<boolean> {
   const onReconnect = (cause: unknown, failures: number): void => {
     if (failures === 2) printer.notice("Bobbin does not answer. The turn is safe; trying again…");
     if (failures < MAX_RECONNECTS) return;
     throw new SetupError(`${errorMessage(cause)} The turn is kept in the thread ${threadKey}.`, { cause });
   };
   let completed = false;
-  for await (const event of client.events(threadKey, { executionId, onReconnect })) {
+  for await (const event of client.events(threadKey, { executionId: turnId, onReconnect })) {
     printer.print(event);
     if (event.event === "execution_state") completed = event.data.status === "completed";
   }

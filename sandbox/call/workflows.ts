@@ -1,4 +1,4 @@
-import { backoffMs, pause } from "../../lib/timing.ts";
+import { Backoff } from "../../lib/retry.ts";
 import type { RunsReply, WorkflowRun, WorkflowsReply } from "../../protocol/api/workflows.ts";
 import { ask, route } from "./api.ts";
 import { readObject, UsageError } from "./arguments.ts";
@@ -44,10 +44,11 @@ function find(runId: string): Promise<WorkflowRun> {
 
 async function waitFor(runId: string): Promise<WorkflowRun> {
   const end = Date.now() + WAIT_MS;
-  for (let look = 0; ; look++) {
+  const backoff = new Backoff({ firstMs: 100, maxMs: 2000 });
+  for (;;) {
     const run = await find(runId);
     if (run.completed_at !== null || Date.now() > end) return run;
-    await pause(backoffMs(look, 100, 2000));
+    await backoff.wait();
   }
 }
 

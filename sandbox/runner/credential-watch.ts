@@ -6,7 +6,7 @@ import type { Timings } from "./timings.ts";
 
 export interface CredentialWatchOptions {
   door: Door;
-  runtimeId: string;
+  sandboxId: string;
   timings: Timings;
   credential(): string;
   exit(code: number, reason: string): void;
@@ -55,10 +55,10 @@ export class CredentialWatch {
   }
 
   async #put({ ready, missing }: CredentialCheck): Promise<boolean> {
-    const { door, runtimeId, credential } = this.#options;
+    const { door, sandboxId, credential } = this.#options;
     const response = await door.callApi({
       method: "PUT",
-      path: `/api/agents/${encodeURIComponent(runtimeId)}/credential-status`,
+      path: `/api/agents/${encodeURIComponent(sandboxId)}/credential-status`,
       token: credential(),
       headers: { "content-type": "application/json" },
       body: JSON.stringify({ ready, missing }),

@@ -27,7 +27,7 @@ function fingerprint({ env, credential, restarts }: Launch): string {
 export class HarnessKeeper {
   harness: Harness | undefined;
   /** The last turn that the running harness knows of. Null for a new conversation. */
-  lastExecutionId: string | null = null;
+  lastTurnId: string | null = null;
   readonly #options: KeeperOptions;
   readonly #setting: ConversationSetting;
   #startedWith = "";
@@ -70,7 +70,7 @@ export class HarnessKeeper {
       throw new Error(`${agent.harness} was not ready within ${startMs / 1000} seconds.`);
     }
     this.harness = harness;
-    this.lastExecutionId = harness.resumed && saved ? saved.execution_id : null;
+    this.lastTurnId = harness.resumed && saved ? saved.execution_id : null;
     this.#startedWith = fingerprint(launch);
     harness.setPaused(this.#paused);
     void harness.exited.then((reason) => {
@@ -82,12 +82,12 @@ export class HarnessKeeper {
   }
 
   /** Notes on the volume that the harness's conversation now holds this turn. */
-  remember(harness: Harness, execution_id: string): void {
-    this.lastExecutionId = execution_id;
+  remember(harness: Harness, turnId: string): void {
+    this.lastTurnId = turnId;
     const conversation_id = harness.conversationId;
     if (!conversation_id) return;
     try {
-      saveConversation(this.#options.layout.conversation, this.#setting, { conversation_id, execution_id });
+      saveConversation(this.#options.layout.conversation, this.#setting, { conversation_id, execution_id: turnId });
     } catch (error) {
       log(`Warning: the conversation's id could not be saved: ${errorMessage(error)}`);
     }

@@ -32,7 +32,7 @@ for (const signal of ["SIGTERM", "SIGINT"]) process.on(signal, () => stopping.ab
 process.stderr.on("error", () => {});
 
 const code = await runRunner({
-  runtimeId: required("BOBBIN_RUNTIME_ID"),
+  sandboxId: required("BOBBIN_RUNTIME_ID"),
   enrolToken: required("BOBBIN_ENROL_TOKEN"),
   proxy: required("BOBBIN_PROXY"),
   // One port serves both, because the proxy tells Postgres from HTTP by the first byte.

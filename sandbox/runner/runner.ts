@@ -1,7 +1,7 @@
 import type { ApiMessage } from "../../protocol/runner/link.ts";
 import { CredentialWatch } from "./credential-watch.ts";
 import { Door, listenOnLoopback } from "./link/door.ts";
-import { Link } from "./link/link.ts";
+import { RunnerApiLink } from "./link/link.ts";
 import { MCP_PATH, mcpRelay } from "./link/mcp-relay.ts";
 import { Outbox } from "./link/outbox.ts";
 import { Spool } from "./link/spool.ts";
@@ -12,7 +12,7 @@ import type { Timings } from "./timings.ts";
 import type { Layout } from "./workspace/layout.ts";
 
 export interface RunnerOptions {
-  runtimeId: string;
+  sandboxId: string;
   enrolToken: string;
   proxy: string;
   relayPort: number;
@@ -26,7 +26,7 @@ export interface RunnerOptions {
 
 /** Runs until there is a reason to end, and resolves with the exit code once the harness has gone. */
 export async function runRunner(options: RunnerOptions): Promise<number> {
-  const { runtimeId, layout, timings } = options;
+  const { sandboxId, layout, timings } = options;
   let exit: (code: number, reason: string) => void = () => {};
   const ended = new Promise<[number, string]>((resolve) => {
     exit = (code, reason) => resolve([code, reason]);
@@ -40,14 +40,14 @@ export async function runRunner(options: RunnerOptions): Promise<number> {
   const mcpUrl = `http://127.0.0.1:${await listenOnLoopback(mcp, 0)}${MCP_PATH}`;
 
   let supervisor: Supervisor | undefined;
-  const credentials = new CredentialWatch({ door, runtimeId, timings, exit, credential: () => link.credential });
+  const credentials = new CredentialWatch({ door, sandboxId, timings, exit, credential: () => link.credential });
   const outbox = new Outbox({
-    runtimeId,
+    sandboxId,
     spool: new Spool(layout.spool),
     send: (frame) => link.send(frame),
     onPressure: (full) => supervisor?.setPaused(full),
   });
-  const link: Link = new Link({ ...options, door, exit, onMessage });
+  const link: RunnerApiLink = new RunnerApiLink({ ...options, door, exit, onMessage });
 
   function onMessage(message: ApiMessage): void {
     if (message.type === "ack") outbox.acknowledge(message.runtime_id, message.seq);

@@ -3,7 +3,7 @@ import { type CredentialCheck, checkCredentials } from "../../protocol/runner/cr
 import type { AgentSpec, BootError, BootState, SandboxState } from "../../protocol/runner/link.ts";
 import type { Launch } from "./harness-keeper.ts";
 import type { Door } from "./link/door.ts";
-import type { Link } from "./link/link.ts";
+import type { RunnerApiLink } from "./link/link.ts";
 import type { Outbox } from "./link/outbox.ts";
 import { log } from "./log.ts";
 import type { Timings } from "./timings.ts";
@@ -15,7 +15,7 @@ const BOOT_TEXT_BYTES = 4000;
 
 export interface Surroundings {
   door: Door;
-  link: Link;
+  link: RunnerApiLink;
   outbox: Outbox;
   layout: Layout;
   timings: Timings;
@@ -29,7 +29,7 @@ export interface BootDetails {
   prompt_attempts?: number;
 }
 
-/** What the API has said of this runtime, and the boot state that the runner has told it. */
+/** What the API has said of this sandbox, and the boot state that the runner has told it. */
 export class Session {
   readonly around: Surroundings;
   readonly agent: AgentSpec;

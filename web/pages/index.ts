@@ -1,14 +1,14 @@
 import type { VNode } from "preact";
 import type { PageName } from "../../protocol/console/contract.ts";
 import type { Query } from "../lib/api.ts";
-import { Agents } from "./agents.tsx";
 import { Approvals } from "./approvals.tsx";
 import { Audit } from "./audit.tsx";
 import { Deliveries } from "./deliveries.tsx";
 import { Keys } from "./keys.tsx";
+import { Sandboxes } from "./sandbox-list.tsx";
 import { Schedules } from "./schedules.tsx";
 import { Secrets } from "./secrets.tsx";
-import { Threads } from "./threads.tsx";
+import { Threads } from "./thread-list.tsx";
 import { Tools } from "./tools.tsx";
 import { Usage } from "./usage.tsx";
 import { Workflows } from "./workflows.tsx";
@@ -27,7 +27,7 @@ export const PAGES: Record<PageName, PageEntry> = {
   agents: {
     title: "Agents",
     needs: "GET /api/agents",
-    View: Agents,
+    View: Sandboxes,
     attention: { url: "/api/agents", query: { status: "waiting_for_credentials" }, meaning: "Waiting for credentials" },
   },
   approvals: {

@@ -6,7 +6,7 @@ import { Await, Empty, Note, Page } from "../parts/basics.tsx";
 import { Choice, Filters } from "../parts/filters.tsx";
 import { RunTable } from "../parts/runs.tsx";
 import { Pager } from "../parts/table.tsx";
-import { Run } from "./run.tsx";
+import { RunDetail } from "./run-detail.tsx";
 
 const STATUSES = {
   "": "Any status",
@@ -21,7 +21,7 @@ const STATUSES = {
 
 export function Workflows(): VNode {
   const { run } = useRoute().params;
-  return run ? <Run key={run} id={run} /> : <RunList />;
+  return run ? <RunDetail key={run} id={run} /> : <RunList />;
 }
 
 function RunList(): VNode {

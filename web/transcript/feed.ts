@@ -63,8 +63,8 @@ export class Feed extends Store<FeedState> {
   }
 
   /** For what no event announces, such as a message added to a running turn. */
-  async reread(executionIds: string[]): Promise<void> {
-    for (const id of executionIds) this.#stale.add(id);
+  async reread(turnIds: string[]): Promise<void> {
+    for (const id of turnIds) this.#stale.add(id);
     await this.#readTurns([]);
   }
 

@@ -28,7 +28,7 @@ export type Item =
 /** A turn, or one event that belongs to no turn. */
 export interface Block {
   key: string;
-  executionId: string | null;
+  turnId: string | null;
   firstEventId: number;
   /** In order of first appearance. A later event with the same key replaces its item in place. */
   items: Map<string, Item>;
@@ -39,11 +39,11 @@ export interface Block {
 export function foldEvents(events: readonly ThreadEvent[]): Block[] {
   const blocks = new Map<string, Block>();
   for (const event of events) {
-    const executionId = event.data.execution_id;
-    const key = event.event === "goal_state" ? event.data.goal_id : (executionId ?? String(event.id));
+    const turnId = event.data.execution_id;
+    const key = event.event === "goal_state" ? event.data.goal_id : (turnId ?? String(event.id));
     // A goal spans turns. Only its latest state is shown, at the place where it reached it.
     if (event.event === "goal_state") blocks.delete(key);
-    const block = blocks.get(key) ?? { key, executionId, firstEventId: event.id, items: new Map() };
+    const block = blocks.get(key) ?? { key, turnId, firstEventId: event.id, items: new Map() };
     blocks.set(key, block);
     add(block, event);
   }

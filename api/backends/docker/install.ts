@@ -8,7 +8,7 @@ const ROLES = ["proxy", "sandbox", "errand"] as const;
 export type Role = (typeof ROLES)[number];
 export type Parts = Partial<Record<Role, Docker.ContainerInfo>>;
 
-export const LABELS = { install: "bobbin.install", runtime: "bobbin.runtime", role: "bobbin.role" } as const;
+export const LABELS = { install: "bobbin.install", sandbox: "bobbin.runtime", role: "bobbin.role" } as const;
 const REMOVAL_TIMEOUT_MS = 60_000;
 
 /** One install's containers and volumes on one engine. Docker holds all that is known of them, in names and labels. */
@@ -33,7 +33,7 @@ export class Install {
   }
 
   containerLabels(id: string, role: Role): Record<string, string> {
-    return { ...this.labels, [LABELS.runtime]: id, [LABELS.role]: role };
+    return { ...this.labels, [LABELS.sandbox]: id, [LABELS.role]: role };
   }
 
   volume(volumeId: string): string {
@@ -44,11 +44,11 @@ export class Install {
     return `${this.volume(id)}-socket`;
   }
 
-  /** By runtime id. */
+  /** By sandbox id. */
   async containers(): Promise<Map<string, Parts>> {
     const found = new Map<string, Parts>();
     for (const container of await this.#docker.listContainers({ all: true, filters: this.filter })) {
-      const { [LABELS.runtime]: id, [LABELS.role]: role } = container.Labels;
+      const { [LABELS.sandbox]: id, [LABELS.role]: role } = container.Labels;
       if (id && role) found.set(id, { ...found.get(id), [role]: container });
     }
     return found;

@@ -31,7 +31,7 @@ export class KubernetesBackend implements SandboxBackend {
   readonly #watch: PodWatch;
   readonly #watching: Promise<void>;
   readonly #exitListeners: (() => void)[] = [];
-  /** By runtime. An evicted pod takes its status with it, often before anyone asks why it went. */
+  /** By sandbox id. An evicted pod takes its status with it, often before anyone asks why it went. */
   readonly #endings = new Map<string, Ending & { launch: string | undefined }>();
 
   constructor(parts: KubernetesParts) {
@@ -140,5 +140,5 @@ export class KubernetesBackend implements SandboxBackend {
 }
 
 function identify({ metadata: { labels = {} } }: Pod): Record<"id" | "part" | "launch", string | undefined> {
-  return { id: labels[LABEL.runtime], part: labels[LABEL.part], launch: labels[LABEL.launch] };
+  return { id: labels[LABEL.sandbox], part: labels[LABEL.part], launch: labels[LABEL.launch] };
 }

@@ -9,7 +9,8 @@ import type {
   V1Secret,
   V1Status,
 } from "@kubernetes/client-node";
-import { backoffMs, pause } from "../../../lib/timing.ts";
+import { Backoff } from "../../../lib/retry.ts";
+import { pause } from "../../../lib/timing.ts";
 import { jsonObject } from "../../../protocol/api/fields.ts";
 import type { Call, Connection } from "./connection.ts";
 import type { NetworkPolicy } from "./policies.ts";
@@ -125,14 +126,15 @@ export class Cluster {
   }
 
   async #call<Result>(call: Pick<Call, "method" | "path" | "body">): Promise<Result> {
+    const backoff = new Backoff({ firstMs: 100, maxMs: 2000, signal: this.closed });
     for (let tries = 1; ; tries++) {
       this.closed.throwIfAborted();
       try {
         return JSON.parse(await text(await this.#open(call, CALL_SILENCE_MS))) as Result;
       } catch (error) {
         if (tries === TRIES || (error instanceof ClusterError && !error.mayPass)) throw error;
-        const askedMs = error instanceof ClusterError ? error.retryAfterMs : 0;
-        await pause(askedMs + backoffMs(tries - 1, 100, 2000), this.closed);
+        if (error instanceof ClusterError) await pause(error.retryAfterMs, this.closed);
+        await backoff.wait();
       }
     }
   }

@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import type { V1Pod } from "@kubernetes/client-node";
-import { backoffMs, pause } from "../../../lib/timing.ts";
+import { Backoff } from "../../../lib/retry.ts";
 import { NoCapacityError, PermanentStartError } from "../backend.ts";
 import { type Cluster, ClusterError, type Pod } from "./cluster.ts";
 import { isolationCheckArgs } from "./isolation-check.ts";
@@ -66,13 +66,14 @@ export function startError(error: unknown): unknown {
 /** A claim that is being deleted cannot be mounted, so it is waited out and made anew. */
 async function ensureClaim(cluster: Cluster, launch: Launch, volumeId: string): Promise<void> {
   const name = objectName(launch.installId, volumeId);
-  for (let tries = 0; tries < CLAIM_TRIES; tries++) {
+  const backoff = new Backoff({ firstMs: 50, maxMs: 2000, signal: cluster.closed });
+  while (backoff.waits < CLAIM_TRIES) {
     // Read first: with the storage quota full, a create is refused even if the claim exists.
     const claim =
       (await cluster.get("persistentvolumeclaims", name)) ??
       (await cluster.create("persistentvolumeclaims", volumeClaim(launch, volumeId)));
     if (claim && !claim.metadata.deletionTimestamp) return;
-    await pause(backoffMs(tries, 50, 2000), cluster.closed);
+    await backoff.wait();
   }
   throw new Error(`Its volume claim ${name} is still being deleted.`);
 }

@@ -172,7 +172,7 @@ function labelsOf({ id, installId, spec, denyPolicy }: Launch): Record<string, s
   return {
     ...denyPolicy.spec.podSelector.matchLabels,
     [LABEL.install]: installId,
-    [LABEL.runtime]: spec.id,
+    [LABEL.sandbox]: spec.id,
     [LABEL.launch]: id,
   };
 }

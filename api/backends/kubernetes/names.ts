@@ -7,9 +7,9 @@ export const LABEL = {
   /** The chart's policies select by this one. */
   part: "app.kubernetes.io/component",
   install: "bobbin/install",
-  runtime: "bobbin/runtime",
+  sandbox: "bobbin/runtime",
   volume: "bobbin/volume",
-  /** One for each try at a start, since a runtime that found no room is started again under the same id. */
+  /** One for each try at a start, since a sandbox that found no room is started again under the same id. */
   launch: "bobbin/launch",
 } as const;
 

@@ -1,7 +1,8 @@
 import { EventEmitter } from "node:events";
 import type { Logger } from "pino";
+import { Backoff } from "../../../lib/retry.ts";
 import { errorMessage } from "../../../lib/text.ts";
-import { backoffMs, pause, Wakeup } from "../../../lib/timing.ts";
+import { Wakeup } from "../../../lib/timing.ts";
 import { type Cluster, ClusterError, type Pod } from "./cluster.ts";
 
 const TOO_MANY_REQUESTS = 429;
@@ -54,7 +55,9 @@ export class PodWatch {
    */
   async run(log: Logger): Promise<void> {
     const { closed } = this.#cluster;
-    for (let failures = 0; !closed.aborted; await pause(backoffMs(failures, 100, 10_000), closed)) {
+    const backoff = new Backoff({ firstMs: 100, maxMs: 10_000, signal: closed });
+    let failures = 0;
+    while (!closed.aborted) {
       try {
         await this.#follow(this.#version ?? (await this.#readAll()));
         failures = 0;
@@ -64,6 +67,8 @@ export class PodWatch {
         if (failures > 1 && !closed.aborted) log.warn(`The watch of sandbox pods is down: ${errorMessage(error)}`);
       }
       this.#isOpen = false;
+      if (failures === 0) backoff.reset();
+      await backoff.wait();
     }
   }
 

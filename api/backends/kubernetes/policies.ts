@@ -42,7 +42,7 @@ export function deniesAll({ spec }: NetworkPolicy): boolean {
 
 /** Selects one of the two pods of the launch that `pod` belongs to. */
 function select({ metadata: { labels = {} } }: Pod, part: Part): V1LabelSelector {
-  const shared = [LABEL.install, LABEL.runtime, LABEL.launch].map((label) => [label, labels[label]]);
+  const shared = [LABEL.install, LABEL.sandbox, LABEL.launch].map((label) => [label, labels[label]]);
   return { matchLabels: { ...Object.fromEntries(shared), [LABEL.part]: part } };
 }
 

@@ -1,4 +1,4 @@
-import { backoffMs, pause } from "../../../lib/timing.ts";
+import { Backoff } from "../../../lib/retry.ts";
 import type { Core } from "../../base/core.ts";
 import { Database, type Transaction } from "../../base/db/database.ts";
 import { payloadHash } from "../../base/db/ids.ts";
@@ -12,6 +12,8 @@ import type { AccessToken, Grant } from "./grant.ts";
 import { retireToken } from "./retire.ts";
 import { report } from "./telemetry.ts";
 import { type Job, lineId, lockKey, readRow, type TokenRow, writeRow } from "./token-rows.ts";
+
+type Services = Pick<Core, "db" | "databaseUrl" | "bus" | "log" | "tokens" | "env">;
 
 const CONNECTIONS = 8;
 /** About 35 seconds, which outlasts the slowest request that the lock's holder can make. */
@@ -28,7 +30,7 @@ export interface RefresherOptions {
 
 /** Gets access tokens. However many replicas ask, one calls the endpoint, and stores the answer before any uses it. */
 export class Refresher {
-  readonly #core: Core;
+  readonly #core: Services;
   readonly #options: RefresherOptions;
   /** A refresh holds its connection while the endpoint answers, so it takes none from the rest of the API. */
   readonly #db: Database;
@@ -37,7 +39,7 @@ export class Refresher {
   readonly #unsaved = new Map<string, { spent: string | undefined; outcome: ExchangeResult; slot: string }>();
   readonly #stopping = new AbortController();
 
-  constructor(core: Core, options: RefresherOptions) {
+  constructor(core: Services, options: RefresherOptions) {
     this.#core = core;
     this.#options = options;
     this.#db = new Database(core.databaseUrl, CONNECTIONS, core.bus, core.log);
@@ -100,19 +102,20 @@ export class Refresher {
     const { log } = this.#core;
     const { signal } = this.#stopping;
     report(log, "lock_acquiring", job.grant);
-    for (let retry = 0; !signal.aborted; retry++) {
+    const backoff = new Backoff({ firstMs: 25, maxMs: 1000, signal });
+    while (!signal.aborted) {
       const outcome = await this.#db
         .transaction((tx) => this.#underLock(tx, job))
         .catch((error) => (error instanceof DatabaseOutage ? undefined : Promise.reject(error)));
       if (outcome?.token) return outcome.token;
       if (outcome?.isRejected) throw new SecretFailure(job.grant.type === "jwt_bearer" ? BAD_ASSERTION : NEEDS_LOGIN);
       if (outcome) throw new SecretFailure(`${outcome.failure}`);
-      if (retry >= (this.#options.lockRetries ?? LOCK_RETRIES)) {
+      if (backoff.waits >= (this.#options.lockRetries ?? LOCK_RETRIES)) {
         report(log, "retry_limit_reached", job.grant);
         break;
       }
       report(log, "lock_retry", job.grant);
-      await pause(backoffMs(retry, 25, 1000), signal);
+      await backoff.wait();
     }
     throw new SecretFailure("its token is still being refreshed; try again");
   }

@@ -65,7 +65,8 @@ function rowOf({ lease: { id, epoch }, checkpoint: { wait, ...fields } }: Write)
 function upsert(db: Queries, batch: Write[]): Promise<Lease[]> {
   return db.rows(sql`
     with held as (
-      select given.* from json_to_recordset(${json(batch.map(rowOf))}) as given (
+      select id, epoch, name, kind, status, value, attempts, position, wait_key, waiting_on, wait_ms
+      from json_to_recordset(${json(batch.map(rowOf))}) as given (
         id text, epoch int, name text, kind text, status text, value text, attempts int, position int,
         wait_key text, waiting_on jsonb, wait_ms float8),
       lateral (

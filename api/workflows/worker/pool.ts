@@ -18,7 +18,11 @@ export class WorkerPool {
   #shared: WorkerProcess | undefined;
   #isStopped = false;
 
-  constructor({ distDir, env, log }: Core, settings: WorkflowSettings, late: WorkerOptions["late"]) {
+  constructor(
+    { distDir, env, log }: Pick<Core, "distDir" | "env" | "log">,
+    settings: WorkflowSettings,
+    late: WorkerOptions["late"],
+  ) {
     const names = [...INHERITED, ...settings.BOBBIN_WORKFLOW_ENV];
     this.#options = {
       program: join(distDir, "workflow-worker.js"),

@@ -1,8 +1,8 @@
 import { once } from "node:events";
 import { Agent, type IncomingMessage, request } from "node:http";
 import { text } from "node:stream/consumers";
+import { Backoff } from "../../../lib/retry.ts";
 import { errorMessage } from "../../../lib/text.ts";
-import { backoffMs, pause } from "../../../lib/timing.ts";
 import { asObject, asText, type JsonObject, parseObject } from "../json.ts";
 
 export const MCP_NAME = "bobbin";
@@ -23,8 +23,9 @@ async function findFault(port: number, mustReconnect: boolean): Promise<string |
 
 /** By itself opencode tries an MCP server once, and after a failure goes on without its tools and says nothing. */
 export async function connectTools(port: number, log: (message: string) => void): Promise<void> {
+  const backoff = new Backoff({ firstMs: 100, maxMs: 1000 });
   for (let tries = 0; tries < TRIES; tries++) {
-    if (tries > 0) await pause(backoffMs(tries, 50, 1000));
+    if (tries > 0) await backoff.wait();
     const fault = await findFault(port, tries > 0).catch(errorMessage);
     if (fault === undefined) return;
     log(`Warning: opencode did not get Bobbin's tools at try ${tries + 1} of ${TRIES}: ${fault}`);

@@ -1,7 +1,7 @@
 import { type IncomingMessage, type OutgoingHttpHeaders, request } from "node:http";
 import { type AddressInfo, connect, createServer, type Server, type Socket } from "node:net";
 import type { Readable } from "node:stream";
-import { backoffMs, pause } from "../../../lib/timing.ts";
+import { Backoff } from "../../../lib/retry.ts";
 import { API_HOST } from "../../../protocol/runner/sandbox.ts";
 
 /** About five seconds, which covers a restart of the proxy. */
@@ -65,7 +65,8 @@ export class Door {
   }
 
   async #join(client: Socket): Promise<void> {
-    for (let dial = 0; dial < RELAY_DIALS && !client.destroyed; dial++) {
+    const backoff = new Backoff({ firstMs: 20, maxMs: 500 });
+    while (backoff.waits < RELAY_DIALS && !client.destroyed) {
       const proxy = this.connect(true);
       const connected = await new Promise<boolean>((resolve) => {
         proxy.once("connect", () => resolve(true)).on("error", () => resolve(false));
@@ -78,7 +79,7 @@ export class Door {
         return;
       }
       proxy.destroy();
-      await pause(backoffMs(dial, 20, 500));
+      await backoff.wait();
     }
     client.destroy();
   }

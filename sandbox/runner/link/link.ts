@@ -21,7 +21,7 @@ const EAGER_DIAL_MS = 10;
 /** Renewal is overdue once this share of a credential's life has gone. */
 const OVERDUE_SHARE = 0.8;
 
-export interface LinkOptions {
+export interface RunnerApiLinkOptions {
   door: Door;
   enrolToken: string;
   reconnect: boolean;
@@ -33,10 +33,10 @@ export interface LinkOptions {
 type Answer = string | boolean;
 
 /** Keeps the WebSocket to the API open, and holds the tokens that it brings. */
-export class Link {
+export class RunnerApiLink {
   credential: string;
   agentToken = "";
-  readonly #options: LinkOptions;
+  readonly #options: RunnerApiLinkOptions;
   readonly #instance = randomUUID();
   readonly #questions = new Map<number, { question: Question; resolve(answer: Answer): void }>();
   readonly #heartbeat: NodeJS.Timeout;
@@ -50,7 +50,7 @@ export class Link {
   #answeredAt = performance.now();
   #renewalDueAt = Number.POSITIVE_INFINITY;
 
-  constructor(options: LinkOptions) {
+  constructor(options: RunnerApiLinkOptions) {
     this.#options = options;
     this.credential = options.enrolToken;
     this.#heartbeat = setInterval(() => this.#check(), options.timings.pingMs);

@@ -6,10 +6,10 @@ import type { Numbered, Spool } from "./spool.ts";
 /** Past this, the harness's output is not read until half has been acknowledged. */
 export const BUFFER_BYTES = 8 * 1024 * 1024;
 const FRAME_BYTES = 1024 * 1024;
-const LINGER_MS = 100;
+const HOLD_BACK_MS = 100;
 
 export interface OutboxOptions {
-  runtimeId: string;
+  sandboxId: string;
   spool: Spool;
   /** Returns false while the link is down. */
   send(frame: string): boolean;
@@ -17,20 +17,20 @@ export interface OutboxOptions {
 }
 
 /** These come just before the model's text, which would have to wait for a commit of theirs. */
-function mayLinger(report: Report): boolean {
+function mayBeHeldBack(report: Report): boolean {
   if (report.kind === "boot") return report.state === "prompt_accepted" || report.state === "running";
   if (report.kind === "event") return report.event.type === "system" && report.event.subtype === "init";
   return report.kind === "spend";
 }
 
-function* frames(runtimeId: string, reports: Numbered[]): Generator<string> {
+function* frames(sandboxId: string, reports: Numbered[]): Generator<string> {
   let batch: string[] = [];
   let bytes = 0;
   for (const [index, { seq, json }] of reports.entries()) {
     batch.push(json);
     bytes += byteLength(json);
     if (index < reports.length - 1 && bytes < FRAME_BYTES && batch.length < LIMITS.reportsPerFrame) continue;
-    const head = `"type":"reports","runtime_id":${JSON.stringify(runtimeId)},"first_seq":${seq - batch.length + 1}`;
+    const head = `"type":"reports","runtime_id":${JSON.stringify(sandboxId)},"first_seq":${seq - batch.length + 1}`;
     yield `{${head},"reports":[${batch.join(",")}]}`;
     [batch, bytes] = [[], 0];
   }
@@ -55,12 +55,12 @@ export class Outbox {
     this.#inherited = options.spool.readAll();
   }
 
-  /** Reports made in one turn of the event loop leave together, with any that linger. */
+  /** Reports made in one turn of the event loop leave together, with any that were held back. */
   readonly add = (report: Report): void => {
     if (this.#closed) return;
     const json = JSON.stringify(report);
     this.#fresh.push({ seq: ++this.#lastSeq, json });
-    if (mayLinger(report)) this.#later ??= setTimeout(() => this.#flush(), LINGER_MS);
+    if (mayBeHeldBack(report)) this.#later ??= setTimeout(() => this.#flush(), HOLD_BACK_MS);
     else this.#soon ??= setImmediate(() => this.#flush());
     this.#bytes += byteLength(json);
     if (this.#bytes > BUFFER_BYTES) this.#setFull(true);
@@ -80,22 +80,22 @@ export class Outbox {
     if (fresh.length === 0) return;
     this.#fresh = [];
     for (const report of fresh) this.#unacked.push(report);
-    this.#options.spool.append(this.#options.runtimeId, fresh);
-    this.#send(this.#options.runtimeId, fresh);
+    this.#options.spool.append(this.#options.sandboxId, fresh);
+    this.#send(this.#options.sandboxId, fresh);
   }
 
   /** On a new link: all that earlier runners left, then all of this one's after `ackedSeq`. */
   resend(ackedSeq: number): void {
-    this.acknowledge(this.#options.runtimeId, ackedSeq);
-    for (const [runtimeId, reports] of this.#inherited) this.#send(runtimeId, reports);
-    this.#send(this.#options.runtimeId, this.#unacked);
+    this.acknowledge(this.#options.sandboxId, ackedSeq);
+    for (const [sandboxId, reports] of this.#inherited) this.#send(sandboxId, reports);
+    this.#send(this.#options.sandboxId, this.#unacked);
   }
 
-  acknowledge(runtimeId: string, seq: number): void {
-    if (runtimeId === this.#options.runtimeId) this.#release(seq);
-    else if (seq >= (this.#inherited.get(runtimeId)?.at(-1)?.seq ?? Number.POSITIVE_INFINITY)) {
-      this.#inherited.delete(runtimeId);
-      this.#options.spool.replace(runtimeId, []);
+  acknowledge(sandboxId: string, seq: number): void {
+    if (sandboxId === this.#options.sandboxId) this.#release(seq);
+    else if (seq >= (this.#inherited.get(sandboxId)?.at(-1)?.seq ?? Number.POSITIVE_INFINITY)) {
+      this.#inherited.delete(sandboxId);
+      this.#options.spool.replace(sandboxId, []);
     }
   }
 
@@ -106,14 +106,14 @@ export class Outbox {
     this.#bytes -= bytes;
     this.#ackedBytesInSpool += bytes;
     if (this.#unacked.length === 0 || this.#ackedBytesInSpool > BUFFER_BYTES) {
-      this.#options.spool.replace(this.#options.runtimeId, this.#unacked);
+      this.#options.spool.replace(this.#options.sandboxId, this.#unacked);
       this.#ackedBytesInSpool = 0;
     }
     if (this.#bytes < BUFFER_BYTES / 2) this.#setFull(false);
   }
 
-  #send(runtimeId: string, reports: Numbered[]): void {
-    for (const frame of frames(runtimeId, reports)) if (!this.#options.send(frame)) return;
+  #send(sandboxId: string, reports: Numbered[]): void {
+    for (const frame of frames(sandboxId, reports)) if (!this.#options.send(frame)) return;
   }
 
   #setFull(full: boolean): void {

@@ -31,7 +31,7 @@ function fromLines(text: string): Numbered[] {
   return reports;
 }
 
-/** Unacknowledged reports on the volume, a file for each runtime. A full disk costs the copy, never the turn. */
+/** Unacknowledged reports on the volume, a file for each sandbox. On a full disk the turn goes on without them. */
 export class Spool {
   readonly #folder: string;
   #warned = false;
@@ -40,26 +40,26 @@ export class Spool {
     this.#folder = folder;
   }
 
-  /** What earlier runners left, by runtime id. */
+  /** What earlier runners left, by sandbox id. */
   readAll(): Map<string, Numbered[]> {
     const left = new Map<string, Numbered[]>();
     this.#attempt(() => {
       mkdirSync(this.#folder, { recursive: true });
-      for (const runtimeId of readdirSync(this.#folder).flatMap((name) => SPOOL_FILE.exec(name)?.[1] ?? [])) {
-        const reports = fromLines(readFileSync(this.#path(runtimeId), "utf8"));
-        if (reports.length > 0) left.set(runtimeId, reports);
-        else this.replace(runtimeId, []);
+      for (const sandboxId of readdirSync(this.#folder).flatMap((name) => SPOOL_FILE.exec(name)?.[1] ?? [])) {
+        const reports = fromLines(readFileSync(this.#path(sandboxId), "utf8"));
+        if (reports.length > 0) left.set(sandboxId, reports);
+        else this.replace(sandboxId, []);
       }
     });
     return left;
   }
 
-  append(runtimeId: string, reports: Numbered[]): void {
-    this.#attempt(() => appendFileSync(this.#path(runtimeId), asLines(reports)));
+  append(sandboxId: string, reports: Numbered[]): void {
+    this.#attempt(() => appendFileSync(this.#path(sandboxId), asLines(reports)));
   }
 
-  replace(runtimeId: string, reports: Numbered[]): void {
-    const path = this.#path(runtimeId);
+  replace(sandboxId: string, reports: Numbered[]): void {
+    const path = this.#path(sandboxId);
     this.#attempt(() => {
       if (reports.length === 0) return rmSync(path, { force: true });
       writeFileSync(`${path}.new`, asLines(reports));
@@ -67,8 +67,8 @@ export class Spool {
     });
   }
 
-  #path(runtimeId: string): string {
-    return join(this.#folder, `${runtimeId}.spool`);
+  #path(sandboxId: string): string {
+    return join(this.#folder, `${sandboxId}.spool`);
   }
 
   #attempt(work: () => void): void {

@@ -3,8 +3,8 @@ import { mkdir, readFile, rename, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { text } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
+import { retry } from "../../../lib/retry.ts";
 import { errorMessage } from "../../../lib/text.ts";
-import { backoffMs, pause } from "../../../lib/timing.ts";
 import type { AttachmentRef, StoredPart } from "../../../protocol/api/content.ts";
 import type { Prompt } from "../../harnesses/harness.ts";
 import { asText, parseObject } from "../../harnesses/json.ts";
@@ -52,15 +52,13 @@ async function download(source: AttachmentSource, { attachment_id, name }: Attac
   await mkdir(dirname(path), { recursive: true });
   // In case the agent has made the workspace itself a repository.
   writeAtomically(join(source.folder, ".gitignore"), "*\n");
-  for (let tries = 1; ; tries++) {
-    try {
-      await downloadOnce(source, attachment_id, path);
-      return path;
-    } catch (error) {
-      if (error instanceof Refusal || tries === DOWNLOAD_TRIES) throw error;
-      await pause(backoffMs(tries, 100, 5000));
-    }
-  }
+  await retry(() => downloadOnce(source, attachment_id, path), {
+    firstMs: 200,
+    maxMs: 5000,
+    tries: DOWNLOAD_TRIES,
+    when: (error) => !(error instanceof Refusal),
+  });
+  return path;
 }
 
 async function addImage(images: Prompt["images"], path: string): Promise<void> {

@@ -84,7 +84,7 @@ export class Attempt {
   async #send(keeper: HarnessKeeper, tries: number): Promise<Delivery> {
     const session = this.#session;
     const harness = await this.#upToDateHarness(keeper);
-    const prompt = await this.#wholePrompt(keeper.lastExecutionId === null);
+    const prompt = await this.#wholePrompt(keeper.lastTurnId === null);
     if (this.#rearmed) session.boot("ready_for_prompt", this.#rearmed);
     let accepted = false;
     const delivery = await deliver(session, harness, prompt, {
@@ -114,7 +114,7 @@ export class Attempt {
     const { launch } = this.#session;
     const harness = keeper.harness ?? (await keeper.start(launch, "resume"));
     const known = [null, this.turn.previous_execution_id, this.turn.execution_id];
-    return known.includes(keeper.lastExecutionId) ? harness : keeper.start(launch, "new");
+    return known.includes(keeper.lastTurnId) ? harness : keeper.start(launch, "new");
   }
 
   async #wholePrompt(newConversation: boolean): Promise<Prompt> {

@@ -15,7 +15,7 @@ import { Install, LABELS } from "../../../api/backends/docker/install.ts";
 const container = (id, role, State) => ({
   Id: `${id}-${role}`,
   State,
-  Labels: { [LABELS.runtime]: id, [LABELS.role]: role },
+  Labels: { [LABELS.sandbox]: id, [LABELS.role]: role },
 });
 
 /** The engine answers 500 for any path that `replies` lacks. */

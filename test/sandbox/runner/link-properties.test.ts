@@ -53,7 +53,7 @@ test("however frames and acknowledgements are lost, the API ends up with every r
   const property = fc.asyncProperty(fc.array(step), async (steps) => {
     const [made, committed, inFlight] = [[], [], []];
     const spool = new Spool(temporaryFolder());
-    const outbox = new Outbox({ runtimeId: "rt_1", spool, send: (frame) => inFlight.push(frame) > 0, onPressure() {} });
+    const outbox = new Outbox({ sandboxId: "rt_1", spool, send: (frame) => inFlight.push(frame) > 0, onPressure() {} });
     const actions = {
       async commit() {
         for (const { first_seq, reports } of (await parse(inFlight.splice(0))).messages) {
@@ -82,7 +82,7 @@ test("however frames and acknowledgements are lost, the API ends up with every r
 test("a spend report travels with the text that follows it, or soon by itself", async () => {
   const sent = [];
   const send = (frame) => sent.push(JSON.parse(frame).reports) > 0;
-  const outbox = new Outbox({ runtimeId: "rt_1", spool: new Spool(temporaryFolder()), send, onPressure() {} });
+  const outbox = new Outbox({ sandboxId: "rt_1", spool: new Spool(temporaryFolder()), send, onPressure() {} });
   const spend = { kind: "spend", ...ATTEMPT, usage: {} };
   vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] });
   onTestFinished(() => vi.useRealTimers());

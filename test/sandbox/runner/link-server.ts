@@ -51,8 +51,8 @@ export class LinkServer {
     (this.routes[request.url] ?? (() => response.end("{}")))(response, request);
   });
 
-  constructor(runtimeId, agent, state) {
-    this.runtimeId = runtimeId;
+  constructor(sandboxId, agent, state) {
+    this.sandboxId = sandboxId;
     this.agent = { ...AGENT, ...agent };
     this.state = { ...STATE, ...state };
     const sockets = new WebSocketServer({ noServer: true, maxPayload: LIMITS.linkFrameBytes, autoPong: false });
@@ -111,7 +111,7 @@ export class LinkServer {
   dispatch(text, fields = {}) {
     const turn = {
       type: "turn",
-      execution_id: `${this.runtimeId}-turn-${++this.#turns}`,
+      execution_id: `${this.sandboxId}-turn-${++this.#turns}`,
       attempt: 1,
       thread_key: "thread",
       parts: [{ type: "text", text }],
@@ -140,7 +140,7 @@ export class LinkServer {
 
   #welcome() {
     const { agent, state, attempt } = this;
-    const acked_seq = this.#acked[this.runtimeId] ?? 0;
+    const acked_seq = this.#acked[this.sandboxId] ?? 0;
     this.send({ type: "welcome", ...this.tokens("first"), acked_seq, ca_pem: "THE CA", agent, state, attempt });
   }
 

@@ -114,10 +114,10 @@ describe("reports", () => {
     first.harness.answer("The result");
     await expect.poll(() => first.api.frames.at(-1).reports.at(-1).state).toBe("finished");
     await first.stop();
-    appendFileSync(join(first.layout.spool, `${first.api.runtimeId}.spool`), '99 {"kind":"cut sho');
+    appendFileSync(join(first.layout.spool, `${first.api.sandboxId}.spool`), '99 {"kind":"cut sho');
 
     const second = await readyRig({ home: first.home });
-    expect(second.api.reports[0]).toMatchObject({ runtime_id: first.api.runtimeId, seq: first.api.reports.length + 1 });
+    expect(second.api.reports[0]).toMatchObject({ runtime_id: first.api.sandboxId, seq: first.api.reports.length + 1 });
     expect(second.api.doneOf(turn)).toMatchObject({ result: "The result" });
     await expect.poll(() => readdirSync(second.layout.spool)).toEqual([]);
   });

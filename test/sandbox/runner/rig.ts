@@ -88,16 +88,16 @@ export function temporaryFolder() {
 
 /** The real runner in this process, between a `LinkServer` and a puppet harness. `home` is its volume. */
 export async function startRig({ agent, state, timings, home = temporaryFolder(), reconnect = true, prepare } = {}) {
-  const runtimeId = `rt_${randomUUID()}`;
+  const sandboxId = `rt_${randomUUID()}`;
   const socket = join(temporaryFolder(), "proxy.sock");
-  const api = new LinkServer(runtimeId, agent, state);
+  const api = new LinkServer(sandboxId, agent, state);
   const wrapper = new PuppetWrapper();
   const layout = layoutOf(home, "/opt/bobbin/lib");
   const stopping = new AbortController();
   const stderr = vi.spyOn(process.stderr, "write").mockReturnValue(true);
   prepare?.({ api, wrapper });
   const exited = runRunner({
-    runtimeId,
+    sandboxId,
     enrolToken: "enrol-token",
     proxy: `unix:${socket}`,
     relayPort: 0,

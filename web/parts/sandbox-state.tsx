@@ -4,9 +4,9 @@ import { call } from "../lib/api.ts";
 import { Field, type Fields, Form, SecretInput, say } from "./actions.tsx";
 import { Badge, Status } from "./basics.tsx";
 
-export type ListedAgent = Omit<Agent, "events">;
+export type ListedSandbox = Omit<Agent, "events">;
 
-export function AgentStatus({ agent: { status, sandbox, bootState } }: { agent: ListedAgent }): VNode {
+export function SandboxStatus({ sandbox: { status, sandbox, bootState } }: { sandbox: ListedSandbox }): VNode {
   if (status === "waiting_for_credentials") return <Badge tone="warn">WAITING FOR CREDS</Badge>;
   if (sandbox !== "live") return <Status of={sandbox} />;
   const needsHelp = bootState === "trust_required" || bootState === "blocked" || bootState === "failed";

@@ -5,40 +5,40 @@ import { between, words } from "../lib/format.ts";
 import { POLL_MS, useLoad } from "../lib/load.ts";
 import { link } from "../lib/route.ts";
 import { Ask, say } from "../parts/actions.tsx";
-import { AgentStatus, MissingCredentials } from "../parts/agent-state.tsx";
 import { Await, Clock, Empty, Facts, Note, Page, Section, ThreadLink, Time } from "../parts/basics.tsx";
+import { MissingCredentials, SandboxStatus } from "../parts/sandbox-state.tsx";
 import { type Column, Table } from "../parts/table.tsx";
 
 const SHOWN_EVENTS = 200;
 
-export function AgentDetail({ id }: { id: string }): VNode {
+export function SandboxDetail({ id }: { id: string }): VNode {
   const loaded = useLoad<Agent>(path`/api/agents/${id}`, {}, POLL_MS.brisk);
-  const actions = loaded.data && <Controls agent={loaded.data} />;
+  const actions = loaded.data && <Controls sandbox={loaded.data} />;
   return (
     <Page title={id} back={{ href: link("agents"), label: "Agents" }} actions={actions}>
       <Await of={loaded}>
-        {(agent) => (
+        {(sandbox) => (
           <>
             <div class="stack">
               <div class="card padded">
                 <Facts
                   of={{
-                    Status: <AgentStatus agent={agent} />,
-                    Thread: agent.warm ? "None, in the warm pool" : <ThreadLink to={agent.threadKey} />,
-                    Harness: agent.provider,
-                    Sandbox: agent.sandbox,
-                    "Boot state": words(agent.bootState),
-                    Started: <Time at={agent.createdAt} />,
-                    "Stopped because": agent.stopReason && words(agent.stopReason),
+                    Status: <SandboxStatus sandbox={sandbox} />,
+                    Thread: sandbox.warm ? "None, in the warm pool" : <ThreadLink to={sandbox.threadKey} />,
+                    Harness: sandbox.provider,
+                    Sandbox: sandbox.sandbox,
+                    "Boot state": words(sandbox.bootState),
+                    Started: <Time at={sandbox.createdAt} />,
+                    "Stopped because": sandbox.stopReason && words(sandbox.stopReason),
                   }}
                 />
               </div>
-              {agent.lastError && <Note tone="bad">{agent.lastError.message}</Note>}
-              {agent.status === "waiting_for_credentials" && (
-                <MissingCredentials who="This agent" missing={agent.missing} threadKey={agent.threadKey} />
+              {sandbox.lastError && <Note tone="bad">{sandbox.lastError.message}</Note>}
+              {sandbox.status === "waiting_for_credentials" && (
+                <MissingCredentials who="This agent" missing={sandbox.missing} threadKey={sandbox.threadKey} />
               )}
             </div>
-            <BootEvents agent={agent} />
+            <BootEvents sandbox={sandbox} />
           </>
         )}
       </Await>
@@ -46,7 +46,7 @@ export function AgentDetail({ id }: { id: string }): VNode {
   );
 }
 
-function BootEvents({ agent: { events, createdAt } }: { agent: Agent }): VNode {
+function BootEvents({ sandbox: { events, createdAt } }: { sandbox: Agent }): VNode {
   const columns: Column<Agent["events"][number]>[] = [
     { title: "No.", cell: ({ seq }) => seq },
     { title: "State", cell: ({ state }) => <b>{words(state)}</b> },
@@ -66,7 +66,7 @@ function BootEvents({ agent: { events, createdAt } }: { agent: Agent }): VNode {
   );
 }
 
-function Controls({ agent: { agentId, sandbox, bootState } }: { agent: Agent }): VNode | null {
+function Controls({ sandbox: { agentId, sandbox, bootState } }: { sandbox: Agent }): VNode | null {
   if (sandbox === "stopped" || sandbox === "stopping") return null;
   const order = (verb: string, done: string) => async (): Promise<void> => {
     await call("POST", path`/api/agents/${agentId}/${verb}`, { body: {} });

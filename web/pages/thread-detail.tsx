@@ -8,7 +8,7 @@ import { Action, Ask, say } from "../parts/actions.tsx";
 import { Await, Facts, Page, Status } from "../parts/basics.tsx";
 import { Transcript } from "../transcript/transcript.tsx";
 
-export function Thread({ threadKey }: { threadKey: string }): VNode {
+export function ThreadDetail({ threadKey }: { threadKey: string }): VNode {
   const loaded = useLoad<ThreadView>(path`/console/api/threads/${threadKey}`);
   const { data } = loaded;
   return (

@@ -6,7 +6,7 @@ import { link, useRoute } from "../lib/route.ts";
 import { Await, Empty, Page, Status, Time } from "../parts/basics.tsx";
 import { Filters, SearchBox, Tabs } from "../parts/filters.tsx";
 import { type Column, Pager, Table } from "../parts/table.tsx";
-import { Thread } from "./thread.tsx";
+import { ThreadDetail } from "./thread-detail.tsx";
 
 const COLUMNS: Column<ThreadRow>[] = [
   {
@@ -31,7 +31,7 @@ const COLUMNS: Column<ThreadRow>[] = [
 
 export function Threads(): VNode {
   const { key } = useRoute().params;
-  return key ? <Thread key={key} threadKey={key} /> : <ThreadList />;
+  return key ? <ThreadDetail key={key} threadKey={key} /> : <ThreadList />;
 }
 
 function ThreadList(): VNode {

@@ -2,12 +2,12 @@ import type { VNode } from "preact";
 import { plural, words } from "../lib/format.ts";
 import { POLL_MS, useLoad } from "../lib/load.ts";
 import { link, useRoute } from "../lib/route.ts";
-import { AgentStatus, type ListedAgent, MissingCredentials } from "../parts/agent-state.tsx";
 import { Await, Empty, Page, Section, ThreadLink, Time } from "../parts/basics.tsx";
+import { type ListedSandbox, MissingCredentials, SandboxStatus } from "../parts/sandbox-state.tsx";
 import { type Column, Table } from "../parts/table.tsx";
-import { AgentDetail } from "./agent.tsx";
+import { SandboxDetail } from "./sandbox-detail.tsx";
 
-const COLUMNS: Column<ListedAgent>[] = [
+const COLUMNS: Column<ListedSandbox>[] = [
   {
     title: "Agent",
     kind: "main",
@@ -25,25 +25,25 @@ const COLUMNS: Column<ListedAgent>[] = [
       </>
     ),
   },
-  { title: "Status", cell: (agent) => <AgentStatus agent={agent} /> },
+  { title: "Status", cell: (sandbox) => <SandboxStatus sandbox={sandbox} /> },
   { title: "Harness", cell: ({ provider }) => provider },
   { title: "Boot state", cell: ({ bootState }) => words(bootState) },
   { title: "Started", kind: "number", cell: ({ createdAt }) => <Time at={createdAt} /> },
 ];
 
-export function Agents(): VNode {
+export function Sandboxes(): VNode {
   const { id } = useRoute().params;
-  return id ? <AgentDetail key={id} id={id} /> : <AgentList />;
+  return id ? <SandboxDetail key={id} id={id} /> : <AgentList />;
 }
 
 function AgentList(): VNode {
-  const list = useLoad<{ agents: ListedAgent[] }>("/api/agents", {}, POLL_MS.brisk);
+  const list = useLoad<{ agents: ListedSandbox[] }>("/api/agents", {}, POLL_MS.brisk);
   return (
     <Page title="Agents" about="Each sandbox runs one agent. A thread keeps its own until it is released or idle.">
       <Await of={list}>
         {({ agents }) => (
           <>
-            <Needs agents={agents.filter(({ status }) => status === "waiting_for_credentials")} />
+            <Needs sandboxes={agents.filter(({ status }) => status === "waiting_for_credentials")} />
             <Section title="In threads">
               <Table
                 rows={agents.filter(({ warm }) => !warm).toReversed()}
@@ -71,10 +71,10 @@ function AgentList(): VNode {
   );
 }
 
-/** One form for all the agents that lack the same thing. */
-function Needs({ agents }: { agents: ListedAgent[] }): VNode {
-  const groups = new Map<string, ListedAgent[]>();
-  for (const agent of agents) groups.set(agent.missing.join(), [...(groups.get(agent.missing.join()) ?? []), agent]);
+/** One form for all the sandboxes that lack the same thing. */
+function Needs({ sandboxes }: { sandboxes: ListedSandbox[] }): VNode {
+  const groups = new Map<string, ListedSandbox[]>();
+  for (const sandbox of sandboxes) groups.set(sandbox.missing.join(), [...(groups.get(sandbox.missing.join()) ?? []), sandbox]);
   return (
     <div class="stack">
       {[...groups].map(([names, group]) => (

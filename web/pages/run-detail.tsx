@@ -37,7 +37,7 @@ const COLUMNS: Column<WorkflowCheckpoint>[] = [
   { title: "Updated", kind: "number", cell: ({ updated_at }) => <Time at={updated_at} /> },
 ];
 
-export function Run({ id }: { id: string }): VNode {
+export function RunDetail({ id }: { id: string }): VNode {
   const { cursor } = useRoute().params;
   const url = path`/workflows/runs/${id}`;
   const loaded = useLoad<WorkflowRun>(url);
