@@ -1,3 +1,4 @@
+// @needs harnesses package:bwrap=bubblewrap package:curl package:git
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { join } from "node:path";
