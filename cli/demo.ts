@@ -31,7 +31,7 @@ const DEMO_SETTINGS = {
 export function runDemo(port: number | undefined): Promise<never> {
   const context = loadContext(Object.fromEntries(Object.entries(process.env).filter(([name]) => INHERITED.test(name))));
   const log = createLogger(context.env);
-  // Nobody takes over from a demo, so a closed terminal ends it as Ctrl-C does.
+  // No other process will adopt a demo's sandboxes, so a closed terminal ends everything, as Ctrl-C does.
   process.on("SIGHUP", () => process.kill(process.pid, "SIGINT"));
   return runUntilSignal(log, () => startDemo({ ...context, log }, port));
 }

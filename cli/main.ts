@@ -25,7 +25,7 @@ function isExpected(error: unknown): error is Error {
 // Sandboxes and Postgres may run under other accounts. What is private gets its mode explicitly.
 process.umask(0o022);
 
-// The reader of a pipe has seen enough, as `head` does.
+// A reader such as `head` may close the pipe early, which is no error.
 process.stdout.on("error", (error: NodeJS.ErrnoException) => {
   if (error.code !== "EPIPE") throw error;
 });

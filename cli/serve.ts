@@ -13,7 +13,7 @@ import { runUntilSignal } from "./signals.ts";
 import { unknownSettingWarnings } from "./unknown-settings.ts";
 
 const OWN_SETTING_NAMES = ["BOBBIN_API_URL", "BOBBIN_CACHE_DIR", "BOBBIN_DATA_DIR", "BOBBIN_LOG_LEVEL"];
-/** Of all parts, since those that run apart may share one `.env`. */
+/** The settings of every part, since parts that run separately may share one `.env`. */
 export const SETTING_NAMES = [...API_SETTING_NAMES, ...Object.keys(slackbotSettings), ...OWN_SETTING_NAMES];
 
 export function serve(only: LaunchOptions["only"]): Promise<never> {

@@ -1,7 +1,7 @@
 import type { Logger } from "pino";
 import type { RunningBobbin, StopMode } from "./launch.ts";
 
-/** npm passes on a Ctrl-C that the terminal has already sent, so a prompt repeat is not impatience. */
+/** npm passes on a Ctrl-C that the terminal has already sent, so a repeat within this time does not force an exit. */
 const REPEAT_MS = 1500;
 
 export function onInterrupt(first: () => void, again: () => void): void {

@@ -10,7 +10,7 @@ export interface BatcherOptions<Item, Result> {
   gatherMs?(count: number): number;
 }
 
-/** Writes items in order. Those that arrive during one write share the next, so one that finds it idle leaves at once. */
+/** Writes items in order. Items that arrive during a write share the next one. When idle, it writes an item at once. */
 export class Batcher<Item, Result> {
   readonly #options: BatcherOptions<Item, Result>;
   readonly #waiting: { item: Item; settle(result: Promise<Result>): void }[] = [];

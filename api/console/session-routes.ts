@@ -15,7 +15,7 @@ export function sessionRoutes(router: Router, core: Core): void {
     { summary: "Sign in with a key", reply: sessionView.extend({ token: z.string() }), internal: true },
     async ({ c, caller }) => {
       const { headers } = c.env.incoming;
-      // Or a session could renew itself for ever.
+      // Signing in takes the key itself. Otherwise a session could renew itself for ever.
       if (headers[SESSION_HEADER]) throw new ApiError(403, "FORBIDDEN", "Signing in takes an API key, not a session.");
       const key = keyOf(caller);
       const { cookie, token } = await openSession(core, key, headers);

@@ -8,7 +8,7 @@ import { setWaiting } from "../conversations/turns/begin.ts";
 export const IS_IDLE = sql`role = 'agent' and state = 'live' and not exists (
   select from executions e where e.thread_key = runtimes.thread_key and e.completed_at is null)`;
 
-/** A spawn is usually followed at once by its execute, so a sandbox this new is not yet taken for idle. */
+/** A turn usually follows a spawn at once, so a sandbox this new does not count as idle. */
 const NEW_SECONDS = 2;
 
 /** Stops a sandbox, unless a turn has come for it since it was seen idle. The next message starts another. */
@@ -29,7 +29,7 @@ export async function evictIdle(core: Pick<Core, "db">, host: string, count: num
   return victims.length;
 }
 
-/** Tells the turns of these pending sandboxes why they wait, unless they know. */
+/** Tells the turns of these pending sandboxes why they wait, unless they have been told. */
 export async function tellWaiting({ db }: Pick<Core, "db">, pending: SandboxRow[], message: string): Promise<void> {
   const untold = await db.rows<SandboxRow>(sql`
     select ${SANDBOX_COLUMNS} from runtimes r where id = any(${pending.map(({ id }) => id)}) and exists (

@@ -14,11 +14,13 @@ export interface Claims {
   waiting: SandboxRow[];
   /** The places that sandboxes now stopping will leave. Below zero if the host is over its limit. */
   freeSoon: number;
-  /** Until one that was not due can be claimed. */
+  /** The time until the next pending sandbox may be claimed. */
   dueInMs: number;
 }
 
-/** Leases the pending sandboxes that this host may start now. Replicas of one host take turns, so the limit holds. */
+/**
+ * Leases the pending sandboxes that this host may start now. A lock for each host keeps its replicas within the limit.
+ */
 export async function claimLaunches(tx: Transaction, host: string, maxSandboxes: number): Promise<Claims> {
   await tx.run(sql`select pg_advisory_xact_lock(hashtext('launcher'), hashtext(${host}))`);
   const { used, stopping } = await tx.one<{ used: number; stopping: number }>(sql`
@@ -41,12 +43,15 @@ export async function claimLaunches(tx: Transaction, host: string, maxSandboxes:
     claimed,
     waiting: [...waiting].filter((candidate) => !isWarm(candidate)),
     freeSoon: stopping + Math.min(room, 0),
-    // One that was skipped is locked by its thread for a moment.
+    // A skipped row was locked by a change to its thread, which will be over in a moment.
     dueInMs: claimed.length < ids.length ? 10 : Math.min(...later),
   };
 }
 
-/** Those whose volume is here and free, and that no earlier generation's turn is ahead of. Threads come first. */
+/**
+ * Pending sandboxes whose volume is on this host and unused, and whose thread has no unfinished turn of an earlier
+ * generation. Threads' sandboxes come before the warm pool's.
+ */
 async function findCandidates(tx: Transaction, host: string): Promise<Candidate[]> {
   const all = await tx.rows<Candidate>(sql`
     select ${SANDBOX_COLUMNS}, 1000 * extract(epoch from launch_at - clock_timestamp()) as due_in_ms from runtimes r

@@ -11,7 +11,7 @@ import { currentTurn, isInSandbox } from "../conversations/turns/rows.ts";
 const MAX_FAILED_BOOTS = 5;
 
 export interface Loss {
-  /** A sentence for people. */
+  /** Why it was lost, in a sentence that users see. */
   why: string;
   /** No API was listening when it happened, so its last reports may be on the volume. */
   unseen?: boolean;

@@ -25,7 +25,7 @@ export class WarmPool {
     this.#overlays = overlays;
   }
 
-  /** Covers all that a sandbox fixes at its start. */
+  /** A hash of everything that cannot change once a sandbox has started. */
   async fingerprintOf({ harness, model, repo, promptSha256 }: AgentChoice): Promise<string> {
     const { BOBBIN_ACP_AGENTS, BOBBIN_AUTO_RECOVER, BOBBIN_CREDENTIAL_WAIT_SECONDS } = this.#core.settings;
     const { skillsSha256 } = await this.#overlays.current();
@@ -37,7 +37,8 @@ export class WarmPool {
     const { db, settings } = this.#core;
     const choice = await this.#chooser.choose({ harness: settings.BOBBIN_WARM_POOL_HARNESS }, null);
     const fingerprint = await this.fingerprintOf(choice);
-    // Only when ours is new. Two releases side by side would otherwise evict each other's for ever.
+    // Evict warm sandboxes with other fingerprints only when ours has just changed. Otherwise two releases running side
+    // by side would evict each other's for ever.
     const evictsOthers = fingerprint !== this.#lastFingerprint;
     const size = choice.repo ? 0 : settings.BOBBIN_WARM_POOL_SIZE;
     if (size === 0 && !evictsOthers) return;
@@ -71,7 +72,7 @@ export class WarmPool {
   }
 }
 
-/** Unless a thread has just claimed it. Only these are locked, because a claim passes over a locked row. */
+/** Spare any that a thread has just claimed. Lock only the rows to stop, because a claim skips locked rows. */
 async function evict(tx: Transaction, id: string, reason: string): Promise<void> {
   const isUnclaimed = await tx.first(sql`select from runtimes where id = ${id} and ${IS_WARM} for no key update`);
   if (isUnclaimed) await retireSandbox(tx, id, reason);

@@ -26,7 +26,7 @@ export class Reconciler {
   /** Returns the milliseconds until it should run again, while a start is under way. */
   async pass(): Promise<number | undefined> {
     const { db } = this.#core;
-    // Rows first: one whose start had ended by then must be in the list that follows.
+    // Read the rows before the backend's list, so that a sandbox whose row says it has started is sure to be listed.
     const rows = await db.rows<Seen>(sql`
       select ${SANDBOX_COLUMNS}, launch_at > now() as is_launching,
         coalesce(link_seen_at > now() - interval '2 seconds', false) as was_just_linked

@@ -16,7 +16,7 @@ import { enforceTimeouts } from "./timeouts.ts";
 type Services = Pick<Core, "db" | "bus" | "log" | "settings" | "tokens">;
 
 const SLOWEST_TICK_SECONDS = 15;
-/** After an exit, the link's last frames and its close are handled first, so that the loss is known to be seen. */
+/** How long to wait after an exit, so that the link's last frames and its close are handled before the loss is. */
 const EXIT_SETTLE_MS = 100;
 /** A boot takes all the CPU that it can get, so the turn that claimed a warm sandbox gets a head start. */
 const REFILL_DELAY_MS = 250;
@@ -86,7 +86,9 @@ export class Supervisor {
     patience.abort();
   }
 
-  /** Stops all of this host's sandboxes. Their turns go the way of any loss, once an API is up again. */
+  /**
+   * Stops all of this host's sandboxes. The next API to start treats them as lost, and replays or fails their turns.
+   */
   async endSandboxes(): Promise<void> {
     const { db, log } = this.#core;
     try {

@@ -15,7 +15,7 @@ const FIRST_LINK_SECONDS = 60;
 
 type Overdue = SandboxRow & { cause: "silent" | "stuck" | "idle" | "stranded" | "abandoned" | null };
 
-/** Acts on sandboxes by stored times alone, so that a restart resets nothing but the grace window. */
+/** Stops sandboxes that have passed a time limit. The times are stored, so a restart resets only the grace window. */
 export async function enforceTimeouts(core: Pick<Core, "db" | "bus" | "log" | "settings">): Promise<void> {
   const { db, log, settings } = core;
   const overdue = await db.rows<Overdue>(sql`
@@ -42,7 +42,9 @@ export async function enforceTimeouts(core: Pick<Core, "db" | "bus" | "log" | "s
   }
 }
 
-/** Silence counts only for as long as this replica has been there to hear, so time with no API up never does. */
+/**
+ * A sandbox's silence counts only while this replica has been listening, so an outage of the API never times it out.
+ */
 function causeOf({ bus, settings }: Pick<Core, "bus" | "settings">): Sql {
   const lasted = (since: Sql, limit: number): Sql =>
     sql`(${bus.onlineMs >= limit * 1000} and ${since} < now() - ${seconds(limit)})`;
@@ -73,7 +75,7 @@ function causeOf({ bus, settings }: Pick<Core, "bus" | "settings">): Sql {
     ) then 'stuck' end`;
 }
 
-/** The thread's volume is on a host that has gone. It goes on with a new one, and is told; the old one is left as it is. */
+/** The thread's volume is on a host that has gone. The thread gets a new volume and a notice. The old one is kept. */
 async function moveOffDeadHost({ db, log }: Pick<Core, "db" | "log">, sandbox: SandboxRow): Promise<void> {
   const { thread_key, volume_id } = sandbox;
   if (thread_key === null || volume_id === null) return;

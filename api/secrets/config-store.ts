@@ -10,7 +10,7 @@ import { type Address, addressesFor, addressText, at, CONFIG_TOPIC, type ScopeCo
 
 type Services = Pick<Core, "db" | "bus">;
 
-/** Backs up the bus. It is checked on use, so an idle Bobbin makes no query. */
+/** Limits the cache's age, in case the bus misses a change. It is checked on use, so an idle Bobbin makes no query. */
 const SNAPSHOT_MS = 60_000;
 
 export const DISCARDED_TOPIC = "config-discarded";
@@ -110,7 +110,7 @@ export class ConfigStore {
     });
   }
 
-  /** What was issued for a credential goes with it, unless the same login is also stored elsewhere. */
+  /** Deleting a credential deletes its tokens too, unless the same login is also stored elsewhere. */
   async #removeTokens(tx: Transaction, removed: StoredEntry): Promise<void> {
     if (!(await tx.first(sql`select from oauth_tokens where ${at(removed)} limit 1`))) return;
     const read = (entry: StoredEntry): Promise<string | null> => this.open(entry).catch(() => null);

@@ -69,7 +69,7 @@ export async function createVault(
     values.forget();
     refresher.forgetFailures();
   };
-  // First in line for either way of listening, so that every other listener already sees the change.
+  // Registered before all other listeners of either kind, so that they never read a stale cache.
   const listeners = ["", null].map((key) => bus.on(CONFIG_TOPIC, key, forget));
   listeners.push(bus.on(RETIRED_TOPIC, null, () => refresher.forgetTokens()));
 

@@ -98,7 +98,7 @@ export class Keyring {
 
   async #load(): Promise<void> {
     const { BOBBIN_VAULT_KEY, BOBBIN_VAULT_KEY_NEXT } = this.#settings;
-    // In this order, a rename between the two reads hides nothing.
+    // Read in this order, both keys are found even if a rotation renames a file between the two reads.
     const keys = BOBBIN_VAULT_KEY ? [BOBBIN_VAULT_KEY] : [await this.#read(NEXT_FILE), await this.#read(FILE)];
     for (const key of [...keys, BOBBIN_VAULT_KEY_NEXT]) if (key) this.#add(key);
   }

@@ -15,7 +15,7 @@ import type { SecretSource } from "./sources/source.ts";
 import { storedSource } from "./sources/stored.ts";
 
 const ONE_PASSWORD_CACHE_MS = 10 * 60_000;
-/** Anything shorter could equal another secret by chance. */
+/** A shorter value could equal another secret by chance. */
 const SHORTEST_OWN_CREDENTIAL = 16;
 
 export interface Value {

@@ -57,7 +57,7 @@ export class Views {
     for (const key of snapshot.plainKeys) {
       const entry = snapshot.narrowest(key, scope);
       if (!entry || entry.isSecret || secretNames.has(key)) continue;
-      // One that does not open must not stop a turn.
+      // A value that cannot be decrypted must not stop a turn.
       const value = await this.#store.open(entry).catch(() => undefined);
       if (value !== undefined) values[key] = value;
     }

@@ -107,7 +107,7 @@ export class Catalog {
   async #load(modules: OverlayModule[]): Promise<void> {
     const changed = modules.filter((module) => !this.#loaded.has(module));
     const described = await this.#pool.describe(changed.flatMap((module) => sourceOf(module) ?? []));
-    // A stop that cuts the loading short is no fault of the files.
+    // If a shutdown interrupted the loading, the files must not be reported as broken.
     if (this.#pool.isStopped) return;
     for (const module of changed) {
       try {

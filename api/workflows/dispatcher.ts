@@ -27,7 +27,7 @@ export class Dispatcher {
   readonly #passes = new Map<Pass, Promise<void>>();
   #claims: Loop | undefined;
   #heartbeats: Loop | undefined;
-  /** Places promised to statements that have not returned yet. */
+  /** Places reserved for runs whose claim or insert has not returned yet. */
   #reserved = 0;
   #hasBacklog = false;
   #isStopping = false;
@@ -68,7 +68,7 @@ export class Dispatcher {
     await announceRuns(db);
   }
 
-  /** There may be runs to claim, or waits that are over. */
+  /** Call this when there may be runs to claim, or waits that are over. */
   readonly wake = (): void => {
     this.#claims?.wake();
     this.#nudgeAll("look");

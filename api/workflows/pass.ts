@@ -27,7 +27,7 @@ export class Pass {
   async perform(workflow: Workflow | undefined): Promise<boolean> {
     const { db } = this.#services;
     const { id, epoch, thread_key, input, crashes, linger_ms } = this.run;
-    // Read after the claim has committed, when no earlier holder can add one.
+    // Read the checkpoints after the claim has committed, when the lease's earlier holder can no longer add one.
     const checkpoints = epoch === 1 ? [] : await this.#host.patiently(() => loadCheckpoints(db, id));
     if (workflow && !this.#isYielding) {
       const job = { runId: id, threadKey: thread_key, input, checkpoints, settleMs: linger_ms };

@@ -87,7 +87,7 @@ export class TurnPrinter {
     }
   }
 
-  /** The final text stands, whatever was streamed. */
+  /** The final text is the answer, even if it differs from what was streamed. */
   #complete(result: string): void {
     const bare = (text: string): string => text.replace(/\s+/g, "");
     if (!bare(this.#finished + this.#block).endsWith(bare(result))) this.#finishBlock(result);

@@ -34,7 +34,7 @@ export interface TurnSink {
   /** The harness has taken the prompt. Without this, the runner restarts the harness and sends the prompt again. */
   accepted(): void;
   event(event: SinkEvent): void;
-  /** This turn's total so far. The last one stands. */
+  /** This turn's total so far. Each call replaces the one before. */
   usage(usage: Usage): void;
   /** Must be asked before sending the prompt a second time. */
   mayResend(): Promise<boolean>;

@@ -4,8 +4,8 @@ import { type Ending, returned, type Signal, said, thought } from "./signals.ts"
 import { addUsage, NO_USAGE } from "./usage.ts";
 
 /**
- * A running turn. It makes the promises that harnesses do not keep alike: every delta is later given whole, every tool
- * call has an id of its own and one result, usage covers this turn, and nothing is reported after the end.
+ * A running turn. It guarantees the same things for every harness: every delta is later given whole, every tool call
+ * has an id of its own and one result, usage covers this turn, and nothing is reported after the end.
  */
 export class LiveTurn {
   readonly outcome: Promise<TurnOutcome>;
@@ -42,7 +42,7 @@ export class LiveTurn {
     this.report([{ type: "block_end" }, ...this.#openCalls.map(({ given }) => returned(given, text, isError))]);
   }
 
-  /** The first ending stands. */
+  /** Only the first call has any effect. */
   end(ending: Ending): void {
     const completed = ending.status === "completed";
     this.abandonCalls(completed ? "No result came before the turn ended." : "Stopped with the turn.", !completed);

@@ -90,7 +90,7 @@ export abstract class RpcHarness implements Harness {
     return this.#process.stop();
   }
 
-  /** Output while there is no turn is for nobody. */
+  /** Output between turns is dropped. */
   protected get turn(): LiveTurn | undefined {
     return this.#turn?.ended ? undefined : this.#turn;
   }

@@ -28,7 +28,7 @@ try {
 
 const stopping = new AbortController();
 for (const signal of ["SIGTERM", "SIGINT"]) process.on(signal, () => stopping.abort());
-// With nobody left to read the log, the turn still matters.
+// A closed log pipe must not crash the runner and end its turn.
 process.stderr.on("error", () => {});
 
 const code = await runRunner({

@@ -63,7 +63,7 @@ export async function runRunner(options: RunnerOptions): Promise<number> {
 
   const [code, reason] = await ended;
   log(reason);
-  // Before the harness is killed: a runner's end is not the turn's failure, and the API may replay the turn.
+  // Stop reporting before the harness is killed. Otherwise its death would fail a turn that the API could replay.
   outbox.close();
   link.close();
   credentials.close();

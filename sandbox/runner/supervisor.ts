@@ -17,7 +17,7 @@ const IDLE_DEATHS_WINDOW_MS = 60_000;
 
 export type WrapperFor = (agent: AgentSpec) => { wrapper: HarnessWrapper; command: string[] };
 
-/** The runner's one line of control: it brings the harness to ready, runs a turn, and does so again. */
+/** The runner's main loop: it gets the harness ready, runs a turn, and repeats. */
 export class Supervisor {
   readonly #session: Session;
   readonly #credentials: CredentialWatch;

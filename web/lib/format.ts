@@ -19,7 +19,7 @@ export const plural = (value: number, noun: string): string =>
 export const words = (name: string): string => name.replaceAll("_", " ");
 export const pretty = (value: unknown): string => JSON.stringify(value, null, 2) ?? "";
 
-/** A harness that reports no cost is shown none. */
+/** No cost is shown for a harness that reports none. */
 export function money(usd: number | null): string {
   if (usd === null) return NONE;
   return usd > 0 && usd < 0.005 ? "<$0.01" : dollars.format(usd);

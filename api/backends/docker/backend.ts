@@ -25,7 +25,7 @@ export interface DockerParts {
 
 const HOUR_MS = 3_600_000;
 const isAlive = (container?: Docker.ContainerInfo): boolean => ["running", "paused"].includes(container?.State ?? "");
-/** Another replica's errand must not be swept away. One that a crash left behind should be. */
+/** A short job's container is removed only at this age: a younger one may be another replica's, still at work. */
 const isUnderWay = (errand?: Docker.ContainerInfo): boolean => Date.now() - (errand?.Created ?? 0) * 1000 < HOUR_MS;
 
 /** Each sandbox is two containers, which share a socket. */

@@ -39,7 +39,7 @@ export class ContainerPlans {
         }),
         NetworkMode: "none",
         Runtime: settings.BOBBIN_SANDBOX_RUNTIME,
-        // A machine that runs out of memory is to kill in here before it kills Bobbin or Postgres.
+        // If the machine runs out of memory, the kernel should kill a sandbox before Bobbin or Postgres.
         OomScoreAdj: 500,
         ShmSize: 512 * MB,
         Mounts: [

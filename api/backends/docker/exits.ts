@@ -17,7 +17,7 @@ export function watchExits({ docker, patient }: Engine, install: Install, log: L
       for await (const line of createInterface({ input: events })) {
         // The event comes before Docker's list shows the exit. An inspection waits until it does.
         const inspection = docker.getContainer(JSON.parse(line).Actor.ID).inspect();
-        // A throw would leave the stream open, with nobody to hear it break.
+        // A throw here would leave the stream open with no listener for its errors.
         await inspection.catch(() => {});
         onExit();
       }

@@ -54,7 +54,7 @@ export class Install {
     return found;
   }
 
-  /** The proxy goes first. A start under way then fails at it, and never runs a sandbox that this has missed. */
+  /** Removes the proxy first. A start in progress then fails, and cannot run a sandbox that this call has missed. */
   async remove(id: string): Promise<void> {
     for (const role of ROLES) {
       const container = this.#docker.getContainer(this.container(id, role));

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { pause } from "../../../lib/timing.ts";
 
-/** Names one process for ever, which a pid does not: `<pid>.<start time>.<boot id>`. Without /proc it is the pid. */
+/** Identifies a process even after its pid is reused: `<pid>.<start time>.<boot id>`. Without /proc it is the pid. */
 export type ProcessId = string;
 
 export interface ProcessInfo {

@@ -97,7 +97,9 @@ export class KubernetesBackend implements SandboxBackend {
     return objectName(this.#parts.installId, id, part);
   }
 
-  /** Never by force: on a node that is only out of touch, the agent may still be writing to its volume. */
+  /**
+   * Pods are never deleted by force: on a node that is only unreachable, the agent may still be writing to its volume.
+   */
   async #removePod(name: string): Promise<void> {
     const deadline = Date.now() + 1000 * REMOVAL_SECONDS;
     await this.#watch.until(name, REMOVAL_LOOK_MS, async () => {

@@ -19,7 +19,7 @@ import {
 } from "../host/processes.ts";
 import type { LaunchPlan } from "./launch-plan.ts";
 
-/** An agent that forks without end never comes to rest, but by then it dies with its namespace. */
+/** Limits the rounds of halting. An agent that forks without end outlasts them, and is killed with its namespace. */
 const FREEZE_LOOKS = 5;
 const STOP_TIMEOUT_MS = 30_000;
 /** Takes the supervisor's slot when a stop comes first, so that a start under way launches nothing. */
@@ -94,7 +94,9 @@ export class SandboxFolder {
     };
   }
 
-  /** The supervisor's process group, told from a later one with the same number by its environment, and all below. */
+  /**
+   * The supervisor's process group and its descendants. The environment tells it from a later group with the same id.
+   */
   processes(): ProcessInfo[] {
     const group = pidOf(readSlot(this.#file("supervisor")) ?? NEVER_LAUNCHED);
     const isOurs = (pid: number): boolean | undefined =>

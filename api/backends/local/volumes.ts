@@ -35,7 +35,8 @@ export class Volumes {
     const path = join(this.#root, checkedName(id));
     const owner = this.#owner;
     if (!existsSync(path)) makeHome(path, owner);
-    // A restored backup, or a changed uid. The top folder changes last, so an interrupted run is repeated.
+    // The owner differs after a restore or a change of uid. The top folder changes last, so an interrupted run is
+    // repeated.
     else if (owner && statSync(path).uid !== owner.uid) await run(["chown", "-hR", `${owner.uid}:${owner.gid}`, path]);
     return path;
   }

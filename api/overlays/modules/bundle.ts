@@ -69,7 +69,7 @@ export async function bundleModule(path: string, sdkSpecifier: string): Promise<
     const version = sha256([entry, ...imported.sort()].join("\0"));
     return { bundle: { code: outputFiles[0]?.text ?? "", version }, stamps };
   } catch (error) {
-    // The mend may be a file that does not exist yet, and adding one changes its folder.
+    // The fix may be a file that does not exist yet. Adding one changes its folder, so the folder is watched.
     for (const file of [...stamps.keys()]) stamps.set(dirname(file), await stampOf(dirname(file)));
     return { bundle: { error: describeFailure(error) }, stamps };
   }

@@ -9,7 +9,10 @@ import { type Job, lockKey, readRow, writeRow } from "./token-rows.ts";
 /** A token was retired, so what a replica remembers may be out of date. */
 export const RETIRED_TOPIC = "token-retired";
 
-/** An agent can provoke a 401, and some hosts give one for any lack of rights. Neither may wear out a token endpoint. */
+/**
+ * An agent can provoke a 401, and some hosts answer 401 for any lack of rights. This keeps either from flooding the
+ * token endpoint.
+ */
 const COOLDOWN_MS = 60_000;
 
 /** Makes a token due at once, unless it has been replaced already or this was done less than a minute ago. */

@@ -14,7 +14,7 @@ export interface Job {
 }
 
 export interface Issued {
-  /** The latest, which stands in for the one that the operator gave. */
+  /** The latest refresh token, used in place of the one that the operator gave. */
   refreshToken?: string;
   /** One login may serve several sets of scopes. */
   tokens: Record<string, AccessToken>;
@@ -27,7 +27,7 @@ export interface TokenRow {
   isRejected: boolean;
 }
 
-/** A line of rotating tokens is known by its first, so it is one line under however many names it is stored. */
+/** A chain of rotating refresh tokens is identified by its first, so a login stored under several names has one row. */
 export function lineId(firstRefreshToken: string): string {
   return sha256(`refresh token\n${firstRefreshToken}`);
 }

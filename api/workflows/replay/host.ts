@@ -31,19 +31,20 @@ export interface Settled {
   nextMs: number | null;
 }
 
-/** One go at a run, from the top. */
+/** One pass over a run's handler, from its first line. */
 export interface Job {
   runId: string;
   threadKey: string | null;
   input: string;
   checkpoints: Checkpoint[];
-  /** How long to wait, with only waits left, before suspending. */
+  /** The settle time: how long to wait before suspending, once the handler has only waits left. */
   settleMs: number;
 }
 
 /**
- * Called if a handler stirs after its suspension: it was awaiting something that is not a step. It must then be run
- * again and given longer, or it would be stuck behind a wait that it may no longer care about.
+ * Called if a handler continues after its run was suspended, which means that it was awaiting something other than a
+ * step. The run is then resumed with a longer settle time. Otherwise it would stay suspended on a wait that it may no
+ * longer need.
  */
 export type OnLate = (idleMs: number) => void;
 

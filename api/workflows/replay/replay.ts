@@ -60,7 +60,7 @@ export class Replay implements RunningJob {
     this.#isReplaying = job.checkpoints.length > 0;
   }
 
-  /** True while the handler is repeating itself, or no longer counts. */
+  /** True while the handler replays recorded steps, and after this pass has ended. */
   get isSilent(): boolean {
     return this.#isReplaying || this.#isOver;
   }

@@ -11,7 +11,9 @@ const INHERITED = ["PATH", "HOME", "TZ", "LANG", "TMPDIR", "NODE_EXTRA_CA_CERTS"
 const MAX_FOR_SUSPECTS = 5;
 const LOAD_TRIES = 2;
 
-/** Runs share one worker, started when needed. Others exist only to keep trouble and old code away from it. */
+/**
+ * Runs share one worker, started when needed. Extra workers isolate runs that may crash it, or finish runs on old code.
+ */
 export class WorkerPool {
   readonly #options: WorkerOptions;
   readonly #all = new Set<WorkerProcess>();
@@ -41,7 +43,7 @@ export class WorkerPool {
     const described = new Map<string, Description | Error>();
     let worker: WorkerProcess | undefined;
     for (const module of modules) {
-      // A worker may die of an earlier file, or be killed, and a verdict stands until the file changes.
+      // An error is kept until the file changes, so try again if the worker died: an earlier file may have killed it.
       for (let tries = 0; tries < LOAD_TRIES && !this.#isStopped; tries++) {
         worker ??= this.#start();
         const result = await worker.load(module).catch((error: Error) => error);
@@ -63,7 +65,7 @@ export class WorkerPool {
     return problem === undefined ? this.check(module, input) : problem;
   }
 
-  /** A suspect is a run under which a worker died. It gets its own, so that the blame can be placed. */
+  /** A suspect is a run whose worker died. It gets a worker of its own, which shows whether it was the cause. */
   run(module: ModuleSource, job: Job, host: Host, isSuspect: boolean): RunningJob {
     if (!isSuspect || this.#all.size >= MAX_FOR_SUSPECTS) return this.#sharedWorker().run(module, job, host, false);
     const worker = this.#start();

@@ -132,7 +132,7 @@ export class WorkerProcess {
     };
   }
 
-  /** Work is handed over only after an answer, so that none is trapped behind a busy loop. */
+  /** Work is sent only once the worker has answered, so that none is queued behind a handler's busy loop. */
   #answers(): Promise<boolean> {
     return new Promise((resolve, reject) => {
       const giveUp = (): void => resolve(false);

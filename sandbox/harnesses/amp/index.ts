@@ -126,7 +126,7 @@ class Amp implements Harness {
     }
   }
 
-  /** The old thread would go on to describe the same work, so it is not heard again. */
+  /** Amp's old thread would go on to describe the same work, so its further output is ignored. */
   async #follow(work: Work, threadId: string): Promise<void> {
     this.conversationId = threadId;
     if (++work.handoffs > MAX_HANDOFFS) {

@@ -65,7 +65,7 @@ function conversation(message: JsonObject): Signal[] {
       return type === "text_delta" ? streamed(asText(text)) : [];
     }
     case "assistant":
-      // A failed model call is dressed up as a reply. The result reports it.
+      // A failed model call arrives looking like a reply. Skip it, because the result reports the failure.
       return message.error ? [] : blocks.flatMap(assistantBlock);
     case "user": {
       const results = blocks

@@ -45,7 +45,8 @@ export class Door {
         method,
         path,
         signal,
-        // We close it. If the proxy did, the empty write that ends a streamed body could fail and take the reply with it.
+        // Keep-alive leaves the closing to us. If the proxy closed first, the empty write that ends a streamed body
+        // could fail, and the reply would be lost.
         headers: { ...headers, connection: "keep-alive", host: API_HOST, authorization: `Bearer ${token}` },
       });
       if (!signal) sent.setTimeout(REQUEST_SILENCE_MS, () => sent.destroy(new Error("the API did not answer")));

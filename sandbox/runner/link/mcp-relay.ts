@@ -9,7 +9,7 @@ function passed({ headers }: IncomingMessage): IncomingMessage["headers"] {
   return Object.fromEntries(Object.entries(headers).filter(([name]) => PASSED_HEADERS.test(name)));
 }
 
-/** Forwards a harness's MCP calls to the API with the agent's token of the moment, which the harness cannot renew. */
+/** Forwards a harness's MCP calls to the API with the agent's current token, since the harness cannot renew one. */
 export function mcpRelay(door: Door, token: () => string): Server {
   async function forward(request: IncomingMessage, response: ServerResponse): Promise<void> {
     const gone = new AbortController();

@@ -16,7 +16,7 @@ export interface OutboxOptions {
   onPressure(full: boolean): void;
 }
 
-/** These come just before the model's text, which would have to wait for a commit of theirs. */
+/** These reports come just before the model's first text. Sent at once, their commit would delay that text. */
 function mayBeHeldBack(report: Report): boolean {
   if (report.kind === "boot") return report.state === "prompt_accepted" || report.state === "running";
   if (report.kind === "event") return report.event.type === "system" && report.event.subtype === "init";
@@ -66,7 +66,7 @@ export class Outbox {
     if (this.#bytes > BUFFER_BYTES) this.#setFull(true);
   };
 
-  /** What has been reported goes to the volume, and nothing more is taken. */
+  /** Writes pending reports to the volume, and ignores any later ones. */
   close(): void {
     this.#flush();
     this.#closed = true;

@@ -18,7 +18,7 @@ const DOWNLOAD_TRIES = 12;
 const IMAGE_BYTES = 3.75 * 1024 * 1024;
 const IMAGES_PER_PROMPT = 20;
 const IMAGE_BYTES_PER_PROMPT = 15 * 1024 * 1024;
-/** Told by their first bytes, because a model refuses an image whose stated type is wrong. */
+/** Image types are recognised by their first bytes, because a model refuses an image whose stated type is wrong. */
 const IMAGE_TYPES = {
   "image/png": /^\x89PNG/,
   "image/jpeg": /^\xff\xd8\xff/,

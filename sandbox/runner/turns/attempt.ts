@@ -69,7 +69,7 @@ export class Attempt {
     try {
       setCoAuthor(session.around.layout, this.turn.requester);
     } catch (error) {
-      // With a full disk, the agent must still be able to clear it.
+      // The turn goes ahead even on a full disk, so that the agent can free space.
       log(`Warning: the co-author could not be noted: ${errorMessage(error)}`);
     }
     this.#prompts.push(await this.#unlessStopped(this.#compose(this.turn.parts)));

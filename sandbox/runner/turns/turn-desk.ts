@@ -60,7 +60,7 @@ export class TurnDesk {
     const attempt = this.#find(ref);
     attempt?.stop();
     if (attempt ? attempt !== this.#waiting : !this.#isNew(keyOf(ref))) return;
-    // It never began, so nothing else will end it.
+    // The attempt never started, so its end has to be reported here.
     (attempt?.reporter ?? this.#reporterFor(ref)).finish(INTERRUPTED, null);
     if (attempt) this.#waiting = undefined;
     this.#sayFinishedIfIdle();
@@ -77,7 +77,10 @@ export class TurnDesk {
     }
   }
 
-  /** In any other state `finished` would invite a turn too soon, and the runner will report again when it is ready. */
+  /**
+   * In any other state, reporting `finished` would make the API send a turn too soon. The runner reports again when it
+   * is ready.
+   */
   #sayFinishedIfIdle(): void {
     const idle = this.#session.bootState === "ready_for_prompt" || this.#session.bootState === "finished";
     if (idle && (this.#running?.over ?? true)) this.#session.boot("finished");
