@@ -12,7 +12,7 @@ import type { Keyring } from "./keyring.ts";
 import { loginIn } from "./oauth/logins.ts";
 import { rotateKey } from "./rotate-key.ts";
 import type { Address } from "./scope.ts";
-import { environmentValue } from "./sources/environment.ts";
+import { environmentValue } from "./sources/built-in.ts";
 import { isReference } from "./sources/reference.ts";
 import type { Values } from "./values.ts";
 

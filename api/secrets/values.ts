@@ -7,12 +7,11 @@ import { parseJsonObject, SecretFailure } from "./failure.ts";
 import { FetchCache } from "./fetch-cache.ts";
 import type { Address, ScopeContext } from "./scope.ts";
 import type { SecretsSettings } from "./settings.ts";
-import { environmentSource } from "./sources/environment.ts";
+import { environmentSource, storedSource } from "./sources/built-in.ts";
 import { onePasswordSource } from "./sources/one-password.ts";
 import { connectSource } from "./sources/one-password-connect.ts";
 import { isReference, parseReference, REFERENCE_FORM } from "./sources/reference.ts";
 import type { SecretSource } from "./sources/source.ts";
-import { storedSource } from "./sources/stored.ts";
 
 const ONE_PASSWORD_CACHE_MS = 10 * 60_000;
 /** A shorter value could equal another secret by chance. */

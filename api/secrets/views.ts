@@ -6,7 +6,7 @@ import type { ConfigStore, Snapshot } from "./config-store.ts";
 import { type Declarations, isBuiltIn, placeholderOf, sourcesOf } from "./declarations.ts";
 import { mayHoldLogin } from "./oauth/logins.ts";
 import type { ScopeContext } from "./scope.ts";
-import { environmentValue } from "./sources/environment.ts";
+import { environmentValue } from "./sources/built-in.ts";
 
 export interface SecretsView {
   /** Placeholders and local DSNs, by variable name. */

@@ -2,8 +2,7 @@
 import { errorMessage } from "../../lib/text.ts";
 import type { CALL_VERBS } from "../../protocol/api/tools.ts";
 import { type Command, UsageError } from "./arguments.ts";
-import { download, share } from "./files.ts";
-import { goal } from "./goal.ts";
+import { download, goal, share } from "./thread.ts";
 import { callTool, discover, listTools } from "./tools.ts";
 import { workflow } from "./workflows.ts";
 

@@ -74,7 +74,8 @@ function AgentList(): VNode {
 /** One form for all the sandboxes that lack the same thing. */
 function Needs({ sandboxes }: { sandboxes: ListedSandbox[] }): VNode {
   const groups = new Map<string, ListedSandbox[]>();
-  for (const sandbox of sandboxes) groups.set(sandbox.missing.join(), [...(groups.get(sandbox.missing.join()) ?? []), sandbox]);
+  for (const sandbox of sandboxes)
+    groups.set(sandbox.missing.join(), [...(groups.get(sandbox.missing.join()) ?? []), sandbox]);
   return (
     <div class="stack">
       {[...groups].map(([names, group]) => (

@@ -5,8 +5,8 @@ import type { BackendContext } from "../backend.ts";
 import { lastOutput } from "../exit-reason.ts";
 import { ContainerPlans, INSTALL_FOLDER } from "./containers.ts";
 import type { Engine } from "./engine.ts";
+import { logTail } from "./engine.ts";
 import type { Install } from "./install.ts";
-import { logTail } from "./logs.ts";
 import { proxyNetwork } from "./network.ts";
 
 const UNREACHABLE = 3;

@@ -8,11 +8,10 @@ import { sha256 } from "../../base/db/ids.ts";
 import { PermanentStartError, type SandboxBackend, type SandboxInfo, type SandboxSpec } from "../backend.ts";
 import { explainExit, NEVER_STARTED } from "../exit-reason.ts";
 import { ContainerPlans } from "./containers.ts";
-import { type Engine, hasStatus, unlessStatus } from "./engine.ts";
+import { type Engine, hasStatus, logTail, unlessStatus } from "./engine.ts";
 import { watchExits } from "./exits.ts";
 import type { SandboxImage } from "./image.ts";
 import type { Install, Parts } from "./install.ts";
-import { logTail } from "./logs.ts";
 
 export interface DockerParts {
   host: string;
@@ -25,7 +24,7 @@ export interface DockerParts {
 
 const HOUR_MS = 3_600_000;
 const isAlive = (container?: Docker.ContainerInfo): boolean => ["running", "paused"].includes(container?.State ?? "");
-/** A short job's container is removed only at this age: a younger one may be another replica's, still at work. */
+/** A short job's container under an hour old may be another replica's, still at work. An older one is left over. */
 const isUnderWay = (errand?: Docker.ContainerInfo): boolean => Date.now() - (errand?.Created ?? 0) * 1000 < HOUR_MS;
 
 /** Each sandbox is two containers, which share a socket. */

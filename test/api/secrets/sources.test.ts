@@ -1,10 +1,9 @@
 import { afterAll, describe, expect, test, vi } from "vitest";
 import { ConfigStore } from "../../../api/secrets/config-store.ts";
 import { Keyring } from "../../../api/secrets/keyring.ts";
-import { environmentSource } from "../../../api/secrets/sources/environment.ts";
+import { environmentSource, storedSource } from "../../../api/secrets/sources/built-in.ts";
 import { onePasswordSource } from "../../../api/secrets/sources/one-password.ts";
 import { connectSource } from "../../../api/secrets/sources/one-password-connect.ts";
-import { storedSource } from "../../../api/secrets/sources/stored.ts";
 import { header, NOBODY, serve, startVault } from "./support.ts";
 
 // Neither 1Password source has met the real thing here: both read one item, `op://Team/My App`, from a stand-in.

@@ -37,3 +37,9 @@ export async function download([id, path, ...extra]: string[]): Promise<string> 
   await pipeline(await send("GET", route`/agent/attachments/${id}/download`), createWriteStream(path));
   return `Saved as ${path}.`;
 }
+
+export async function goal([status, ...words]: string[]): Promise<string> {
+  if (status !== "met" && status !== "blocked") throw new UsageError('call goal met|blocked "<summary>"');
+  await ask("POST", route`/agent/threads/${threadKey()}/goal/report`, { status, summary: words.join(" ") });
+  return `The goal is marked as ${status} when this turn ends. Now give your answer.`;
+}
