@@ -1,3 +1,4 @@
+// @needs package:curl
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
