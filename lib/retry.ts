@@ -18,9 +18,10 @@ export class Backoff {
     this.#options = options;
   }
 
-  wait(): Promise<void> {
+  /** `extraMs` is added to this wait alone, as when a server asks for time. */
+  wait(extraMs = 0): Promise<void> {
     const { firstMs, maxMs, signal } = this.#options;
-    return pause(backoffMs(this.waits++, firstMs, maxMs), signal);
+    return pause(extraMs + backoffMs(this.waits++, firstMs, maxMs), signal);
   }
 
   reset(): void {

@@ -10,7 +10,6 @@ import type {
   V1Status,
 } from "@kubernetes/client-node";
 import { Backoff } from "../../../lib/retry.ts";
-import { pause } from "../../../lib/timing.ts";
 import { jsonObject } from "../../../protocol/api/fields.ts";
 import type { Call, Connection } from "./connection.ts";
 import type { NetworkPolicy } from "./policies.ts";
@@ -133,8 +132,7 @@ export class Cluster {
         return JSON.parse(await text(await this.#open(call, CALL_SILENCE_MS))) as Result;
       } catch (error) {
         if (tries === TRIES || (error instanceof ClusterError && !error.mayPass)) throw error;
-        if (error instanceof ClusterError) await pause(error.retryAfterMs, this.closed);
-        await backoff.wait();
+        await backoff.wait(error instanceof ClusterError ? error.retryAfterMs : 0);
       }
     }
   }
