@@ -1,11 +1,11 @@
 import type { CredentialCheck } from "../../protocol/runner/credentials.ts";
 import { RUNNER_EXIT } from "../../protocol/runner/link-constants.ts";
-import type { Door } from "./link/door.ts";
+import type { ProxyClient } from "./link/proxy-client.ts";
 import { log } from "./log.ts";
 import type { Timings } from "./timings.ts";
 
 export interface CredentialWatchOptions {
-  door: Door;
+  proxyClient: ProxyClient;
   sandboxId: string;
   timings: Timings;
   credential(): string;
@@ -55,8 +55,8 @@ export class CredentialWatch {
   }
 
   async #put({ ready, missing }: CredentialCheck): Promise<boolean> {
-    const { door, sandboxId, credential } = this.#options;
-    const response = await door.callApi({
+    const { proxyClient, sandboxId, credential } = this.#options;
+    const response = await proxyClient.callApi({
       method: "PUT",
       path: `/api/agents/${encodeURIComponent(sandboxId)}/credential-status`,
       token: credential(),

@@ -1,9 +1,9 @@
 import type { ApiMessage } from "../../protocol/runner/link.ts";
 import { CredentialWatch } from "./credential-watch.ts";
-import { Door, listenOnLoopback } from "./link/door.ts";
 import { RunnerApiLink } from "./link/link.ts";
 import { MCP_PATH, mcpRelay } from "./link/mcp-relay.ts";
 import { Outbox } from "./link/outbox.ts";
+import { listenOnLoopback, ProxyClient } from "./link/proxy-client.ts";
 import { Spool } from "./link/spool.ts";
 import { log } from "./log.ts";
 import { Session } from "./session.ts";
@@ -33,27 +33,27 @@ export async function runRunner(options: RunnerOptions): Promise<number> {
   });
   options.signal.addEventListener("abort", () => exit(0, "Told to stop."));
 
-  const door = new Door(options.proxy);
-  const relay = door.relay();
-  const mcp = mcpRelay(door, () => link.agentToken);
+  const proxyClient = new ProxyClient(options.proxy);
+  const relay = proxyClient.relay();
+  const mcp = mcpRelay(proxyClient, () => link.agentToken);
   const relayPort = await listenOnLoopback(relay, options.relayPort);
   const mcpUrl = `http://127.0.0.1:${await listenOnLoopback(mcp, 0)}${MCP_PATH}`;
 
   let supervisor: Supervisor | undefined;
-  const credentials = new CredentialWatch({ door, sandboxId, timings, exit, credential: () => link.credential });
+  const credentials = new CredentialWatch({ proxyClient, sandboxId, timings, exit, credential: () => link.credential });
   const outbox = new Outbox({
     sandboxId,
     spool: new Spool(layout.spool),
     send: (frame) => link.send(frame),
     onPressure: (full) => supervisor?.setPaused(full),
   });
-  const link: RunnerApiLink = new RunnerApiLink({ ...options, door, exit, onMessage });
+  const link: RunnerApiLink = new RunnerApiLink({ ...options, proxyClient, exit, onMessage });
 
   function onMessage(message: ApiMessage): void {
     if (message.type === "ack") outbox.acknowledge(message.runtime_id, message.seq);
     if (message.type === "welcome") outbox.resend(message.acked_seq);
     if (message.type === "welcome" && !supervisor) {
-      const around = { door, link, outbox, layout, timings, relayPort, mcpUrl };
+      const around = { proxyClient, link, outbox, layout, timings, relayPort, mcpUrl };
       const session = new Session(around, message.agent, message.state, message.ca_pem);
       supervisor = new Supervisor(session, credentials, options.wrapperFor);
       void supervisor.run();

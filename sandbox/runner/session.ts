@@ -2,9 +2,9 @@ import { cleanText, errorMessage, truncateBytes } from "../../lib/text.ts";
 import { type CredentialCheck, checkCredentials } from "../../protocol/runner/credentials.ts";
 import type { AgentSpec, BootError, BootState, SandboxState } from "../../protocol/runner/link.ts";
 import type { Launch } from "./harness-keeper.ts";
-import type { Door } from "./link/door.ts";
 import type { RunnerApiLink } from "./link/link.ts";
 import type { Outbox } from "./link/outbox.ts";
+import type { ProxyClient } from "./link/proxy-client.ts";
 import { log } from "./log.ts";
 import type { Timings } from "./timings.ts";
 import { Changes } from "./waiting.ts";
@@ -14,7 +14,7 @@ import { type Layout, writeAtomically } from "./workspace/layout.ts";
 const BOOT_TEXT_BYTES = 4000;
 
 export interface Surroundings {
-  door: Door;
+  proxyClient: ProxyClient;
   link: RunnerApiLink;
   outbox: Outbox;
   layout: Layout;

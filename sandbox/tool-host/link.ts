@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { backoffMs, pause } from "../../lib/timing.ts";
 import { INSTANCE_HEADER } from "../../protocol/runner/link-constants.ts";
 import { type Enrolment, type JobOutcome, TOOL_HOST_PATHS, type Work } from "../../protocol/tool-host/link.ts";
-import type { Door } from "../runner/link/door.ts";
+import type { ProxyClient } from "../runner/link/proxy-client.ts";
 import { askApi, Refused } from "./ask-api.ts";
 
 /** With no API for this long, nobody waits for any job, and the next call can start another host. */
@@ -10,12 +10,12 @@ const PATIENCE_MS = 300_000;
 
 /** The host's questions to the API. Each is asked again until some replica answers. */
 export class Link {
-  readonly #door: Door;
+  readonly #proxyClient: ProxyClient;
   readonly #headers = { [INSTANCE_HEADER]: randomUUID() };
   #token: string;
 
-  constructor(door: Door, enrolToken: string) {
-    this.#door = door;
+  constructor(proxyClient: ProxyClient, enrolToken: string) {
+    this.#proxyClient = proxyClient;
     this.#token = enrolToken;
   }
 
@@ -42,7 +42,11 @@ export class Link {
     const end = Date.now() + PATIENCE_MS;
     for (let attempt = 0; ; attempt++) {
       try {
-        return await askApi(this.#door, { method: "POST", path, token: this.#token, headers: this.#headers }, body);
+        return await askApi(
+          this.#proxyClient,
+          { method: "POST", path, token: this.#token, headers: this.#headers },
+          body,
+        );
       } catch (error) {
         if (error instanceof Refused || Date.now() > end) throw error;
         await pause(backoffMs(attempt, 20, 1000));

@@ -4,7 +4,7 @@ import { fileURLToPath } from "node:url";
 import { errorMessage } from "../../lib/text.ts";
 import type { SandboxEnv } from "../../protocol/runner/sandbox.ts";
 import { LOCAL_POSTGRES_PORT } from "../../protocol/secrets/resolved.ts";
-import { Door, listenOnLoopback } from "../runner/link/door.ts";
+import { listenOnLoopback, ProxyClient } from "../runner/link/proxy-client.ts";
 import { layoutOf, writeAtomically } from "../runner/workspace/layout.ts";
 import { Host } from "./host.ts";
 import { Link } from "./link.ts";
@@ -20,11 +20,11 @@ for (const signal of ["SIGTERM", "SIGINT"]) process.on(signal, () => process.exi
 
 try {
   const proxy = required("BOBBIN_PROXY");
-  const door = new Door(proxy);
-  const link = new Link(door, required("BOBBIN_ENROL_TOKEN"));
+  const proxyClient = new ProxyClient(proxy);
+  const link = new Link(proxyClient, required("BOBBIN_ENROL_TOKEN"));
   const layout = layoutOf(homedir(), dirname(fileURLToPath(import.meta.url)));
   // One port serves both, because the proxy tells Postgres from HTTP by the first byte.
-  const relayPort = await listenOnLoopback(door.relay(), LOCAL_POSTGRES_PORT);
+  const relayPort = await listenOnLoopback(proxyClient.relay(), LOCAL_POSTGRES_PORT);
   writeAtomically(layout.ca, await link.enrol());
   await new Host(link, { layout, proxy, relayPort }).serve();
 } catch (error) {

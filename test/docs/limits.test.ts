@@ -272,7 +272,7 @@ describe("past its limit", () => {
   ])("images are given as files only, past %s", async (_by, count, size, native) => {
     const callApi = async () => Object.assign(Readable.from([Buffer.alloc(size, "GIF8")]), { statusCode: 200 });
     const image = (_, n) => ({ type: "attachment_ref", attachment_id: `a${n}`, name: "a.gif", mime_type: "image/gif" });
-    const source = { door: { callApi }, folder: join(other.dir, "attachments"), token: () => "" };
+    const source = { proxyClient: { callApi }, folder: join(other.dir, "attachments"), token: () => "" };
     const { text: prompt, images } = await composePrompt(Array.from({ length: count }, image), source);
     expect([prompt.match(/Attached file/g).length, images.length]).toEqual([count, native]);
   });

@@ -13,7 +13,7 @@ import { API_HOST } from "../../../protocol/runner/sandbox.ts";
 import { parseObject } from "../../harnesses/json.ts";
 import { log } from "../log.ts";
 import type { Timings } from "../timings.ts";
-import type { Door } from "./door.ts";
+import type { ProxyClient } from "./proxy-client.ts";
 
 /** The proxy starts beside the runner, so at first it is tried often, for about two seconds. */
 const EAGER_DIALS = 200;
@@ -22,7 +22,7 @@ const EAGER_DIAL_MS = 10;
 const OVERDUE_SHARE = 0.8;
 
 export interface RunnerApiLinkOptions {
-  door: Door;
+  proxyClient: ProxyClient;
   enrolToken: string;
   reconnect: boolean;
   timings: Timings;
@@ -79,7 +79,7 @@ export class RunnerApiLink {
 
   #dial(): void {
     const socket = new WebSocket(`ws://${API_HOST}${LINK_PATH}`, {
-      createConnection: () => this.#options.door.connect(),
+      createConnection: () => this.#options.proxyClient.connect(),
       headers: { authorization: `Bearer ${this.credential}`, [INSTANCE_HEADER]: this.#instance },
       perMessageDeflate: false,
     });

@@ -1,6 +1,6 @@
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
 import { pipeline } from "node:stream/promises";
-import type { Door } from "./door.ts";
+import type { ProxyClient } from "./proxy-client.ts";
 
 export const MCP_PATH = "/mcp";
 const PASSED_HEADERS = /^(accept|content-(type|length)|mcp-.+)$/;
@@ -10,12 +10,12 @@ function passed({ headers }: IncomingMessage): IncomingMessage["headers"] {
 }
 
 /** Forwards a harness's MCP calls to the API with the agent's current token, since the harness cannot renew one. */
-export function mcpRelay(door: Door, token: () => string): Server {
+export function mcpRelay(proxyClient: ProxyClient, token: () => string): Server {
   async function forward(request: IncomingMessage, response: ServerResponse): Promise<void> {
     const gone = new AbortController();
     response.on("close", () => gone.abort());
     const call = { method: "POST", path: MCP_PATH, token: token(), headers: passed(request), body: request };
-    const reply = await door.callApi({ ...call, signal: gone.signal });
+    const reply = await proxyClient.callApi({ ...call, signal: gone.signal });
     await pipeline(reply, response.writeHead(reply.statusCode ?? 502, passed(reply)));
   }
 

@@ -8,7 +8,7 @@ import { errorMessage } from "../../../lib/text.ts";
 import type { AttachmentRef, StoredPart } from "../../../protocol/api/content.ts";
 import type { Prompt } from "../../harnesses/harness.ts";
 import { asText, parseObject } from "../../harnesses/json.ts";
-import type { Door } from "../link/door.ts";
+import type { ProxyClient } from "../link/proxy-client.ts";
 import { safeFileName } from "../workspace/file-names.ts";
 import { writeAtomically } from "../workspace/layout.ts";
 
@@ -27,7 +27,7 @@ const IMAGE_TYPES = {
 };
 
 export interface AttachmentSource {
-  door: Door;
+  proxyClient: ProxyClient;
   folder: string;
   token(): string;
   onFailure(message: string): void;
@@ -37,7 +37,7 @@ class Refusal extends Error {}
 
 async function downloadOnce(source: AttachmentSource, id: string, path: string): Promise<void> {
   const request = { method: "GET", path: `/agent/attachments/${encodeURIComponent(id)}/download` };
-  const response = await source.door.callApi({ ...request, token: source.token() });
+  const response = await source.proxyClient.callApi({ ...request, token: source.token() });
   const status = response.statusCode ?? 500;
   if (status !== 200) {
     const message = asText(parseObject(await text(response))?.message) || `status ${status}`;

@@ -157,9 +157,9 @@ export class Attempt {
   }
 
   #compose(parts: StoredPart[]): Promise<Prompt> {
-    const { door, layout, link } = this.#session.around;
+    const { proxyClient, layout, link } = this.#session.around;
     return composePrompt(parts, {
-      door,
+      proxyClient,
       folder: layout.attachments,
       token: () => link.agentToken,
       onFailure: (message) => this.reporter.event({ type: "system", subtype: "notice", message }),

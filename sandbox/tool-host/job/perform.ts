@@ -6,7 +6,7 @@ import type { ToolDefinition } from "../../../sdk/tool.ts";
 import { enterCall } from "../../../sdk/tool-call.ts";
 import { checkArguments } from "../../../sdk/tool-input.ts";
 import { isNonRetryable } from "../../../sdk/workflow.ts";
-import { Door } from "../../runner/link/door.ts";
+import { ProxyClient } from "../../runner/link/proxy-client.ts";
 import { askApi } from "../ask-api.ts";
 import { describeTool } from "./describe.ts";
 
@@ -22,7 +22,7 @@ export async function perform({ task, file, token, proxy }: Order): Promise<Endi
   enterCall({
     tool: task.tool,
     context: task.kind === "describe" ? undefined : task.context,
-    askApi: (method, path, body) => askApi(new Door(proxy), { method, path, token: token ?? "" }, body),
+    askApi: (method, path, body) => askApi(new ProxyClient(proxy), { method, path, token: token ?? "" }, body),
   });
   const tool: ToolDefinition = (await import(pathToFileURL(file).href)).default;
   if (task.kind === "describe") return resultOf(describeTool(tool));

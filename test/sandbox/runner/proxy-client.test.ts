@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { Readable } from "node:stream";
 import { text } from "node:stream/consumers";
 import { expect, onTestFinished, test } from "vitest";
-import { Door } from "../../../sandbox/runner/link/door.ts";
+import { ProxyClient } from "../../../sandbox/runner/link/proxy-client.ts";
 import { temporaryFolder } from "./rig.ts";
 
 test("a call's connection is closed by the runner once the reply has been read, and not by the proxy", async () => {
@@ -16,7 +16,7 @@ test("a call's connection is closed by the runner once the reply has been read, 
 
   const body = "x".repeat(300_000);
   const call = { method: "POST", path: "/mcp", token: "t", body: Readable.from([body]) };
-  const reply = await new Door(`unix:${path}`).callApi(call);
+  const reply = await new ProxyClient(`unix:${path}`).callApi(call);
   const [socket] = await connected;
   expect([reply.headers.connection, await text(reply)]).toEqual(["keep-alive", body]);
   await expect.poll(() => socket.destroyed).toBe(true);

@@ -23,8 +23,8 @@ export async function listenOnLoopback(server: Server, port: number): Promise<nu
   return (server.address() as AddressInfo).port;
 }
 
-/** The sandbox's only way out: its proxy, at `unix:/path` or `host:port`. */
-export class Door {
+/** Connects to the sandbox's proxy, at `unix:/path` or `host:port`, and calls the API through it. */
+export class ProxyClient {
   readonly #address: { path: string } | { host: string; port: number };
 
   constructor(proxy: string) {
