@@ -8,6 +8,8 @@ import { deleteStoppedSandboxes } from "./conversations/sandboxes/changes.ts";
 import { discardVolumeIf } from "./conversations/sandboxes/volumes.ts";
 import { changeThread, withThread } from "./conversations/threads/lock.ts";
 import { takeUnprunedTurns } from "./conversations/turns/changes.ts";
+import { deleteOldDeliveries } from "./queues/deliveries/changes.ts";
+import { deleteSettledItems } from "./queues/inbox/changes.ts";
 
 const DAY_SECONDS = 86_400;
 const BATCH = 200;
@@ -15,15 +17,13 @@ const BATCH = 200;
 const INBOX_DAYS = 2;
 /** Delivered rows and stopped sandboxes are kept this long for the operator to look at. */
 const HISTORY_DAYS = 7;
-/** A delivery that was given up, or that no frontend claims, can still be made for this long. */
+/** A delivery that was given up, or that no front end claims, can still be made for this long. */
 const UNDELIVERED_DAYS = 30;
 
 const ago = (days: number): Sql => sql`now() - ${seconds(days * DAY_SECONDS)}`;
-const IS_UNCLAIMED = sql`status = 'pending' and ready_at < ${ago(UNDELIVERED_DAYS)}
-  and available_at < ${ago(UNDELIVERED_DAYS)}`;
 
 /** Deletes what has outlived its use, a batch at a time. */
-export function startRetention({ db, log, settings }: Core): Loop {
+export function startRetention({ db, log, settings }: Pick<Core, "db" | "log" | "settings">): Loop {
   const { BOBBIN_FILE_RETENTION_DAYS: fileDays, BOBBIN_DELTA_RETENTION_DAYS: deltaDays } = settings;
   const shortestDays = Math.min(fileDays || 1, deltaDays || 1);
   return startLoop({
@@ -33,21 +33,15 @@ export function startRetention({ db, log, settings }: Core): Loop {
       const counts = [
         fileDays > 0 ? await expireFiles(db, fileDays) : 0,
         deltaDays > 0 ? await pruneDeltas(db, deltaDays) : 0,
-        await deleteSome(db, sql`inbox`, sql`status <> 'pending' and settled_at < ${ago(INBOX_DAYS)}`),
-        await deleteSome(db, sql`deliveries`, sql`status = 'done' and settled_at < ${ago(HISTORY_DAYS)}`),
-        await deleteSome(db, sql`deliveries`, sql`status = 'dead' and settled_at < ${ago(UNDELIVERED_DAYS)}`),
-        await deleteSome(db, sql`deliveries`, IS_UNCLAIMED),
+        await deleteSettledItems(db, ago(INBOX_DAYS), BATCH),
+        await deleteOldDeliveries(db, "done", ago(HISTORY_DAYS), BATCH),
+        await deleteOldDeliveries(db, "dead", ago(UNDELIVERED_DAYS), BATCH),
+        await deleteOldDeliveries(db, "unclaimed", ago(UNDELIVERED_DAYS), BATCH),
         await deleteStoppedSandboxes(db, ago(HISTORY_DAYS), BATCH),
       ];
       return counts.includes(BATCH) ? 0 : undefined;
     },
   });
-}
-
-function deleteSome(db: Database, table: Sql, condition: Sql): Promise<number> {
-  return db.run(
-    sql`delete from ${table} where id = any(array(select id from ${table} where ${condition} limit ${BATCH}))`,
-  );
 }
 
 async function expireFiles(db: Database, days: number): Promise<number> {

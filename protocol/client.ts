@@ -155,11 +155,11 @@ export class BobbinClient {
       this.#post("/agent/inbox", { items }, signal),
     claim: (body: In<typeof inbox.claimInboxRequest>, signal?: AbortSignal): Out<typeof inbox.claimInboxReply> =>
       this.#post("/agent/inbox/claim", body, signal),
-    heartbeat: (id: string, body: In<typeof deliveries.heartbeatRequest>): Promise<{ ok: true }> =>
+    heartbeat: (id: string, body: In<typeof inbox.inboxHeartbeatRequest>): Promise<{ ok: true }> =>
       this.#post(`/agent/inbox/${segment(id)}/heartbeat`, body),
-    done: (id: string, body: In<typeof deliveries.leaseFields>): Promise<{ ok: true }> =>
+    done: (id: string, body: In<typeof inbox.inboxDoneRequest>): Promise<{ ok: true }> =>
       this.#post(`/agent/inbox/${segment(id)}/done`, body),
-    failed: (id: string, body: In<typeof deliveries.failedRequest>): Out<typeof deliveries.failedReply> =>
+    failed: (id: string, body: In<typeof inbox.inboxFailedRequest>): Out<typeof deliveries.failedReply> =>
       this.#post(`/agent/inbox/${segment(id)}/failed`, body),
   };
 }

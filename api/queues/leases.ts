@@ -10,13 +10,23 @@ type Lease = z.output<typeof leaseFields>;
 const MAX_FAILURES = 20;
 const MAX_BACKOFF_SECONDS = 300;
 
-/** The writes that a lease allows, for the two tables that frontends claim work from. Each checks who holds the row. */
+export interface LeasedRows {
+  table: Sql;
+  /** Which of the table's rows, if an id alone does not name one. */
+  scope?: Sql;
+  /** What an error calls a row. */
+  noun: string;
+}
+
+/** The writes that a lease allows, for the tables that front ends claim work from. Each checks who holds the row. */
 export class Leases {
   readonly #table: Sql;
+  readonly #scope: Sql;
   readonly #noun: string;
 
-  constructor(table: Sql, noun: string) {
+  constructor({ table, scope = sql`true`, noun }: LeasedRows) {
     this.#table = table;
+    this.#scope = scope;
     this.#noun = noun;
   }
 
@@ -26,10 +36,16 @@ export class Leases {
       available_at = now() + ${seconds(leaseSeconds)}`;
   }
 
-  renew<Row>(db: Queries, id: string, request: z.output<typeof heartbeatRequest>): Promise<Row> {
+  /** The condition that a row was last claimed under this lease. */
+  static heldBy(lease: Lease): Sql {
+    return sql`lease_owner = ${lease.consumer_id} and lease_epoch = coalesce(${lease.lease_epoch}::int, lease_epoch)`;
+  }
+
+  /** Returns the row's `columns`. */
+  renew<Row>(db: Queries, id: string, request: z.output<typeof heartbeatRequest>, columns?: Sql): Promise<Row> {
     const changes = sql`available_at = now() + ${seconds(request.lease_seconds)},
       progress = coalesce(${json(request.progress)}::jsonb, progress)`;
-    return this.#update(db, id, request, changes, sql`status = 'pending'`);
+    return this.#update(db, id, request, changes, sql`status = 'pending'`, columns);
   }
 
   /** The holder may repeat this, since its reply can be lost. */
@@ -50,14 +66,20 @@ export class Leases {
     return row.status;
   }
 
-  async #update<Row>(db: Queries, id: string, lease: Lease, changes: Sql, condition: Sql): Promise<Row> {
+  async #update<Row>(
+    db: Queries,
+    id: string,
+    lease: Lease,
+    changes: Sql,
+    condition: Sql,
+    columns: Sql = sql`status`,
+  ): Promise<Row> {
     const row = await db.first<Row>(sql`
       update ${this.#table} set ${changes}
-      where id = ${id} and ${condition} and lease_owner = ${lease.consumer_id}
-        and lease_epoch = coalesce(${lease.lease_epoch}::int, lease_epoch)
-      returning *`);
+      where id = ${id} and ${this.#scope} and ${condition} and ${Leases.heldBy(lease)}
+      returning ${columns}`);
     if (row) return row;
-    if (await db.first(sql`select from ${this.#table} where id = ${id}`)) {
+    if (await db.first(sql`select from ${this.#table} where id = ${id} and ${this.#scope}`)) {
       throw new ApiError(409, "LEASE_LOST", `${lease.consumer_id} does not hold the lease on ${this.#noun} ${id}.`);
     }
     throw new ApiError(404, "NOT_FOUND", `There is no ${this.#noun} ${id}.`);

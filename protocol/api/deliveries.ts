@@ -37,7 +37,7 @@ export type GoalPayload = z.infer<typeof goalPayload>;
 /** Markdown for a channel or a thread. */
 export const postPayload = z.object({ text: z.string() });
 
-/** A question for the frontend, about the delivery's own channel. The answer is the `reply` of `delivered`. */
+/** A question for the front end, about the delivery's own channel. The answer is the `reply` of `delivered`. */
 export const requestPayload = z.object({
   action: z.literal("read_messages"),
   /** Absent: the channel's own latest messages. */

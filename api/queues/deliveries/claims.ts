@@ -4,19 +4,11 @@ import type { Core } from "../../base/core.ts";
 import { sql } from "../../base/db/sql.ts";
 import { waitFor } from "../../base/db/wait.ts";
 import { DELIVERIES_TOPIC } from "../../base/topics.ts";
-import { Leases } from "../leases.ts";
+import { leaseDeliveries } from "./changes.ts";
 
-export type DeliveryRow = Omit<Delivery, "execution_id" | "delivery" | "final_payload"> & {
-  id: string;
-  seq: number;
-  target: Delivery["delivery"];
-  payload: Delivery["final_payload"];
-};
-
-export const deliveryLeases = new Leases(sql`deliveries`, "delivery");
-
+/** Leases the deliveries that the request asks for. If there is none, it waits for one to arrive or fall due. */
 export async function claimDeliveries(
-  { db, bus }: Core,
+  { db, bus }: Pick<Core, "db" | "bus">,
   request: z.output<typeof claimDeliveriesRequest>,
   signal: AbortSignal,
 ): Promise<Delivery[]> {
@@ -30,19 +22,8 @@ export async function claimDeliveries(
   };
   const wait = { topic: DELIVERIES_TOPIC, key: null, timeoutMs: request.wait_seconds * 1000, signal, dueInMs };
   const claimed = await waitFor(bus, wait, async () => {
-    const rows = await db.rows<DeliveryRow>(sql`
-      update deliveries set ${Leases.take(request.consumer_id, request.lease_seconds)}
-      where id = any(array(
-        select id from deliveries where ${wanted} and available_at <= now()
-        order by payload is null, seq limit ${request.limit} for update skip locked))
-      returning *`);
+    const rows = await leaseDeliveries(db, wanted, request);
     return rows.length > 0 ? rows : undefined;
   });
-  return (claimed ?? []).sort((a, b) => a.seq - b.seq).map(describeDelivery);
-}
-
-export function describeDelivery(row: DeliveryRow): Delivery {
-  const { kind, thread_key, user_id, attempt_count, lease_epoch, after_event_id, progress, created_at } = row;
-  const shared = { kind, thread_key, user_id, attempt_count, lease_epoch, after_event_id, progress, created_at };
-  return { ...shared, execution_id: row.id, delivery: row.target, final_payload: row.payload } as Delivery;
+  return claimed ?? [];
 }

@@ -4,11 +4,10 @@ import { deliveryTarget } from "../../../protocol/api/conversations.ts";
 import * as schemas from "../../../protocol/api/deliveries.ts";
 import { okReply, queryInteger, timestamp } from "../../../protocol/api/fields.ts";
 import type { Core } from "../../base/core.ts";
-import { json, sql } from "../../base/db/sql.ts";
+import { sql } from "../../base/db/sql.ts";
 import type { Router } from "../../base/http/router.ts";
-import { deliveryLagSeconds } from "../../base/instruments.ts";
-import { DELIVERED_TOPIC, DELIVERIES_TOPIC } from "../../base/topics.ts";
-import { claimDeliveries, type DeliveryRow, deliveryLeases, describeDelivery } from "./claims.ts";
+import { failDelivery, markDelivered, renewDelivery, reviveDelivery } from "./changes.ts";
+import { claimDeliveries } from "./claims.ts";
 
 const ok = { ok: true } as const;
 
@@ -23,7 +22,7 @@ const listed = z.object({
   created_at: timestamp,
 });
 
-export function deliveryRoutes(router: Router, core: Core): void {
+export function deliveryRoutes(router: Router, core: Pick<Core, "db" | "bus" | "log">): void {
   const { db, log } = core;
   router.json(
     "POST /agent/final-deliveries/claim",
@@ -42,27 +41,16 @@ export function deliveryRoutes(router: Router, core: Core): void {
       body: schemas.heartbeatRequest,
       reply: schemas.deliveryHeartbeatReply,
     },
-    async ({ params, body }) => ({
-      ...ok,
-      delivery: describeDelivery(await deliveryLeases.renew<DeliveryRow>(db, params.id, body)),
-    }),
+    async ({ params, body }) => ({ ...ok, delivery: await renewDelivery(db, params.id, body) }),
   );
 
   router.json(
     "POST /agent/final-deliveries/{id}/delivered",
     { summary: "Record that it was delivered", body: schemas.deliveredRequest, reply: okReply },
-    ({ params, body }) =>
-      db.transaction(async (tx) => {
-        const waited = await tx.first<{ lag: number }>(sql`
-          select extract(epoch from now() - ready_at) as lag from deliveries
-          where id = ${params.id} and status = 'pending' and ready_at is not null`);
-        await deliveryLeases.finish(tx, params.id, body);
-        if (waited) tx.afterCommit(() => deliveryLagSeconds.observe(waited.lag));
-        if (body.reply !== undefined)
-          await tx.run(sql`update deliveries set reply = ${json(body.reply)} where id = ${params.id}`);
-        tx.notify(DELIVERED_TOPIC, params.id);
-        return ok;
-      }),
+    async ({ params, body }) => {
+      await db.transaction((tx) => markDelivered(tx, params.id, body));
+      return ok;
+    },
   );
 
   router.json(
@@ -70,10 +58,8 @@ export function deliveryRoutes(router: Router, core: Core): void {
     { summary: "Give a lease back, to be tried again or not", body: schemas.failedRequest, reply: schemas.failedReply },
     ({ params, body }) =>
       db.transaction(async (tx) => {
-        const status = await deliveryLeases.fail(tx, params.id, body);
-        if (status === "pending") tx.notify(DELIVERIES_TOPIC);
-        else {
-          tx.notify(DELIVERED_TOPIC, params.id);
+        const status = await failDelivery(tx, params.id, body);
+        if (status === "dead") {
           const ids = await tx.one<object>(sql`
             select id as delivery_id, thread_key, case when kind = 'turn' then id end as execution_id
             from deliveries where id = ${params.id}`);
@@ -100,14 +86,10 @@ export function deliveryRoutes(router: Router, core: Core): void {
   router.json(
     "POST /admin/deliveries/{id}/retry",
     { summary: "Try a dead delivery again", reply: okReply },
-    ({ params }) =>
-      db.transaction(async (tx) => {
-        const revived = await tx.run(sql`
-        update deliveries set status = 'pending', failures = 0, available_at = now(), settled_at = null
-        where id = ${params.id} and status = 'dead'`);
-        if (!revived) throw new ApiError(404, "NOT_FOUND", `There is no dead delivery ${params.id}.`);
-        tx.notify(DELIVERIES_TOPIC);
-        return ok;
-      }),
+    async ({ params }) => {
+      const revived = await db.transaction((tx) => reviveDelivery(tx, params.id));
+      if (!revived) throw new ApiError(404, "NOT_FOUND", `There is no dead delivery ${params.id}.`);
+      return ok;
+    },
   );
 }

@@ -1,0 +1,158 @@
+// Every write to `deliveries`, in the order of a delivery's life.
+import type { z } from "zod";
+import type { DeliveryTarget } from "../../../protocol/api/conversations.ts";
+import type * as schemas from "../../../protocol/api/deliveries.ts";
+import type { Delivery, GoalPayload, TurnPayload } from "../../../protocol/api/deliveries.ts";
+import type { Queries, Transaction } from "../../base/db/database.ts";
+import { json, type Sql, sql } from "../../base/db/sql.ts";
+import { deliveryLagSeconds } from "../../base/instruments.ts";
+import { DELIVERED_TOPIC, DELIVERIES_TOPIC } from "../../base/topics.ts";
+import { Leases } from "../leases.ts";
+
+const leases = new Leases({ table: sql`deliveries`, noun: "delivery" });
+
+/** A row as a front end sees it. */
+const AS_DELIVERY = sql`kind, thread_key, user_id, attempt_count, lease_epoch, after_event_id, progress, created_at,
+  id as execution_id, target as delivery, payload as final_payload`;
+
+/** A delivery exists from the start of its turn or goal, so that a front end can show progress. */
+export function openDelivery(
+  thread: { tx: Transaction; key: string; lastEventId: number },
+  kind: "turn" | "goal",
+  id: string,
+  target: DeliveryTarget,
+  userId: string | null,
+): void {
+  thread.tx.send(sql`
+    insert into deliveries (id, kind, thread_key, user_id, platform, target, after_event_id)
+    values (${id}, ${kind}, ${thread.key}, ${userId}, ${target.platform}, ${json(target)}, ${thread.lastEventId})`);
+  thread.tx.notify(DELIVERIES_TOPIC);
+}
+
+export async function completeDelivery(tx: Transaction, id: string, payload: TurnPayload | GoalPayload): Promise<void> {
+  await tx.run(sql`update deliveries set payload = ${json(payload)}, ready_at = now() where id = ${id}`);
+  tx.notify(DELIVERIES_TOPIC);
+}
+
+/** Posts Markdown, once for each id. */
+export function enqueuePost(
+  tx: Transaction,
+  post: { id: string; target: DeliveryTarget; text: string },
+): Promise<void> {
+  return enqueue(tx, "post", post.id, post.target, { text: post.text });
+}
+
+export function enqueueRequest(
+  tx: Transaction,
+  id: string,
+  target: DeliveryTarget,
+  payload: z.infer<typeof schemas.requestPayload>,
+): Promise<void> {
+  return enqueue(tx, "request", id, target, payload);
+}
+
+async function enqueue(
+  tx: Transaction,
+  kind: string,
+  id: string,
+  target: DeliveryTarget,
+  payload: object,
+): Promise<void> {
+  await tx.run(sql`
+    insert into deliveries (id, kind, platform, target, payload, ready_at)
+    values (${id}, ${kind}, ${target.platform}, ${json(target)}, ${json(payload)}, now()) on conflict do nothing`);
+  tx.notify(DELIVERIES_TOPIC);
+}
+
+/** Leases the due rows that meet `wanted`, finished ones first, and returns them oldest first. */
+export async function leaseDeliveries(
+  db: Queries,
+  wanted: Sql,
+  request: z.output<typeof schemas.claimFields>,
+): Promise<Delivery[]> {
+  const rows = await db.rows<Delivery & { seq: number }>(sql`
+    update deliveries set ${Leases.take(request.consumer_id, request.lease_seconds)}
+    where id = any(array(
+      select id from deliveries where ${wanted} and available_at <= now()
+      order by payload is null, seq limit ${request.limit} for update skip locked))
+    returning seq, ${AS_DELIVERY}`);
+  return rows.sort((a, b) => a.seq - b.seq).map(({ seq: _seq, ...delivery }) => delivery);
+}
+
+export function renewDelivery(
+  db: Queries,
+  id: string,
+  request: z.output<typeof schemas.heartbeatRequest>,
+): Promise<Delivery> {
+  return leases.renew(db, id, request, AS_DELIVERY);
+}
+
+export async function markDelivered(
+  tx: Transaction,
+  id: string,
+  request: z.output<typeof schemas.deliveredRequest>,
+): Promise<void> {
+  const waited = await tx.first<{ lag: number }>(sql`
+    select extract(epoch from now() - ready_at) as lag from deliveries
+    where id = ${id} and status = 'pending' and ready_at is not null`);
+  await leases.finish(tx, id, request);
+  if (waited) tx.afterCommit(() => deliveryLagSeconds.observe(waited.lag));
+  if (request.reply !== undefined)
+    await tx.run(sql`update deliveries set reply = ${json(request.reply)} where id = ${id}`);
+  tx.notify(DELIVERED_TOPIC, id);
+}
+
+export async function failDelivery(
+  tx: Transaction,
+  id: string,
+  request: z.output<typeof schemas.failedRequest>,
+): Promise<"pending" | "dead"> {
+  const status = await leases.fail(tx, id, request);
+  if (status === "pending") tx.notify(DELIVERIES_TOPIC);
+  else tx.notify(DELIVERED_TOPIC, id);
+  return status;
+}
+
+/** Makes a dead delivery pending again. Returns false if there is no such dead delivery. */
+export async function reviveDelivery(tx: Transaction, id: string): Promise<boolean> {
+  const revived = await tx.run(sql`
+    update deliveries set status = 'pending', failures = 0, available_at = now(), settled_at = null
+    where id = ${id} and status = 'dead'`);
+  if (revived > 0) tx.notify(DELIVERIES_TOPIC);
+  return revived > 0;
+}
+
+const PURGED_ANSWER = "The thread was purged before this answer was delivered.";
+
+/** A pending delivery still goes out, without its text, so that the front end can remove its progress message. */
+export function purgeDeliveries(tx: Transaction, key: string, generation: number): void {
+  tx.send(sql`update deliveries set payload = null, progress = '{}' where thread_key = ${key} and status = 'done'`);
+  tx.send(sql`
+    update deliveries d set payload = payload || '{"error_text": null, "outside_writes": [], "attachments": []}'
+      || jsonb_build_object('result_text', case payload ->> 'result_text' when '' then '' else ${PURGED_ANSWER} end)
+      || case kind when 'goal' then '{"objective": "", "summary": null}' else '{}' end::jsonb
+    where thread_key = ${key} and payload is not null
+      and not exists (select from executions e where e.id = d.id and generation > ${generation})
+      and not exists (select from goals g where g.id = d.id)`);
+}
+
+export async function deleteDelivery(db: Queries, id: string): Promise<void> {
+  await db.run(sql`delete from deliveries where id = ${id}`);
+}
+
+/** Deletes up to `limit` deliveries that have had `status` since before `time`, and returns how many. */
+export function deleteOldDeliveries(
+  db: Queries,
+  status: "done" | "dead" | "unclaimed",
+  time: Sql,
+  limit: number,
+): Promise<number> {
+  const isOld = {
+    done: sql`status = 'done' and settled_at < ${time}`,
+    dead: sql`status = 'dead' and settled_at < ${time}`,
+    unclaimed: sql`status = 'pending' and ready_at < ${time} and available_at < ${time}`,
+  }[status];
+  return db.run(
+    sql`delete from deliveries where id = any(array(select id from deliveries where ${isOld} limit ${limit}))`,
+  );
+}
