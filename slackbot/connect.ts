@@ -1,21 +1,21 @@
 import type { Logger } from "pino";
 import { ApiError } from "../lib/errors.ts";
+import { Backoff } from "../lib/retry.ts";
 import { errorMessage } from "../lib/text.ts";
-import { backoffMs, pause } from "../lib/timing.ts";
+import { pause } from "../lib/timing.ts";
 import { BobbinClient, type ClientOptions } from "../protocol/client.ts";
+import { type FrontEnd, handleDeliveries, handleInbox, InboxWriter } from "../sdk/front-end/index.ts";
 import type { Bot } from "./bot.ts";
-import { inboxQueue } from "./inbound/queue.ts";
-import { deliveryQueue } from "./outbound/queue.ts";
-import { createInboxWriter } from "./receive/inbox-writer.ts";
+import { onInboxItem } from "./inbound/queue.ts";
+import { onDelivery } from "./outbound/queue.ts";
 import { InboxReceiver } from "./receive/receiver.ts";
 import type { Intake } from "./receive/routes.ts";
-import { SocketLink } from "./receive/socket.ts";
+import { SocketMode } from "./receive/socket.ts";
 import type { SlackbotSettings } from "./settings.ts";
 import { Directory } from "./slack/directory.ts";
-import { describeLoginFailure } from "./slack/errors.ts";
+import { describeError, describeLoginFailure, isPermanent } from "./slack/errors.ts";
 import { type Identity, identify } from "./slack/identity.ts";
 import { Slack } from "./slack/web.ts";
-import { runWorker } from "./work/worker.ts";
 
 /** All of the slackbot that needs Slack's libraries. */
 export interface Connection extends Intake {
@@ -25,6 +25,8 @@ export interface Connection extends Intake {
 
 /** Slack waits 3 s for an ack, and storing the event needs some of that. */
 const IDENTITY_WAIT_MS = 1500;
+/** Slack gives up after 3 s. Failing sooner makes it send the event again at once. */
+const STORE_MS = 2500;
 /** Acks have a deadline and the work does not, so in a burst the work holds back for up to this long. */
 const ACKS_FIRST_MS = 1000;
 
@@ -35,19 +37,20 @@ export function createConnection(settings: SlackbotSettings, apiOptions: ClientO
   const slack = new Slack(settings, log, signal);
   let problem = "Slack has not answered yet.";
   let receiver: InboxReceiver | undefined;
-  let socket: SocketLink | undefined;
+  let socket: SocketMode | undefined;
   let connected: Promise<void> | undefined;
   const running: Promise<void>[] = [];
 
   async function waitForIdentity(): Promise<Identity | undefined> {
-    for (let failures = 0; !signal.aborted; failures++) {
+    const backoff = new Backoff({ firstMs: 250, maxMs: 30_000, signal });
+    while (!signal.aborted) {
       try {
         return await identify(slack);
       } catch (error) {
         const reason = describeLoginFailure(error, "SLACK_BOT_TOKEN");
         if (reason !== problem && !signal.aborted) log.error(reason);
         problem = reason;
-        await pause(backoffMs(failures, 250, 30_000), signal);
+        await backoff.wait();
       }
     }
     return undefined;
@@ -57,12 +60,18 @@ export function createConnection(settings: SlackbotSettings, apiOptions: ClientO
     const self = await waitForIdentity();
     if (!self || signal.aborted) return;
     const bot: Bot = { settings, api, slack, self, directory: new Directory(slack), log };
-    const writer = createInboxWriter(api);
+    const frontEnd: FrontEnd = { api, platform: "slack", log, signal, isPermanent, describeError };
+    const writer = new InboxWriter(frontEnd, { timeoutMs: STORE_MS });
     receiver = new InboxReceiver(bot, writer);
-    const inbox = inboxQueue(bot, () => Promise.race([writer.idle(), pause(ACKS_FIRST_MS)]));
-    running.push(runWorker(inbox, log, signal), runWorker(deliveryQueue(bot), log, signal));
+    running.push(
+      handleInbox(frontEnd, async (item, lease) => {
+        await Promise.race([writer.idle(), pause(ACKS_FIRST_MS)]);
+        await onInboxItem(bot, item, lease);
+      }),
+      handleDeliveries(frontEnd, (...claimed) => onDelivery(bot, ...claimed), { includeUnfinished: true }),
+    );
     if (settings.SLACK_APP_TOKEN) {
-      socket = new SocketLink(settings.SLACK_APP_TOKEN, bot, receiver);
+      socket = new SocketMode(settings.SLACK_APP_TOKEN, bot, receiver);
       running.push(socket.run(signal));
     }
     log.info({ team: self.teamId, user: self.name }, "Connected to Slack");

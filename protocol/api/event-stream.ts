@@ -1,6 +1,6 @@
 import { createParser, type EventSourceMessage } from "eventsource-parser";
 import { ApiError } from "../../lib/errors.ts";
-import { backoffMs, pause } from "../../lib/timing.ts";
+import { Backoff } from "../../lib/retry.ts";
 import { isFinal, type ThreadEvent } from "./events.ts";
 import { type ClientOptions, send } from "./transport.ts";
 
@@ -22,13 +22,14 @@ export async function* followEvents(
   { afterEventId = 0, executionId, signal, onReconnect }: StreamOptions,
 ): AsyncGenerator<ThreadEvent> {
   let cursor = afterEventId;
-  for (let failures = 0; !signal?.aborted; failures++) {
+  const backoff = new Backoff({ firstMs: 50, maxMs: 1000, signal });
+  while (!signal?.aborted) {
     let cause: unknown = new Error("The stream was closed.");
     try {
       const query = { after_event_id: cursor, execution_id: executionId };
       for await (const event of readOnce(client, path, query, signal)) {
         cursor = event.id;
-        failures = 0;
+        backoff.reset();
         yield event;
         if (executionId && event.event === "execution_state" && isFinal(event.data.status)) return;
       }
@@ -37,8 +38,8 @@ export async function* followEvents(
       cause = error;
     }
     if (signal?.aborted) return;
-    onReconnect?.(cause, failures);
-    await pause(backoffMs(failures, 50, 1000), signal);
+    onReconnect?.(cause, backoff.waits);
+    await backoff.wait();
   }
 }
 

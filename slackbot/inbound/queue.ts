@@ -1,11 +1,10 @@
 import { ApiError } from "../../lib/errors.ts";
-import type { InboxItem } from "../../protocol/api/inbox.ts";
+import { type InboxItem, type Lease, PermanentError } from "../../sdk/front-end/index.ts";
 import type { Bot } from "../bot.ts";
 import { excerpt, plain, privateWords } from "../render/blocks.ts";
-import { describeError, isPermanent, PermanentError, ThreadGoneError } from "../slack/errors.ts";
+import { describeError, isPermanent, ThreadGoneError } from "../slack/errors.ts";
 import type { Job } from "../work/job.ts";
 import { whisper } from "../work/whisper.ts";
-import type { Queue } from "../work/worker.ts";
 import { Writer } from "../work/writer.ts";
 import { refusalOf } from "./access.ts";
 import { onClick } from "./clicks.ts";
@@ -17,30 +16,16 @@ import { onSlashCommand } from "./slash-commands.ts";
 /** With the API's backoff this is two minutes: long enough for a hiccup, and short enough to still matter. */
 const MAX_ATTEMPTS = 8;
 
-export function inboxQueue(bot: Bot, mayBegin: () => Promise<void>): Queue<InboxItem> {
-  const { inbox } = bot.api;
-  return {
-    name: "inbox",
-    routes: inbox,
-    idOf: (item) => item.id,
-    claim: async (claim, signal) => (await inbox.claim(claim, signal)).items,
-    async handle(item, lease, holder): Promise<void> {
-      await mayBegin();
-      const inbound = item.payload as unknown as Inbound;
-      const job = {
-        ...bot,
-        lease,
-        writer: new Writer(bot, lease, { channel: inbound.channel, threadTs: inbound.threadTs }),
-      };
-      try {
-        await dispatch(job, inbound);
-      } catch (error) {
-        if (lease.signal.aborted) throw error;
-        await report(job, inbound, error, item.attempt_count >= MAX_ATTEMPTS);
-      }
-      await inbox.done(item.id, holder);
-    },
-  };
+export async function onInboxItem(bot: Bot, item: InboxItem, lease: Lease): Promise<void> {
+  const inbound = item.payload as unknown as Inbound;
+  const writer = new Writer(bot, lease, { channel: inbound.channel, threadTs: inbound.threadTs });
+  const job = { ...bot, lease, writer };
+  try {
+    await dispatch(job, inbound);
+  } catch (error) {
+    if (lease.signal.aborted) throw error;
+    await report(job, inbound, error, item.attempt_count >= MAX_ATTEMPTS);
+  }
 }
 
 async function dispatch(job: Job, inbound: Inbound): Promise<void> {

@@ -1,10 +1,10 @@
 import type { z } from "zod";
 import { truncateBytes } from "../../lib/text.ts";
 import type { requestPayload, requestReply } from "../../protocol/api/deliveries.ts";
+import { PermanentError } from "../../sdk/front-end/index.ts";
 import { joinFilled } from "../read/json.ts";
 import { readMessage } from "../read/message.ts";
 import { namesIn, speakerOf } from "../read/names.ts";
-import { PermanentError } from "../slack/errors.ts";
 import { messagesIn } from "../slack/history.ts";
 import type { SlackMessage } from "../slack/message.ts";
 import type { Job } from "../work/job.ts";

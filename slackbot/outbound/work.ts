@@ -1,13 +1,12 @@
 import type { ThreadEvent } from "../../protocol/api/events.ts";
+import { type Holder, LEASE_SECONDS, PermanentError } from "../../sdk/front-end/index.ts";
 import { closeGoal, closeTurn } from "../render/outcome.ts";
 import { renderSummary } from "../render/progress.ts";
-import { ignoreRefusal, isPermanent, PermanentError } from "../slack/errors.ts";
+import { ignoreRefusal, isPermanent } from "../slack/errors.ts";
 import { ifAbsent } from "../work/api-errors.ts";
 import type { Job } from "../work/job.ts";
-import { LEASE_SECONDS } from "../work/lease.ts";
 import { setAgentStatus } from "../work/status.ts";
 import { unfinishedTurns } from "../work/threads.ts";
-import type { Holder } from "../work/worker.ts";
 import { say, share } from "./answer.ts";
 import { LiveView, type WorkDelivery } from "./live-view.ts";
 

@@ -1,11 +1,11 @@
 import { App, type Receiver } from "@slack/bolt";
 import { ApiError } from "../../lib/errors.ts";
 import { cleanJson, errorMessage } from "../../lib/text.ts";
+import type { InboxWriter } from "../../sdk/front-end/index.ts";
 import type { Bot } from "../bot.ts";
 import { RELEASE_SHORTCUT } from "../manifest.ts";
 import { slackLogger } from "../slack/logger.ts";
 import { type Entry, fromClick, fromCommand, fromMessage, fromShortcut, fromStopEvent } from "./entries.ts";
-import type { InboxWriter } from "./inbox-writer.ts";
 
 const PAYLOAD_DEPTH = 32;
 
@@ -66,7 +66,7 @@ export class InboxReceiver implements Receiver {
     if (!entry) return;
     try {
       const payload = cleanJson({ ...entry.payload }, PAYLOAD_DEPTH);
-      await this.#writer.add({ item: { ...entry, payload }, since: performance.now() });
+      await this.#writer.add({ ...entry, payload });
     } catch (error) {
       const message = `The event could not be stored (${errorMessage(error)}).`;
       this.#bot.log.error({ id: entry.id }, message);

@@ -1,6 +1,7 @@
 import { SocketModeClient } from "@slack/socket-mode";
+import { Backoff } from "../../lib/retry.ts";
 import { errorMessage } from "../../lib/text.ts";
-import { backoffMs, pause, Wakeup } from "../../lib/timing.ts";
+import { Wakeup } from "../../lib/timing.ts";
 import type { Bot } from "../bot.ts";
 import { describeLoginFailure } from "../slack/errors.ts";
 import type { InboxReceiver } from "./receiver.ts";
@@ -19,7 +20,7 @@ const DAY_MS = 86_400_000;
  * Keeps a Socket Mode connection open. The client finds a silent connection by its pings, but reconnecting is done
  * here: the client's own ends in an unhandled rejection when the network is down.
  */
-export class SocketLink {
+export class SocketMode {
   /** Why it is not connected, while it is not. */
   problem: string | undefined = "Socket Mode has not connected yet.";
   readonly #appToken: string;
@@ -33,14 +34,15 @@ export class SocketLink {
   }
 
   async run(stopping: AbortSignal): Promise<void> {
-    for (let failures = 0; !stopping.aborted; failures++) {
+    const backoff = new Backoff({ firstMs: 100, maxMs: 15_000, signal: stopping });
+    while (!stopping.aborted) {
       const startedAt = Date.now();
       const problem = await this.#holdConnection(stopping);
       if (stopping.aborted) return;
       if (problem !== this.problem) this.#bot.log.warn(problem);
       this.problem = problem;
-      if (Date.now() - startedAt > STEADY_MS) failures = 0;
-      await pause(backoffMs(failures, 100, 15_000), stopping);
+      if (Date.now() - startedAt > STEADY_MS) backoff.reset();
+      await backoff.wait();
     }
   }
 

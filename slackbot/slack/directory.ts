@@ -1,5 +1,6 @@
 import { ExpiringCache } from "../../lib/expiring-cache.ts";
-import { ignoreRefusal, PermanentError } from "./errors.ts";
+import { PermanentError } from "../../sdk/front-end/index.ts";
+import { ignoreRefusal } from "./errors.ts";
 import { pages, type Slack } from "./web.ts";
 
 export interface Person {

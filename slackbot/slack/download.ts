@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { mimeType } from "../../protocol/api/content.ts";
 import { LIMITS } from "../../protocol/api/limits.ts";
-import { PermanentError } from "./errors.ts";
+import { PermanentError } from "../../sdk/front-end/index.ts";
 import type { Slack } from "./web.ts";
 
 export const slackFile = z.object({

@@ -1,10 +1,6 @@
 import { WebAPIPlatformError } from "@slack/web-api";
 import { errorMessage } from "../../lib/text.ts";
-
-/** A failure that trying again cannot mend. */
-export class PermanentError extends Error {
-  override readonly name: string = "PermanentError";
-}
+import { PermanentError } from "../../sdk/front-end/index.ts";
 
 export class ThreadGoneError extends PermanentError {
   override readonly name = "ThreadGoneError";

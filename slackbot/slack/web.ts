@@ -1,7 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { WebAPIRateLimitedError, WebClient, type WebClientOptions } from "@slack/web-api";
 import type { Logger } from "pino";
-import { backoffMs, pause } from "../../lib/timing.ts";
+import { Backoff } from "../../lib/retry.ts";
 import type { SlackbotSettings } from "../settings.ts";
 import { Budget, type Priority } from "./budget.ts";
 import { isPermanent } from "./errors.ts";
@@ -74,14 +74,15 @@ export class Slack {
   ): Promise<Reply> {
     const { priority = "normal", signal = this.#stopping, channel } = options;
     const budget = this.#budget(method, channel);
-    for (let failures = 0; ; ) {
+    const backoff = new Backoff({ firstMs: 200, maxMs: 2000, signal });
+    for (;;) {
       await budget.take(priority, signal);
       try {
         return await send(this.#web);
       } catch (error) {
         if (error instanceof WebAPIRateLimitedError) budget.close(Math.max(error.retryAfter, 0.1) * 1000);
-        else if (isPermanent(error) || UNSAFE_TO_REPEAT.has(method) || failures === RETRIES) throw error;
-        else await pause(backoffMs(failures++, 200, 2000), signal);
+        else if (isPermanent(error) || UNSAFE_TO_REPEAT.has(method) || backoff.waits === RETRIES) throw error;
+        else await backoff.wait();
       }
     }
   }

@@ -1,5 +1,6 @@
+import { PermanentError } from "../../sdk/front-end/index.ts";
 import { slackFile } from "../slack/download.ts";
-import { ignoreRefusal, PermanentError, slackCode } from "../slack/errors.ts";
+import { ignoreRefusal, slackCode } from "../slack/errors.ts";
 import type { Job } from "./job.ts";
 
 export interface Upload {

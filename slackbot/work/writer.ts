@@ -1,6 +1,6 @@
 import type { KnownBlock } from "@slack/types";
 import { truncateBytes } from "../../lib/text.ts";
-import { backoffMs, pause } from "../../lib/timing.ts";
+import { findPost, type Lease, postOnce } from "../../sdk/front-end/index.ts";
 import type { Bot } from "../bot.ts";
 import type { Rendered } from "../render/blocks.ts";
 import { ignoreRefusal, isPermanent, slackCode, ThreadGoneError } from "../slack/errors.ts";
@@ -8,13 +8,11 @@ import { messagesIn } from "../slack/history.ts";
 import { isOwn } from "../slack/identity.ts";
 import type { Place, SlackMessage } from "../slack/message.ts";
 import type { CallOptions } from "../slack/web.ts";
-import type { Lease } from "./lease.ts";
 
 const MARKER = "bobbin_message";
 /** Slack refuses an edit whose `text` is longer. */
 const TEXT_BYTES = 4000;
 const CLOCK_GAP_SECONDS = 600;
-const RETRIES = 2;
 const CONTENT_REFUSED = /block|msg_too_long|table|invalid_attachments/;
 
 /** The metadata on each message of ours. */
@@ -30,7 +28,6 @@ export interface PostOptions extends CallOptions {
 
 /** A function is called at the last moment, after any wait for the rate limit. */
 type Content = Rendered | (() => Rendered);
-type PostNote = { ts: string } | { triedAt: number };
 
 export function markerOf(message: SlackMessage): Partial<Marker> {
   return message.metadata?.event_type === MARKER ? message.metadata.event_payload : {};
@@ -49,26 +46,18 @@ export class Writer {
   }
 
   /** Posts the message called `name` unless it is there already, and returns its `ts`. */
-  async post(name: string, content: Content, options: PostOptions = {}): Promise<string> {
-    for (let failures = 0; ; failures++) {
-      try {
-        return (await this.posted(name)) ?? (await this.#send(name, content, options));
-      } catch (error) {
-        const signal = options.signal ?? this.#lease.signal;
-        if (isPermanent(error) || signal.aborted || failures === RETRIES) throw error;
-        // Also gives a post whose response was lost the time to show.
-        await pause(backoffMs(failures, 500, 2000), signal);
-      }
-    }
+  post(name: string, content: Content, options: PostOptions = {}): Promise<string> {
+    return postOnce(this.#lease, name, {
+      send: (id, beforeSend) => this.#send(id, beforeSend, content, options),
+      find: (id, sinceMs) => this.#findMarked(id, sinceMs),
+      isPermanent,
+      signal: options.signal,
+    });
   }
 
-  /** The `ts` of the message called `name`, if it was posted. Slack is searched when only an attempt is on record. */
-  async posted(name: string): Promise<string | undefined> {
-    const note = this.#lease.read<PostNote>(`post:${name}`);
-    if (!note || "ts" in note) return note?.ts;
-    const ts = await this.find(note.triedAt, (message) => markerOf(message).id === this.#markerId(name));
-    if (ts) await this.#lease.write(`post:${name}`, { ts });
-    return ts;
+  /** The `ts` of the message called `name`, if it was posted. */
+  posted(name: string): Promise<string | undefined> {
+    return findPost(this.#lease, name, (id, sinceMs) => this.#findMarked(id, sinceMs));
   }
 
   /** Looks for a message of ours written since `sinceMs`. */
@@ -107,14 +96,19 @@ export class Writer {
     );
   }
 
-  async #send(name: string, content: Content, { saidIn, ...options }: PostOptions): Promise<string> {
+  async #send(
+    id: string,
+    beforeSend: () => Promise<void>,
+    content: Content,
+    { saidIn, ...options }: PostOptions,
+  ): Promise<string> {
     const { channel, threadTs } = this.place;
-    const marker = { id: this.#markerId(name), ...(saidIn !== undefined && { said_in: saidIn }) } satisfies Marker;
+    const marker = { id, ...(saidIn !== undefined && { said_in: saidIn }) } satisfies Marker;
     const reply = await withPlainFallback(content, (body) =>
       this.#bot.slack.call(
         "chat.postMessage",
         async (web) => {
-          await this.#lease.write(`post:${name}`, { triedAt: Date.now() });
+          await beforeSend();
           const { text, blocks } = body();
           return web.chat.postMessage({
             channel,
@@ -131,7 +125,6 @@ export class Writer {
     const ts = reply.ts ?? "";
     // A reply to a deleted message succeeds, and lands in the channel.
     if (threadTs && reply.message && !reply.message.thread_ts) await this.#abandon(ts);
-    await this.#lease.write(`post:${name}`, { ts });
     return ts;
   }
 
@@ -145,8 +138,8 @@ export class Writer {
     throw new ThreadGoneError();
   }
 
-  #markerId(name: string): string {
-    return `${this.#lease.id}/${name}`;
+  #findMarked(id: string, sinceMs: number): Promise<string | undefined> {
+    return this.find(sinceMs, (message) => markerOf(message).id === id);
   }
 }
 

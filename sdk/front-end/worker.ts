@@ -1,9 +1,9 @@
 import { randomUUID } from "node:crypto";
-import type { Logger } from "pino";
+import { Backoff } from "../../lib/retry.ts";
 import { errorMessage } from "../../lib/text.ts";
-import { backoffMs, pause } from "../../lib/timing.ts";
+import { pause } from "../../lib/timing.ts";
 import type { BobbinClient } from "../../protocol/client.ts";
-import { describeError, isPermanent } from "../slack/errors.ts";
+import { cannotMend, type FrontEnd } from "./front-end.ts";
 import { LEASE_SECONDS, Lease } from "./lease.ts";
 
 interface Row {
@@ -12,12 +12,13 @@ interface Row {
   progress: Record<string, unknown>;
 }
 
+/** The fields that prove a lease to the API. */
 export interface Holder {
   consumer_id: string;
   lease_epoch: number;
 }
 
-export interface Claim {
+interface Claim {
   consumer_id: string;
   limit: number;
   lease_seconds: number;
@@ -25,11 +26,12 @@ export interface Claim {
 }
 
 /** Leased rows in the API: the inbox, or the deliveries. */
-export interface Queue<Item extends Row> {
+interface Queue<Item extends Row> {
   name: string;
-  routes: BobbinClient["inbox" | "deliveries"];
   idOf(item: Item): string;
   claim(claim: Claim, signal: AbortSignal): Promise<Item[]>;
+  heartbeat(...call: Parameters<BobbinClient["deliveries"]["heartbeat"]>): Promise<unknown>;
+  failed: BobbinClient["deliveries"]["failed"];
   /** Does the work and marks the row finished. */
   handle(item: Item, lease: Lease, holder: Holder): Promise<void>;
 }
@@ -38,13 +40,10 @@ const WAIT_SECONDS = 50;
 /** How long a stop waits for calls in flight. Whatever is left is taken over when its lease lapses. */
 const HAND_OVER_MS = 3000;
 
-/** Works on all claimed rows at once, so that one that is stuck holds up no other, until `stopping` aborts. */
-export async function runWorker<Item extends Row>(
-  queue: Queue<Item>,
-  log: Logger,
-  stopping: AbortSignal,
-): Promise<void> {
-  const consumer_id = `slackbot-${randomUUID()}`;
+/** Works on all claimed rows at once, so that one that is stuck holds up no other, until the front end stops. */
+export async function runWorker<Item extends Row>(frontEnd: FrontEnd, queue: Queue<Item>): Promise<void> {
+  const { log, signal: stopping } = frontEnd;
+  const consumer_id = `${frontEnd.platform}-${randomUUID()}`;
   const claim = { consumer_id, limit: 50, lease_seconds: LEASE_SECONDS, wait_seconds: WAIT_SECONDS };
   const held = new Map<string, { lease: Lease; finished: Promise<void> }>();
 
@@ -52,26 +51,28 @@ export async function runWorker<Item extends Row>(
     const id = queue.idOf(item);
     const holder = { consumer_id, lease_epoch: item.lease_epoch };
     const lease = new Lease(id, item.progress, (progress) =>
-      queue.routes.heartbeat(id, { ...holder, lease_seconds: LEASE_SECONDS, progress }),
+      queue.heartbeat(id, { ...holder, lease_seconds: LEASE_SECONDS, progress }),
     );
     // After an outage this process may claim a row that it is still working on.
     const earlier = held.get(id);
     earlier?.lease.end();
     const finished = (async (): Promise<void> => {
       await earlier?.finished;
-      await work(queue, item, lease, holder, log.child({ id, thread_key: item.thread_key }));
+      await work(frontEnd, queue, item, lease, holder);
       if (held.get(id)?.lease === lease) held.delete(id);
     })();
     held.set(id, { lease, finished });
   }
 
-  for (let failures = 0; !stopping.aborted; ) {
+  const backoff = new Backoff({ firstMs: 100, maxMs: 2000, signal: stopping });
+  while (!stopping.aborted) {
     try {
       for (const item of await withDeadline(stopping, (signal) => queue.claim(claim, signal))) take(item);
-      failures = 0;
+      backoff.reset();
     } catch (error) {
-      if (failures === 0 && !stopping.aborted) log.warn(`Cannot claim from the ${queue.name}: ${errorMessage(error)}`);
-      await pause(backoffMs(failures++, 100, 2000), stopping);
+      if (backoff.waits === 0 && !stopping.aborted)
+        log.warn({}, `Cannot claim from the ${queue.name}: ${errorMessage(error)}`);
+      await backoff.wait();
     }
   }
 
@@ -85,22 +86,24 @@ export async function runWorker<Item extends Row>(
 }
 
 async function work<Item extends Row>(
+  frontEnd: FrontEnd,
   queue: Queue<Item>,
   item: Item,
   lease: Lease,
   holder: Holder,
-  log: Logger,
 ): Promise<void> {
+  const { log, describeError = errorMessage } = frontEnd;
   try {
     await queue.handle(item, lease, holder);
   } catch (error) {
-    const outcome = lease.signal.aborted
+    const failure = lease.signal.aborted
       ? { retry_after_seconds: 0 }
-      : { error: describeError(error), non_retryable: isPermanent(error) };
+      : { error: describeError(error), non_retryable: cannotMend(error, frontEnd) };
     // If this fails too, the lease lapses and the row is claimed again.
-    const reply = await queue.routes.failed(lease.id, { ...holder, ...outcome }).catch(() => undefined);
-    if (reply?.status === "dead") log.error(`Gave up on a row of the ${queue.name}: ${outcome.error}`);
-    else if (outcome.error) log.warn(`A row of the ${queue.name} will be tried again: ${outcome.error}`);
+    const reply = await queue.failed(lease.id, { ...holder, ...failure }).catch(() => undefined);
+    const row = { id: lease.id, thread_key: item.thread_key };
+    if (reply?.status === "dead") log.error(row, `Gave up on a row of the ${queue.name}: ${failure.error}`);
+    else if (failure.error) log.warn(row, `A row of the ${queue.name} will be tried again: ${failure.error}`);
   } finally {
     lease.end();
   }

@@ -25,7 +25,7 @@ export class Lease {
     this.#notes = { ...notes };
     this.#heartbeat = heartbeat;
     this.#renewal = setInterval(() => this.#renew().catch(() => {}), RENEW_MS);
-    // Cut off from the API, it must assume that another process has taken over.
+    // If no renewal gets through for a whole lease, another process may have claimed the row.
     this.#expiry = setTimeout(() => this.end(), LEASE_SECONDS * 1000);
   }
 
