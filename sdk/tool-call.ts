@@ -7,7 +7,7 @@ export interface NewAttachment {
   data: string | Uint8Array;
   /** The default goes by the name's extension. */
   mimeType?: string;
-  /** Gives it to the thread's people, with the running turn's answer. */
+  /** Sends the file to the thread along with the running turn's answer. */
   share?: boolean;
 }
 

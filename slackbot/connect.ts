@@ -27,7 +27,7 @@ export interface Connection extends Intake {
 const IDENTITY_WAIT_MS = 1500;
 /** Slack gives up after 3 s. Failing sooner makes it send the event again at once. */
 const STORE_MS = 2500;
-/** Acks have a deadline and the work does not, so in a burst the work holds back for up to this long. */
+/** In a burst, handling an item waits up to this long while events are stored, because their acks have a deadline. */
 const ACKS_FIRST_MS = 1000;
 
 export function createConnection(settings: SlackbotSettings, apiOptions: ClientOptions, log: Logger): Connection {

@@ -35,7 +35,7 @@ export async function requesterOf(
   return { user_name: name, user_email: email };
 }
 
-/** Every id comes from the Slack message, so doing all this twice does nothing twice. */
+/** Safe to repeat: every idempotency id is made from the Slack message. */
 export async function ask(job: Job, request: Request): Promise<void> {
   const { api, lease } = job;
   const { threadKey: thread_key, message, user: user_id } = request;

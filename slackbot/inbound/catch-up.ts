@@ -43,7 +43,7 @@ export async function catchUp(job: Job, mention: Mention): Promise<Remark[]> {
     return [note(mention.message.ts, `The earlier messages of this thread could not be read (${slackCode(error)}).`)];
   }
 
-  // Newest first, so that the limits spend themselves on what matters most. The oldest always stays.
+  // Newest first, so that the limits cut older messages. The very oldest is always kept.
   const remarks: Remark[] = [];
   const room = { bytes: MAX_BYTES, files: FILES_PER_MESSAGE };
   const add = async (message: SlackMessage): Promise<void> => {

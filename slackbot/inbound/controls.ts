@@ -50,7 +50,7 @@ export async function releaseThread(job: Job, { channel, threadTs }: Thread, use
   return true;
 }
 
-/** For a command, a shortcut or a picker. A thread that they may not see is one that does not exist. */
+/** For a command, a shortcut or a picker. A thread that the person may not see is treated as missing. */
 export async function releaseFromOutside(job: Job, by: Listener, thread: Thread, replace = false): Promise<void> {
   const isMember = await job.directory.isMember(thread.channel, by.user);
   const link = threadLink(job.self.workspaceUrl, slackThreadKey(thread.channel, thread.threadTs), "that thread");

@@ -46,7 +46,7 @@ async function isForBot(job: Job, { message, user }: Said, threadKey: string): P
   return readCommand(text, job.settings)?.name !== "stop" || (await turnInHand(job, threadKey))?.user_id === user;
 }
 
-/** Nothing waits for it, and nothing is lost without it. */
+/** Only a courtesy, so it is not awaited and may fail. */
 function react({ slack, log }: Job, { channel, message }: Said): void {
   slack
     .call("reactions.add", (web) => web.reactions.add({ channel, timestamp: message.ts, name: "eyes" }))

@@ -15,7 +15,7 @@ const DOWNLOAD_TRIES = 3;
 export interface Content {
   text: string;
   parts: InputPart[];
-  /** A sentence for each file that the agent will not get. It is told, too. */
+  /** A sentence for each file that the agent will not get. The agent is told the same. */
   failures: string[];
 }
 
@@ -37,7 +37,7 @@ export async function toParts(job: Job, threadKey: string, reading: Reading, wit
   return { text, parts: text ? [{ type: "text", text }, ...files] : files, failures };
 }
 
-/** A file that cannot be had must not cost the person their turn. */
+/** The turn still runs if a file cannot be fetched. */
 async function fetchFile(job: Job, thread_key: string, file: SlackFile): Promise<Fetched> {
   const download = await downloadFile(job.slack, file).catch(async (error) => {
     const tries = (job.lease.read<number>(`tries:${file.id}`) ?? 0) + 1;

@@ -53,7 +53,7 @@ async function dispatch(job: Job, inbound: Inbound): Promise<void> {
   }
 }
 
-/** A refusal is shown and that is the end of it. Anything else is tried again, and shown only on the last try. */
+/** A refusal by the API is shown and not tried again. Anything else is tried again, and shown only on the last try. */
 async function report(job: Job, inbound: Inbound, error: unknown, isLastTry: boolean): Promise<void> {
   if (error instanceof ThreadGoneError) return;
   const tell = async (words: string): Promise<void> => {

@@ -1,6 +1,6 @@
 import { slackThreadKey } from "../../protocol/api/fields.ts";
 import { LIMITS } from "../../protocol/api/limits.ts";
-import { readThreadLink } from "../read/link.ts";
+import { readThreadLink } from "../read/command.ts";
 import { readMessage } from "../read/message.ts";
 import { namesIn } from "../read/names.ts";
 import { markdownMessage, plain } from "../render/blocks.ts";

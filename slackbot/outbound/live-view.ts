@@ -127,7 +127,7 @@ export class LiveView {
     return own < 0 ? 0 : turns.length - 1 - own;
   }
 
-  /** The answer may still get through when these do not, so only a deleted thread ends the delivery. */
+  /** Slack may refuse these updates and still take the answer, so only a deleted thread ends the delivery. */
   async #attempt(write: () => Promise<void>): Promise<"done" | "failed" | "refused"> {
     try {
       await write();

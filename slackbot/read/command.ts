@@ -1,4 +1,5 @@
 import type { SlackbotSettings } from "../settings.ts";
+import type { Place } from "../slack/message.ts";
 
 export type ThreadCommand =
   { name: "stop" | "release" | "status" | "help" | "show_goal" | "clear_goal" } | { name: "goal"; objective: string };
@@ -28,4 +29,11 @@ export function readCommand(text: string, settings: SlackbotSettings): ThreadCom
   if (name === "/status" && !rest) return { name: "status" };
   if ((name === "/help" || name === "help") && !rest) return { name: "help" };
   return undefined;
+}
+
+/** The thread that a message's link points into. A reply's link names its thread in the query. */
+export function readThreadLink(text: string): Required<Place> | undefined {
+  const [, channel, seconds, fraction] = /\/archives\/([CGD][A-Z0-9]+)\/p(\d{10})(\d{6})\b/.exec(text) ?? [];
+  if (!channel) return undefined;
+  return { channel, threadTs: /thread_ts=(\d{10}\.\d{6})/.exec(text)?.[1] ?? `${seconds}.${fraction}` };
 }

@@ -56,7 +56,7 @@ function mayBeHeard({ self, settings }: Bot, message: SlackMessage): boolean {
   );
 }
 
-/** It waits in no thread's queue, so that Stop works even while a message is being retried. */
+/** An item with a thread key of its own, so that Stop works even while a message is being retried. */
 function alone(id: string, payload: Inbound): Entry {
   return { id: `slack:${id}`, thread_key: `slack-${id}`, position: "0", payload };
 }

@@ -1,3 +1,5 @@
+import { createHmac, timingSafeEqual } from "node:crypto";
+import type { IncomingHttpHeaders } from "node:http";
 import type { HttpBindings } from "@hono/node-server";
 import { RESPONSE_ALREADY_SENT } from "@hono/node-server/utils/response";
 import { Hono } from "hono";
@@ -7,7 +9,8 @@ import { ApiError } from "../../lib/errors.ts";
 import { readBody } from "../../lib/read-body.ts";
 import { errorMessage } from "../../lib/text.ts";
 import { jsonObject } from "../../protocol/api/fields.ts";
-import { signatureFault } from "./signature.ts";
+
+const CLOCK_GAP_SECONDS = 300;
 
 export interface Intake {
   /** Resolves once the request is stored or found to be of no interest, with the body of the ack. */
@@ -71,4 +74,20 @@ function parseObject(json: string): Record<string, unknown> {
   } catch {
     throw new ApiError(400, "INVALID_JSON", "The body must be a JSON object.");
   }
+}
+
+/** Why a request is not Slack's, if it is not. */
+function signatureFault(secret: string, headers: IncomingHttpHeaders, body: Uint8Array): string | undefined {
+  const timestamp = String(headers["x-slack-request-timestamp"]);
+  const signature = headers["x-slack-signature"]?.toString();
+  if (!signature || !/^\d{1,12}$/.test(timestamp)) return "The request has no Slack signature and timestamp.";
+  if (Math.abs(Date.now() / 1000 - Number(timestamp)) > CLOCK_GAP_SECONDS) {
+    return "The request's timestamp is more than 5 minutes from this machine's clock.";
+  }
+  const expected = Buffer.from(
+    `v0=${createHmac("sha256", secret).update(`v0:${timestamp}:`).update(body).digest("hex")}`,
+  );
+  const given = Buffer.from(signature);
+  if (given.length === expected.length && timingSafeEqual(given, expected)) return undefined;
+  return "The signature does not match SLACK_SIGNING_SECRET.";
 }

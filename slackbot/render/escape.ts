@@ -64,7 +64,7 @@ export function rewrite(markdown: string, words: (text: string) => string, code:
   return written + words(markdown.slice(from));
 }
 
-/** For a markdown block. Should Slack differ with us on where code ends, both forms are safe. */
+/** For a markdown block. Code and prose are each escaped so that they notify nobody, even if Slack takes one for the other. */
 export function defuseProse(markdown: string, mentions: Mentions): string {
   return rewrite(mendLinks(markdown), (words) => defuseWords(words, mentions), defuseCode);
 }

@@ -6,7 +6,7 @@ import { toUnits, type Unit } from "./units.ts";
 /** Slack allows 12,000 characters, but has been seen to refuse a message of under 11,000 bytes. */
 export const PART_BYTES = 10_000;
 
-/** Markdown as the texts of markdown blocks, one for each message, none of which notifies anyone unbidden. */
+/** Markdown as the texts of markdown blocks, one for each message, which notify only the people who may be mentioned. */
 export function splitMarkdown(markdown: string, mentions: Mentions = {}, maxBytes = PART_BYTES): string[] {
   // A unit leaves room for the sentence or heading that introduces it.
   const units = toUnits(cleanText(markdown).replace(/\r\n?/g, "\n"), {

@@ -1,4 +1,4 @@
-/** `urgent` is what a person waits for, such as an answer. `background` is progress, which a later edit makes good. */
+/** `urgent` is what a person waits for, such as an answer. `background` is progress, which can wait because a later edit replaces it. */
 export type Priority = "urgent" | "normal" | "background";
 
 const ORDER: Priority[] = ["urgent", "normal", "background"];

@@ -64,7 +64,7 @@ export class Directory {
     });
   }
 
-  /** Never cached: someone who has left a channel loses it at once. Undefined if Slack refuses to say. */
+  /** Never cached: someone who has left a channel loses access at once. Undefined if Slack refuses to say. */
   async isMember(channel: string, user: string): Promise<boolean | undefined> {
     try {
       for await (const page of pages((cursor) =>

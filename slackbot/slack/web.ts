@@ -34,7 +34,7 @@ const RETRIES = 2;
 
 export interface CallOptions {
   priority?: Priority;
-  /** Gives up waiting for a turn. A call already made is left to finish. */
+  /** Ends the wait for the rate limit. A call already made is left to finish. */
   signal?: AbortSignal;
   /** For a post. */
   channel?: string;

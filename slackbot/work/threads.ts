@@ -4,7 +4,7 @@ import { LIMITS } from "../../protocol/api/limits.ts";
 import type { Bot } from "../bot.ts";
 import { ifAbsent } from "./api-errors.ts";
 
-// What the API knows of a thread. One that it has never heard of is not an error here.
+// Reads a thread's state from the API. An unknown thread is not an error here.
 
 export function threadOf({ api }: Bot, threadKey: string): Promise<ThreadStatus | undefined> {
   return api.status(threadKey).catch(ifAbsent);

@@ -14,7 +14,7 @@ interface Attempt {
   triedAt: number;
 }
 
-/** Slack does not document its word for a second completion. Any other refusal is about the file, and must be told. */
+/** Slack does not document its error code for completing an upload twice. Any other refusal is reported. */
 const NO_LONGER_OPEN = /^(file_(not_found|deleted|update_failed)|\w*already\w*)$/;
 
 /** Shares a file exactly once. A file cannot carry a marker, so the id that Slack gave it serves as one. */

@@ -10,7 +10,7 @@ export interface Listener extends Place {
 }
 
 /**
- * Says something that only one person sees. With `replace`, it takes the place of the one whose button they pressed.
+ * Says something that only one person sees. With `replace`, it replaces the message whose button they pressed.
  * It must hold no markdown block, which Slack's webhook addresses answer with a 500.
  */
 export async function whisper({ slack }: Bot, to: Listener, message: Rendered, replace = false): Promise<void> {

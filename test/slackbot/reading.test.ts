@@ -1,8 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { readCommand, withoutAddress } from "../../slackbot/read/command.ts";
+import { readCommand, readThreadLink, withoutAddress } from "../../slackbot/read/command.ts";
 import { takeFlags } from "../../slackbot/read/flags.ts";
-import { readThreadLink } from "../../slackbot/read/link.ts";
 import { readMessage } from "../../slackbot/read/message.ts";
 import { escapeMrkdwn } from "../../slackbot/render/escape.ts";
 import { readSlackbotSettings } from "../../slackbot/settings.ts";
