@@ -148,7 +148,13 @@ describe("an approval", () => {
     const thread = await slack.mention("hello");
     await world.settled(thread);
     const gate = new Gate(api.core, [], 60);
-    const asker = { threadKey: keyOf(thread), requester: "workflow:triage", turnId: null, attempt: null };
+    const asker = {
+      threadKey: keyOf(thread),
+      requester: "workflow:triage",
+      turnId: null,
+      attempt: null,
+      origin: { channel: thread.channel, thread: thread.ts },
+    };
     const call = { method: "TOOL", host: "issues", path: "comment", isWrite: true };
     const ask = { fingerprint: "1", path: "comment", preview: "{}" };
     const passes = ["a", "b"].map((requestId) =>
