@@ -1,9 +1,12 @@
 import type { z } from "zod";
+import { ApiError } from "../../lib/errors.ts";
 import type * as schemas from "../../protocol/api/conversations.ts";
+import type { Origin } from "../../protocol/api/origin.ts";
 import type { Database } from "../base/db/database.ts";
 import { newId } from "../base/db/ids.ts";
 import { findGoal } from "./goals/rows.ts";
 import { startGoal } from "./goals/start.ts";
+import { withPersona } from "./origin.ts";
 import type { AgentChoice, AgentChooser } from "./threads/agent-choice.ts";
 import { describeAssignment, requireGeneration } from "./threads/assignments.ts";
 import { once } from "./threads/idempotency.ts";
@@ -35,8 +38,8 @@ export class Conversations {
     this.#uses = uses;
   }
 
-  async spawn(request: Of<typeof schemas.spawnRequest>): Promise<Of<typeof schemas.spawnReply>> {
-    const plan = await this.#plan(request, request.thread_key);
+  async spawn(request: Of<typeof schemas.spawnRequest>, origin: Origin): Promise<Of<typeof schemas.spawnReply>> {
+    const plan = await this.#plan(request, request.thread_key, origin);
     return withThread(this.#db, request.thread_key, (thread) =>
       once(thread, { field: "spawn_id", id: request.spawn_id, payload: request }, async () =>
         describeAssignment(await spawn(thread, plan, request)),
@@ -44,7 +47,7 @@ export class Conversations {
     );
   }
 
-  message(request: Of<typeof schemas.messageRequest>): Promise<Of<typeof schemas.messageReply>> {
+  message(request: Of<typeof schemas.messageRequest>, vouched: boolean): Promise<Of<typeof schemas.messageReply>> {
     const id = request.message_id ?? newId("msg");
     return withThread(this.#db, request.thread_key, (thread) =>
       once(thread, { field: "message_id", id, payload: request }, async () => {
@@ -57,6 +60,7 @@ export class Conversations {
           userId: request.user_id,
           metadata: request.metadata,
           generation,
+          vouched,
         });
         const attachment_ids = parts.flatMap((part) => (part.type === "attachment_ref" ? part.attachment_id : []));
         return { message_id: id, attachment_ids };
@@ -64,31 +68,29 @@ export class Conversations {
     );
   }
 
-  /** `requester` is whose secrets and budget apply; see `requesterOf`. */
-  async execute(
-    request: Of<typeof schemas.executeRequest>,
-    requester: string,
-  ): Promise<Of<typeof schemas.executeReply>> {
-    const agentToUse = request.assignment_generation ?? (await this.#plan(request, request.thread_key));
+  async execute(request: Of<typeof schemas.executeRequest>, given: Origin): Promise<Of<typeof schemas.executeReply>> {
+    const origin = await this.bind(given);
+    const agentToUse = request.assignment_generation ?? (await this.#plan(request, request.thread_key, origin));
     return withThread(this.#db, request.thread_key, (thread) =>
       once(thread, { field: "execute_id", id: request.execute_id, payload: request }, async () => {
         const assignment =
           typeof agentToUse === "number"
             ? await requireGeneration(thread, agentToUse)
             : await spawn(thread, agentToUse);
-        return execute(thread, assignment, request, requester);
+        return execute(thread, assignment, request, origin);
       }),
     );
   }
 
-  async setGoal(key: string, request: Of<typeof schemas.goalRequest>, requester: string): Promise<schemas.Goal> {
-    const plan = await this.#plan({}, key);
+  async setGoal(key: string, request: Of<typeof schemas.goalRequest>, given: Origin): Promise<schemas.Goal> {
+    const origin = await this.bind(given);
+    const plan = await this.#plan({}, key, origin);
     return withThread(this.#db, key, async (thread) => {
       const { id } = await once(
         thread,
         { field: "request_id", id: request.request_id, payload: request },
         async () => ({
-          id: await startGoal(thread, await spawn(thread, plan), request, requester),
+          id: await startGoal(thread, await spawn(thread, plan), request, origin),
         }),
       );
       return findGoal(thread.tx, key, id);
@@ -112,8 +114,25 @@ export class Conversations {
     );
   }
 
-  async #plan(given: schemas.Selectors, key: string): Promise<SpawnPlan> {
-    const choice = await this.#uses.chooser.choose(given, key);
-    return { given, choice, fingerprint: await this.#uses.pool.fingerprintOf(choice) };
+  /** People may choose another persona than their channel's. Work that nobody vouches for stays under it. */
+  async bind(origin: Origin): Promise<Origin> {
+    if (origin.vouched || origin.channel === null) return origin;
+    return withPersona(origin, await this.#uses.chooser.personaOf(origin.channel));
+  }
+
+  async #plan(given: schemas.Selectors, key: string, origin: Origin): Promise<SpawnPlan> {
+    const { chooser, pool } = this.#uses;
+    if (given.agents_md_override && !origin.vouched && origin.channel !== null) {
+      const why =
+        "People's turns in this thread would run under it, so it needs a key with the scope frontend or admin.";
+      throw new ApiError(403, "FORBIDDEN", `agents_md_override: ${why}`);
+    }
+    // A workflow's own thread takes the persona of the work that started it, but not that channel's repository.
+    const isAway = key.startsWith("workflow:");
+    const inherited =
+      isAway && (origin.personas.at(-1) ?? (origin.channel && (await chooser.personaOf(origin.channel))));
+    const selectors = inherited ? { ...given, persona_id: given.persona_id ?? inherited } : given;
+    const choice = await chooser.choose(selectors, key, isAway ? null : origin.channel);
+    return { given, choice, origin, fingerprint: await pool.fingerprintOf(choice) };
   }
 }

@@ -9,7 +9,7 @@ const COLUMNS = sql`id, at, thread_key, execution_id, requester, tool, method, h
   dropped_headers, duration_ms`;
 
 export async function storeAudit(
-  { db, log }: Core,
+  { db, log }: Pick<Core, "db" | "log">,
   sandboxId: string,
   records: AuditRecord[],
   lost: number,

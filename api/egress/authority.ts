@@ -39,7 +39,10 @@ export class Authority {
   }
 }
 
-export async function openAuthority({ db, dataDir, installId }: Core, given: string | undefined): Promise<Authority> {
+export async function openAuthority(
+  { db, dataDir, installId }: Pick<Core, "db" | "dataDir" | "installId">,
+  given: string | undefined,
+): Promise<Authority> {
   const make = async (): Promise<string> => (await import("./certificates.ts")).makeAuthority(installId);
   const authority = new Authority(given ?? (await ensureKeyFile(dataDir, "ca.pem", make)));
   await checkFingerprint(db, "CA", "BOBBIN_CA", authority.caPem);

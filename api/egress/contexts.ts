@@ -1,4 +1,5 @@
 import { ApiError } from "../../lib/errors.ts";
+import type { Origin } from "../../protocol/api/origin.ts";
 import type { EgressPolicy, Grant, ProxyContext } from "../../protocol/proxy/link.ts";
 import { isModelCredential } from "../../protocol/secrets/built-in.ts";
 import type { ToolCallClaims } from "../base/auth/tokens.ts";
@@ -15,14 +16,14 @@ export type LoadTool = (name: string) => Promise<unknown>;
 
 /** Reads what each proxy may know, as the database has it now. */
 export class Contexts {
-  readonly #core: Core;
+  readonly #core: Pick<Core, "db" | "tokens">;
   readonly #vault: Vault;
   readonly #authority: Authority;
   readonly #loadTool: LoadTool;
   readonly #policy: EgressPolicy;
 
   constructor(
-    core: Core,
+    core: Pick<Core, "db" | "tokens">,
     { vault, authority, loadTool }: { vault: Vault; authority: Authority; loadTool: LoadTool },
     policy: EgressPolicy,
   ) {
@@ -50,11 +51,15 @@ export class Contexts {
   }
 
   /** The tool's own secrets, in the scopes of the thread and the person that called it. */
-  async ofCall({ tool, threadKey, requester, turnId }: ToolCallClaims, wanted: Wanted): Promise<Grant> {
+  async ofCall({ tool, threadKey, requester, turnId, origin = null }: ToolCallClaims, wanted: Wanted): Promise<Grant> {
     const turn = await this.#core.db.first<{ runtime_id: string | null; is_over: boolean }>(sql`
       select runtime_id, completed_at is not null as is_over from executions where id = ${turnId}`);
     if (turn?.is_over) throw new ApiError(403, "TURN_CHANGED", "The turn that made this tool call has ended.");
-    const scope = { ...scopeFor(turn?.runtime_id ?? null, threadKey, requester), isBetweenTurns: requester === null };
+    const scope = {
+      ...scopeFor(turn?.runtime_id ?? null, threadKey, origin),
+      requester,
+      isBetweenTurns: requester === null,
+    };
     await this.#loadTool(tool);
     const secrets = await this.#vault.resolve(scope, { tool, ...wanted });
     return { thread_key: threadKey, execution_id: turnId, requester, tool, ...secrets };
@@ -69,7 +74,11 @@ export class Contexts {
       if (role === "agent") return undefined;
     }
     const claims = this.#core.tokens.verify(token ?? "");
-    if (claims?.kind === "tool_call" && claims.sandboxId === sandboxId) return claims;
+    if (claims?.kind === "tool_call" && claims.sandboxId === sandboxId) {
+      if (claims.origin !== undefined) return claims;
+      const released = sql`select released_origin(${claims.threadKey}, ${claims.requester ?? "key:"}) as origin`;
+      return { ...claims, ...(await this.#core.db.one<{ origin: Origin }>(released)) };
+    }
     throw new ApiError(403, "NO_TOOL_CALL", "The tool call's token is not valid or has expired.");
   }
 }

@@ -4,6 +4,7 @@ import { byteLength } from "../../lib/text.ts";
 import { Wakeup } from "../../lib/timing.ts";
 import type { GateRequest } from "../../protocol/api/egress.ts";
 import type { OutsideWrite } from "../../protocol/api/events.ts";
+import type { Origin } from "../../protocol/api/origin.ts";
 import { previewOf } from "../../protocol/proxy/preview.ts";
 import { denialMessage } from "../../protocol/proxy/rules.ts";
 import type { Core } from "../base/core.ts";
@@ -21,6 +22,7 @@ export interface Asker {
   requester: string | null;
   turnId: string | null;
   attempt: number | null;
+  origin?: Origin | null;
   /** Given for all that an agent asks. The write counts against that sandbox's latest turn when it leaves. */
   agentSandboxId?: string;
 }
@@ -37,11 +39,11 @@ export interface Passage extends OutsideWrite {
 
 /** What may change something outside is recorded here before it leaves, and held if a rule says to ask. */
 export class Gate {
-  readonly #core: Core;
+  readonly #core: Pick<Core, "db" | "bus">;
   readonly #rules: ActionRule[];
   readonly #approvalSeconds: number;
 
-  constructor(core: Core, rules: ActionRule[], approvalSeconds: number) {
+  constructor(core: Pick<Core, "db" | "bus">, rules: ActionRule[], approvalSeconds: number) {
     this.#core = core;
     this.#rules = rules;
     this.#approvalSeconds = approvalSeconds;
@@ -99,6 +101,7 @@ export class Gate {
       thread_key: threadKey,
       execution_id: turnId,
       requester,
+      origin: asker.origin ?? null,
       approvers: ask.approvers ?? (requester ? [requester] : []),
       fingerprint: payloadHash([threadKey, requester, method, host, passage.path, ask.fingerprint, ask.approvers]),
     };

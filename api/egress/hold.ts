@@ -1,6 +1,7 @@
 import { ApiError } from "../../lib/errors.ts";
 import type { Approval } from "../../protocol/api/egress.ts";
-import { parseSlackThreadKey } from "../../protocol/api/fields.ts";
+import type { Origin } from "../../protocol/api/origin.ts";
+import { targetOf } from "../../protocol/api/origin.ts";
 import { PROXY_LIMITS } from "../../protocol/proxy/link.ts";
 import { newId } from "../base/db/ids.ts";
 import { seconds, sql } from "../base/db/sql.ts";
@@ -14,6 +15,7 @@ export interface Held
   requestId: string;
   fingerprint: string;
   approvers: string[];
+  origin: Origin | null;
 }
 
 type Candidate = Pick<Approval, "id" | "status" | "decided_by">;
@@ -71,18 +73,21 @@ async function open(lock: ApprovalLock, held: Held, lifetimeSeconds: number): Pr
       ${[held.requestId]}, now() + ${seconds(lifetimeSeconds)}
     ) returning fingerprint, ${APPROVAL_COLUMNS}`);
   await announce(lock, row);
-  if (!row.execution_id) await tellSlack(lock, row);
+  if (!row.execution_id) await tellOrigin(lock, row, held.origin);
   return row;
 }
 
-/** Slack shows an approval as part of a turn. One that has no turn would wait unseen. */
-async function tellSlack({ tx }: ApprovalLock, { id, thread_key, method, host, path }: Approval): Promise<void> {
-  const thread = parseSlackThreadKey(thread_key ?? "");
-  if (!thread) return;
+/** A front end shows an approval as part of a turn. One that has no turn would wait unseen. */
+async function tellOrigin(
+  { tx }: ApprovalLock,
+  { id, method, host, path }: Approval,
+  origin: Origin | null,
+): Promise<void> {
+  if (!origin?.channel) return;
   const request = `${method} ${host}${path.startsWith("/") ? "" : " "}${path}`.replaceAll("`", "'");
   const text =
     `✋ **Waiting for approval:** \`${request}\`\n\n` +
     `It is not part of a turn, so decide it on the console's Approvals page, or with \`POST /agent/approvals/${id}\`.`;
-  const target = { platform: "slack", channel: thread.channel, thread_ts: thread.threadTs };
+  const target = targetOf(origin.channel, origin.thread);
   await enqueuePost(tx, { id: `post-${id}`, target, text });
 }

@@ -55,12 +55,19 @@ export function proxyRoutes(router: Router, core: Core, { authority, contexts, l
     async ({ caller, body, signal }) => {
       const sandboxId = sandboxOf(caller);
       const call = await contexts.callOf(sandboxId, body.call_token);
-      const { threadKey } = call ?? (await scopeOfSandbox(core.db, sandboxId));
+      const { threadKey, origin } = call ?? (await scopeOfSandbox(core.db, sandboxId));
       if (!call && threadKey === null)
         throw new ApiError(403, "NO_THREAD", "This sandbox serves no thread yet, so it may only read.");
       const asker: Asker = call
         ? call
-        : { threadKey, requester: body.requester, turnId: body.execution_id, attempt: null, agentSandboxId: sandboxId };
+        : {
+            threadKey,
+            origin,
+            requester: body.requester,
+            turnId: body.execution_id,
+            attempt: null,
+            agentSandboxId: sandboxId,
+          };
       const { request_id: requestId, is_write: isWrite, method, host, path, ask } = body;
       const isAllowed = await gate.pass(asker, { requestId, isWrite, method, host, path, ask }, signal);
       // The turn may have changed during the wait, and the proxy must know that before it adds any secret.

@@ -6,7 +6,7 @@ import { listApprovals } from "./approval-rows.ts";
 import { searchAudit } from "./audit.ts";
 import { decide } from "./decisions.ts";
 
-export function egressRoutes(router: Router, { db, log }: Core): void {
+export function egressRoutes(router: Router, { db, log }: Pick<Core, "db" | "log">): void {
   router.json(
     "GET /agent/approvals",
     {

@@ -35,7 +35,7 @@ export class WarmPool {
 
   async tend(): Promise<void> {
     const { db, settings } = this.#core;
-    const choice = await this.#chooser.choose({ harness: settings.BOBBIN_WARM_POOL_HARNESS }, null);
+    const choice = await this.#chooser.choose({ harness: settings.BOBBIN_WARM_POOL_HARNESS });
     const fingerprint = await this.fingerprintOf(choice);
     // Evict warm sandboxes with other fingerprints only when ours has just changed. Otherwise two releases running side
     // by side would evict each other's for ever.

@@ -12,7 +12,7 @@ export const RELOAD_TOPIC = "reload-tools";
 const LISTING_PATIENCE_MS = 2000;
 const RELOAD_PATIENCE_MS = 2 * TOOL_LIMITS.loadSeconds * 1000;
 
-export function adminRoutes(router: Router, { db }: Core, catalog: Catalog, vault: Vault): void {
+export function adminRoutes(router: Router, { db }: Pick<Core, "db">, catalog: Catalog, vault: Vault): void {
   async function report({ name, module, tool, error }: Entry): Promise<ToolReport> {
     const missing = tool ? (await vault.toolView(name, scopeFor(null, null, null))).missing : [];
     const statusIfLoaded = missing.length > 0 ? "missing_secrets" : "ready";

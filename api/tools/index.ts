@@ -13,7 +13,7 @@ import { hostRoutes } from "./hosts/routes.ts";
 import { toolRoutes } from "./routes.ts";
 import { toolSettings } from "./settings.ts";
 import { Toolbox } from "./toolbox.ts";
-import { scopeOutsideTurns } from "./users.ts";
+import { workflowUser } from "./users.ts";
 
 export type Tools = Subject & ToolCaller;
 
@@ -47,7 +47,7 @@ export async function createTools(
       stopListening?.();
       return catalog.stop();
     },
-    admit: ({ threadKey, requester, ...request }) =>
-      toolbox.admit({ scope: scopeOutsideTurns(threadKey, requester), forbids: () => undefined }, request),
+    admit: async ({ threadKey, tool, method, args, signal, ...origin }) =>
+      toolbox.admit(await workflowUser(overlays, threadKey, origin), { tool, method, args, signal }),
   };
 }

@@ -8,7 +8,12 @@ import type { Overlays } from "../overlays/overlays.ts";
 import type { Toolbox } from "./toolbox.ts";
 import { userOf } from "./users.ts";
 
-export function toolRoutes(router: Router, { db, log }: Core, toolbox: Toolbox, overlays: Overlays): void {
+export function toolRoutes(
+  router: Router,
+  { db, log }: Pick<Core, "db" | "log">,
+  toolbox: Toolbox,
+  overlays: Overlays,
+): void {
   router.json(
     "GET /tools",
     { summary: "List the tools that the caller can use", query: toolQuery, reply: toolsReply },

@@ -18,12 +18,12 @@ interface CallRequest extends Pick<ToolCall, "args" | "signal" | "onLog"> {
 
 /** The one way to the tools, for HTTP, MCP and workflows alike: who may see and call what, and the gate. */
 export class Toolbox {
-  readonly #core: Core;
+  readonly #core: Pick<Core, "db" | "log">;
   readonly #catalog: Catalog;
   readonly #vault: Vault;
   readonly #egress: Egress;
 
-  constructor(core: Core, catalog: Catalog, { vault, egress }: { vault: Vault; egress: Egress }) {
+  constructor(core: Pick<Core, "db" | "log">, catalog: Catalog, { vault, egress }: { vault: Vault; egress: Egress }) {
     this.#core = core;
     this.#catalog = catalog;
     this.#vault = vault;

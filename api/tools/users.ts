@@ -1,7 +1,8 @@
 import { ApiError } from "../../lib/errors.ts";
-import { type Caller, hasScope, mayActForPeople, requesterOf } from "../base/auth/callers.ts";
+import type { Origin } from "../../protocol/api/origin.ts";
+import { type Caller, hasScope, mayActForPeople } from "../base/auth/callers.ts";
 import type { Queries } from "../base/db/database.ts";
-import { sql } from "../base/db/sql.ts";
+import { originOf, withPersona } from "../conversations/origin.ts";
 import { type SandboxScope, scopeFor, scopeOfSandbox } from "../conversations/sandboxes/scope.ts";
 import type { Overlays } from "../overlays/overlays.ts";
 
@@ -15,8 +16,12 @@ export interface ToolUser {
 }
 
 /** For a call that belongs to no turn. */
-export function scopeOutsideTurns(threadKey: string | null, requester: string | null): SandboxScope {
-  return { ...scopeFor(null, threadKey, requester), turnId: null, attempt: null };
+function scopeOutsideTurns(threadKey: string | null, origin: Origin): SandboxScope {
+  return { ...scopeFor(null, threadKey, origin), turnId: null, attempt: null, origin };
+}
+
+export async function workflowUser(overlays: Overlays, threadKey: string | null, origin: Origin): Promise<ToolUser> {
+  return { scope: scopeOutsideTurns(threadKey, origin), forbids: await limitsOf(overlays, origin.personas) };
 }
 
 export async function userOf(
@@ -30,7 +35,7 @@ export async function userOf(
   }
   if (caller.kind === "agent") return agentUser(db, overlays, caller.sandboxId);
   return {
-    scope: scopeOutsideTurns(thread_key ?? null, requesterOf(caller, user_id)),
+    scope: scopeOutsideTurns(thread_key ?? null, originOf(caller, thread_key ?? null, { user_id })),
     forbids: (tool) =>
       hasScope(caller, "admin") || hasScope(caller, `tools:${tool}`)
         ? undefined
@@ -39,16 +44,19 @@ export async function userOf(
 }
 
 async function agentUser(db: Queries, overlays: Overlays, agentSandboxId: string): Promise<ToolUser> {
-  const scope = await scopeOfSandbox(db, agentSandboxId);
-  const assignment = await db.first<{ persona_id: string | null }>(sql`
-    select persona_id from runtimes join assignments using (thread_key, generation) where runtimes.id = ${agentSandboxId}`);
-  const id = assignment?.persona_id;
-  if (!id) return { scope, agentSandboxId, forbids: () => undefined };
-  const persona = (await overlays.current()).personas.get(id);
-  const forbids = (tool: string): string | undefined => {
+  const { persona, ...scope } = await scopeOfSandbox(db, agentSandboxId);
+  const origin = scope.origin && withPersona(scope.origin, persona);
+  return { scope: { ...scope, origin }, agentSandboxId, forbids: await limitsOf(overlays, origin?.personas ?? []) };
+}
+
+async function limitsOf(overlays: Overlays, personaIds: string[]): Promise<ToolUser["forbids"]> {
+  if (personaIds.length === 0) return () => undefined;
+  const { personas } = await overlays.current();
+  const whyNot = (id: string, tool: string): string | undefined => {
+    const persona = personas.get(id);
     if (!persona) return `This thread's persona, ${id}, has been removed, so it may use no tool.`;
     if (!persona.tools || persona.tools.includes(tool)) return undefined;
     return `The persona ${id} may not use ${tool}. Its tools are: ${persona.tools.join(", ") || "none"}.`;
   };
-  return { scope, agentSandboxId, forbids };
+  return (tool) => personaIds.map((id) => whyNot(id, tool)).find(Boolean);
 }

@@ -19,8 +19,10 @@ export async function prepareRun(workflow: Workflow, input: string): Promise<New
   return newRun(workflow, input);
 }
 
-export function lineageUnder({ depth, thread_key, owner, payer }: Lineage): Lineage {
+/** A child of a person's schedule is still that person's. Any other acts as itself. */
+export function lineageUnder({ depth, thread_key, owner, payer, origin: above }: Lineage, name: string): Lineage {
   const { childDepth } = WORKFLOW_LIMITS;
-  if (depth < childDepth) return { depth: depth + 1, thread_key, owner, payer };
+  const origin = owner === null ? { ...above, requester: `workflow:${name}` } : above;
+  if (depth < childDepth) return { depth: depth + 1, thread_key, owner, payer, origin };
   throw new ApiError(422, "INVALID_REQUEST", `Child workflows may be nested only ${childDepth} deep.`);
 }

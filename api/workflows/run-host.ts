@@ -45,10 +45,6 @@ export class RunHost implements Host {
     this.#signal = signal;
   }
 
-  get #requester(): string {
-    return this.#run.owner ?? `workflow:${this.#run.workflow_name}`;
-  }
-
   async record(checkpoint: Checkpoint): Promise<void> {
     await this.patiently(() => this.#services.writer.write(this.#run, checkpoint));
     this.hasProgressed ||= checkpoint.status !== "started";
@@ -61,7 +57,7 @@ export class RunHost implements Host {
 
   async startWorkflow(key: string, name: string, input: string): Promise<string> {
     const { db, catalog } = this.#services;
-    const lineage = lineageUnder(this.#run);
+    const lineage = lineageUnder(this.#run, name);
     const prepared = await prepareRun(await catalog.require(name), input);
     const child = { ...prepared, ...lineage, id: `wfr-${key.slice(0, 20)}`, parent_run_id: this.#run.id };
     await this.patiently(() =>
@@ -75,14 +71,14 @@ export class RunHost implements Host {
   }
 
   startTurn(key: string, prompt: string, options: AgentTurnOptions): Promise<StartedTurn> {
-    return this.patiently(() => this.#services.turns.start(this.#run, this.#requester, key, prompt, options));
+    return this.patiently(() => this.#services.turns.start(this.#run, key, prompt, options));
   }
 
   async admitCall(request: ToolRequest): Promise<{ callId: number; isReadOnly: boolean }> {
     const { db, tools } = this.#services;
     const stopper = new AbortController();
     const signal = AbortSignal.any([this.#signal, stopper.signal]);
-    const call = { ...request, threadKey: this.#run.thread_key, requester: this.#requester, signal };
+    const call = { ...this.#run.origin, ...request, threadKey: this.#run.thread_key, signal };
     await this.patiently(() => requireLease(db, this.#run));
     const { isReadOnly, run } = await this.patiently(() => tools.admit(call)).catch(finalIfRefused);
     const callId = ++this.#lastCallId;

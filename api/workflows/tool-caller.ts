@@ -1,11 +1,13 @@
-export interface WorkflowToolCall {
+import type { Origin } from "../../protocol/api/origin.ts";
+
+/** Made under the origin of its run. */
+export interface WorkflowToolCall extends Origin {
   tool: string;
   method: string;
   args: unknown;
   /** The thread whose agent started the run, if one did. There is no turn or attempt. */
   threadKey: string | null;
-  /** `workflow:<name>`, or the person who scheduled the run. */
-  requester: string;
+
   /** Aborts at the step's time-out, and when the run is cancelled or passes to another replica. */
   signal: AbortSignal;
 }

@@ -6,6 +6,7 @@ import { identifier, threadKey } from "../../protocol/api/fields.ts";
 import type { Core } from "../base/core.ts";
 import { sql } from "../base/db/sql.ts";
 import type { Conversations } from "../conversations/conversations.ts";
+import { inThread } from "../conversations/origin.ts";
 import { checked } from "./replay/values.ts";
 import { requireLease } from "./store/leases.ts";
 import type { Run } from "./store/runs.ts";
@@ -40,11 +41,11 @@ interface LooseEnd {
 
 /** Starts the turns of workflow runs, and sees that no turn or sandbox outlives its run. */
 export class Turns {
-  readonly #core: Core;
+  readonly #core: Pick<Core, "db" | "log">;
   readonly #conversations: Conversations;
   #loop: Loop | undefined;
 
-  constructor(core: Core, conversations: Conversations) {
+  constructor(core: Pick<Core, "db" | "log">, conversations: Conversations) {
     this.#core = core;
     this.#conversations = conversations;
   }
@@ -64,7 +65,7 @@ export class Turns {
   }
 
   /** A repeat with the same `key` finds the first turn, even if the prompt has changed. */
-  async start(run: Run, requester: string, key: string, prompt: string, given: unknown): Promise<StartedTurn> {
+  async start(run: Run, key: string, prompt: string, given: unknown): Promise<StartedTurn> {
     const { db } = this.#core;
     const { conversation, threadKey: chosen, persona, ...fields } = checked(turnOptions, given, "agentTurn");
     const ownPrefix = `workflow:${run.id}:`;
@@ -87,7 +88,7 @@ export class Turns {
     });
     if (earlier) return { executionId: earlier.id, threadKey: thread_key };
 
-    const { execution_id } = await this.#conversations.execute(request, requester);
+    const { execution_id } = await this.#conversations.execute(request, inThread(run.origin, thread_key));
     // A cancel may have been cleared up just before the turn came to be.
     await db.run(note);
     this.tidySoon();

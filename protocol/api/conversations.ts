@@ -14,6 +14,7 @@ import {
 } from "./fields.ts";
 import { usage } from "./harness-events.ts";
 import { LIMITS } from "./limits.ts";
+import { givenOrigin, origin } from "./origin.ts";
 
 const generation = z.int32().positive();
 const idempotentReply = okReply.extend({ idempotent: z.boolean() });
@@ -38,6 +39,7 @@ export type Selectors = z.infer<typeof selectors>;
 export const spawnRequest = selectors.extend({
   thread_key: threadKey,
   spawn_id: identifier.nullish(),
+  origin: givenOrigin.nullish(),
   replace: z.boolean().default(false),
 });
 
@@ -91,6 +93,7 @@ export const executeRequest = selectors
     user_id: identifier.nullish(),
     metadata: metadata.nullish(),
     delivery: deliveryTarget.nullish(),
+    origin: givenOrigin.nullish(),
     effects: effects.default("auto"),
     message: textUpTo(LIMITS.messageTextBytes).regex(/\S/, "must not be blank").nullish(),
   })
@@ -127,6 +130,7 @@ export const execution = z.object({
   execute_id: z.string(),
   user_id: z.string().nullable(),
   goal_id: z.string().nullable(),
+  origin,
   effects,
   status: executionStatus,
   waiting: waiting.nullable(),
@@ -162,6 +166,7 @@ export const steerRequest = z.object({
   user_id: identifier.nullish(),
   metadata: metadata.nullish(),
   delivery: deliveryTarget.nullish(),
+  origin: givenOrigin.nullish(),
 });
 export const steerReply = idempotentReply.extend({
   execution_id: z.string(),
@@ -232,6 +237,7 @@ export const goalRequest = z.object({
   user_id: identifier.nullish(),
   metadata: metadata.nullish(),
   delivery: deliveryTarget.nullish(),
+  origin: givenOrigin.nullish(),
 });
 export const goalReport = z.object({
   status: z.enum(["met", "blocked"]),

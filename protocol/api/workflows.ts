@@ -124,6 +124,8 @@ export const workflowSchedule = z.object({
   /** Null for the schedule of a workflow's file. */
   owner: z.string().nullable(),
   prompt: z.string().nullable(),
+  /** Where a person's schedule was made, and posts. */
+  channel: z.string().nullable(),
   slack_channel: z.string().nullable(),
   next_run_at: timestamp,
   last_run_id: z.string().nullable(),

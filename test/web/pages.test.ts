@@ -1,8 +1,8 @@
 import { afterAll, describe, expect, test } from "vitest";
-import { createSchedule } from "../../api/workflows/schedules/personal.ts";
 import { createOverlay, workflowsOf } from "../api/workflows/support.ts";
 import { startTestApi } from "../support/api.ts";
 import { chromiumPath } from "../support/chromium.ts";
+import { scheduleInSlack } from "../support/origins.ts";
 import { ask, ended, hang } from "../support/turns.ts";
 import { HTML, holdRequest, recordRequests } from "./activity.ts";
 import { button, gone, inspect, menu, open, row, shows, signIn, startBrowser, submitDialog } from "./browser.ts";
@@ -311,7 +311,7 @@ describe.skipIf(!chromiumPath)("the console's pages", async () => {
 
   test("schedules are listed, and a person's can be cancelled", async () => {
     const prompt = "List the pull requests that have waited for more than a day";
-    await createSchedule(api.core.db, { owner: "U04ONCALL", slackChannel: "C04PAYMENTS", prompt, interval: "24h" });
+    await scheduleInSlack(api.core.db, { owner: "U04ONCALL", slackChannel: "C04PAYMENTS", prompt, interval: "24h" });
     await open(page, "schedules");
     await shows(row(page, "digest"), "45 7 1 1 *");
     await shows(row(page, prompt), "every 24 h");

@@ -13,7 +13,11 @@ export type TokenCheck = (token: string, instance?: string) => Promise<Caller>;
 
 export const unauthorized = (message: string): ApiError => new ApiError(401, "UNAUTHORIZED", message);
 
-export async function authenticate(core: Core, checkToken: TokenCheck, headers: IncomingHttpHeaders): Promise<Caller> {
+export async function authenticate(
+  core: Pick<Core, "db" | "installId">,
+  checkToken: TokenCheck,
+  headers: IncomingHttpHeaders,
+): Promise<Caller> {
   if (headers[SESSION_HEADER] !== undefined) {
     const key = await keyOfSession(core, headers);
     if (!key) throw unauthorized("Your session has ended. Sign in again.");

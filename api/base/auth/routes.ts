@@ -11,7 +11,7 @@ const scope = z
   .refine(isScope, "must be *, admin, frontend, agent, agent:execute|status|stop, tools:NAME or workflows:NAME");
 const keyRequest = z.object({ name: identifier, scopes: z.array(scope).min(1).max(100).default(["agent"]) });
 
-export function keyRoutes(router: Router, { db }: Core): void {
+export function keyRoutes(router: Router, { db }: Pick<Core, "db">): void {
   router.json(
     "POST /admin/api-keys",
     { summary: "Make an API key, shown only once", body: keyRequest, reply: keyInfo.extend({ key: z.string() }) },

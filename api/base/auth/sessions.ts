@@ -7,6 +7,8 @@ import { sha256 } from "../db/ids.ts";
 import { seconds, sql } from "../db/sql.ts";
 import type { KeyCaller } from "./callers.ts";
 
+type Needs = Pick<Core, "db" | "installId">;
+
 // A session has two halves, and a request needs both. Scripts cannot read the cookie. The token is in the page's own
 // storage, out of reach of other sites, and of other ports of this host, which a browser does send the cookie to.
 
@@ -16,7 +18,7 @@ const randomHalf = (): string => randomBytes(32).toString("base64url");
 
 /** `cookie` is the value for a Set-Cookie header. */
 export async function openSession(
-  core: Core,
+  core: Needs,
   key: KeyCaller,
   headers: IncomingHttpHeaders,
 ): Promise<{ cookie: string; token: string }> {
@@ -31,30 +33,30 @@ export async function openSession(
   return { cookie: cookieOf(core, headers, secret, LIFETIME_SECONDS), token };
 }
 
-export function keyOfSession(core: Core, headers: IncomingHttpHeaders): Promise<KeyCaller | undefined> {
+export function keyOfSession(core: Needs, headers: IncomingHttpHeaders): Promise<KeyCaller | undefined> {
   return core.db.first(sql`
     select 'key' as kind, k.id, k.name, k.scopes from console_sessions s join api_keys k on k.id = s.key_id
     where s.sha256 = ${hashOf(core, headers)} and s.expires_at > now() and k.revoked_at is null`);
 }
 
 /** Returns the Set-Cookie value that makes the browser forget it. */
-export async function closeSession(core: Core, headers: IncomingHttpHeaders): Promise<string> {
+export async function closeSession(core: Needs, headers: IncomingHttpHeaders): Promise<string> {
   await core.db.run(sql`delete from console_sessions where sha256 = ${hashOf(core, headers)}`);
   return cookieOf(core, headers, "", 0);
 }
 
-function hashOf(core: Core, headers: IncomingHttpHeaders): string {
+function hashOf(core: Needs, headers: IncomingHttpHeaders): string {
   const cookies = parse(headers.cookie ?? "");
   const secret = cookies[cookieName(core, true)] ?? cookies[cookieName(core, false)];
   return sha256(`${secret}.${headers[SESSION_HEADER]}`);
 }
 
 /** Named for the install, so that two on one host do not sign each other out. */
-function cookieName({ installId }: Core, secure: boolean): string {
+function cookieName({ installId }: Pick<Core, "installId">, secure: boolean): string {
   return `${secure ? "__Host-" : ""}bobbin-${installId}`;
 }
 
-function cookieOf(core: Core, headers: IncomingHttpHeaders, value: string, maxAge: number): string {
+function cookieOf(core: Needs, headers: IncomingHttpHeaders, value: string, maxAge: number): string {
   // The browser names its own origin, so this holds behind a proxy that says nothing.
   const secure = [headers.origin, headers["x-forwarded-proto"]].some((said) => said?.toString().startsWith("https"));
   return serialize(cookieName(core, secure), value, { path: "/", httpOnly: true, sameSite: "Strict", secure, maxAge });

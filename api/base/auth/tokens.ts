@@ -1,4 +1,5 @@
 import { createHmac, timingSafeEqual } from "node:crypto";
+import type { Origin } from "../../../protocol/api/origin.ts";
 
 interface OfSandbox {
   sandboxId: string;
@@ -12,6 +13,8 @@ export interface ToolCallClaims extends OfSandbox {
   requester: string | null;
   turnId: string | null;
   attempt: number | null;
+  /** Absent if a replica of the first release made the call. */
+  origin?: Origin | null;
 }
 
 export interface ClaimsByKind {

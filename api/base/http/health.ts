@@ -4,7 +4,7 @@ import { sql } from "../db/sql.ts";
 import { openApiDocument } from "./openapi.ts";
 import type { Router } from "./router.ts";
 
-export function keylessRoutes(router: Router, { db }: Core): void {
+export function keylessRoutes(router: Router, { db }: Pick<Core, "db">): void {
   const ok = { ok: true } as const;
   router.json("GET /healthz", { summary: "The process is alive", reply: okReply }, () => ok);
 

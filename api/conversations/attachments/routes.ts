@@ -10,7 +10,7 @@ import type { Router } from "../../base/http/router.ts";
 import { withThread } from "../threads/lock.ts";
 import { findAttachment, listAttachments, readAttachment, storeAttachment } from "./store.ts";
 
-export function attachmentRoutes(router: Router, { db }: Core): void {
+export function attachmentRoutes(router: Router, { db }: Pick<Core, "db">): void {
   router.json(
     "POST /agent/attachments/upload",
     { summary: "Store a file", body: uploadRequest, maxBodyBytes: LIMITS.uploadRequestBytes, reply: attachment },

@@ -3,7 +3,7 @@ import type { Queries } from "../../base/db/database.ts";
 import { sql } from "../../base/db/sql.ts";
 import type { TurnRow } from "../turns/rows.ts";
 import { capIn, SPENT_TODAY } from "./caps.ts";
-import { payingChannel, payingUser } from "./ledger.ts";
+import type { Spender } from "./message.ts";
 import { explain, type ReachedCap } from "./message.ts";
 
 /** Why the turn may spend no more, in words for its thread. Undefined while it is under every cap. */
@@ -12,21 +12,22 @@ export function whyOverBudget(db: Queries, turn: TurnRow): Promise<string | unde
 }
 
 /** The same for a turn like this one that has yet to be queued. */
-export function whyNoNextTurn(db: Queries, turn: TurnRow): Promise<string | undefined> {
+export function whyNoNewTurn(db: Queries, turn: Spender): Promise<string | undefined> {
   return check(db, turn, null);
 }
 
 /** The widest cap is named first, since raising a narrower one would not help. Only what has a cap is summed. */
-async function check(db: Queries, turn: TurnRow, turnId: string | null): Promise<string | undefined> {
+async function check(db: Queries, turn: Spender, turnId: string | null): Promise<string | undefined> {
+  const { channel, requester, payer } = turn.origin;
   const reached = await db.first<ReachedCap>(sql`
     with capped as materialized (
-      select budget.*, ${capIn("usd")} as usd, ${capIn("tokens")} as tokens
-      from (values ('install', ''), ('channel', ${payingChannel(turn)}), ('user', ${payingUser(turn)}), ('turn', ''))
+      select scope, scope_id, ${capIn("usd")} as usd, ${capIn("tokens")} as tokens
+      from (values ('install', ''), ('channel', ${channel}), ('user', ${requester}), ('user', ${payer}), ('turn', ''))
         as budget (scope, scope_id)
       where scope_id is not null
     )
     select scope, scope_id, unit, cap, spent, timezone, resets_at
-    from (select * from capped where coalesce(usd, tokens) is not null) budget, budget_day, lateral (
+    from (select scope, scope_id, usd, tokens from capped where coalesce(usd, tokens) is not null) budget, budget_day, lateral (
       select coalesce(sum(cost_usd), 0) as usd, coalesce(sum(tokens), 0) as tokens from (
         select cost_usd, tokens ${SPENT_TODAY}
         union all

@@ -7,7 +7,7 @@ import { publishSettings } from "./settings.ts";
 const PRUNE_MS = 86_400_000;
 
 /** Caps and spend are rows, which a turn's own transactions check; see enforce.ts. */
-export async function createBudgets(core: Core): Promise<Subject> {
+export async function createBudgets(core: Pick<Core, "db" | "env" | "log">): Promise<Subject> {
   const { db, env, log } = core;
   await publishSettings(db, env);
   let pruning: Loop | undefined;

@@ -1,24 +1,11 @@
 import type { Usage } from "../../../protocol/api/harness-events.ts";
 import type { Queries } from "../../base/db/database.ts";
 import { type Sql, sql } from "../../base/db/sql.ts";
+import { payerOf } from "../origin.ts";
 import type { TurnRow } from "../turns/rows.ts";
 import { oneLine } from "../turns/turn-text.ts";
 
 const KEPT_DAYS = 400;
-
-/** The channel that pays. A workflow's turn is paid by the channel whose agent started the run. */
-export function payingChannel({ channel, metadata }: TurnRow): Sql {
-  const runId = metadata.workflow_run_id;
-  if (channel || typeof runId !== "string") return sql`${channel}::text`;
-  return sql`(select substring(thread_key from '^slack:([^:]+):[^:]+$') from workflow_runs where id = ${runId})`;
-}
-
-/** The person or key that pays. A workflow's turn is paid by the one who asked an agent to start the run. */
-export function payingUser({ requester, metadata }: TurnRow): Sql {
-  const runId = metadata.workflow_run_id;
-  if (!requester.startsWith("workflow:") || typeof runId !== "string") return sql`${requester}::text`;
-  return sql`coalesce((select payer from workflow_runs where id = ${runId}), ${requester})`;
-}
 
 /**
  * Books the current attempt's use so far, less what earlier days were charged for it. A figure never falls, so a
@@ -31,7 +18,7 @@ export async function charge(db: Queries, turn: TurnRow, used: Usage): Promise<v
   await db.run(sql`
     insert into spend (execution_id, attempt, day, channel, requester, requester_name,
       input_tokens, output_tokens, cache_read_input_tokens, cache_creation_input_tokens, cost_usd)
-    select ${turn.id}, ${turn.attempts}, (select day from budget_day), ${payingChannel(turn)}, ${payingUser(turn)},
+    select ${turn.id}, ${turn.attempts}, (select day from budget_day), ${turn.origin.channel}, ${payerOf(turn.origin)},
       ${oneLine(turn.metadata.user_name)},
       ${rest(sql`input_tokens`, used.input_tokens)},
       ${rest(sql`output_tokens`, used.output_tokens)},

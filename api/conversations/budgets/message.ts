@@ -14,7 +14,7 @@ export interface ReachedCap {
   resets_at: string;
 }
 
-type Spender = Pick<TurnRow, "metadata" | "channel">;
+export type Spender = Pick<TurnRow, "metadata" | "origin">;
 
 /** Which cap it was, when it resets, and how to raise it. */
 export function explain(reached: ReachedCap, turn: Spender): string {
@@ -34,11 +34,11 @@ export function explain(reached: ReachedCap, turn: Spender): string {
     .join(" ");
 }
 
-function nameOf({ scope, scope_id }: ReachedCap, { metadata, channel }: Spender): string {
+function nameOf({ scope, scope_id }: ReachedCap, { metadata, origin }: Spender): string {
   if (scope === "turn") return "The budget for one turn";
   if (scope === "install") return "The whole team's daily budget";
   if (scope === "channel")
-    return channel ? "This channel's daily budget" : `The daily budget of the channel ${scope_id}`;
+    return origin.payer === null ? "This channel's daily budget" : `The daily budget of the channel ${scope_id}`;
   return `The daily budget of ${(isPerson(scope_id) && oneLine(metadata.user_name)) || scope_id}`;
 }
 

@@ -5,7 +5,7 @@ import type { Router } from "../../base/http/router.ts";
 import { listBudgets, removeBudget, setBudget } from "./caps.ts";
 import { usageReport } from "./usage.ts";
 
-export function budgetRoutes(router: Router, { db, log }: Core): void {
+export function budgetRoutes(router: Router, { db, log }: Pick<Core, "db" | "log">): void {
   router.json(
     "GET /admin/budgets",
     { summary: "List the caps, with what was spent today", reply: schemas.budgetsReply },

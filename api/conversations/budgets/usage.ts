@@ -15,7 +15,9 @@ export function usageReport(db: Queries, { days, channel, user }: z.output<typeo
   return db.one(sql`
     with calendar as (select day - ago as day from budget_day, generate_series(0, ${days}::int - 1) ago),
       chosen as (
-        select * from spend where day between (select min(day) from calendar) and (select max(day) from calendar)
+        select execution_id, day, channel, requester, requester_name, tokens, input_tokens, output_tokens,
+        cache_read_input_tokens, cache_creation_input_tokens, cost_usd
+      from spend where day between (select min(day) from calendar) and (select max(day) from calendar)
           and (${channel}::text is null or channel = ${channel}) and (${user}::text is null or requester = ${user}))
     select (select timezone from budget_day),
       (select to_jsonb(sums) from (select ${SUMS} from chosen) sums) as total,

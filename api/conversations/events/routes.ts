@@ -11,7 +11,7 @@ const eventId = queryInteger(0, 0, Number.MAX_SAFE_INTEGER);
 const streamQuery = z.object({ after_event_id: eventId, execution_id: identifier.optional() });
 const streamHeaders = z.object({ "last-event-id": eventId });
 
-export function eventRoutes(router: Router, { db, log }: Core, watchers: Watchers): void {
+export function eventRoutes(router: Router, { db, log }: Pick<Core, "db" | "log">, watchers: Watchers): void {
   router.raw(
     "GET /agent/threads/{key}/events",
     { summary: "Follow a thread's events", query: streamQuery, produces: "text/event-stream" },

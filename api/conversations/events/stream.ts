@@ -92,7 +92,7 @@ function readPage(db: Queries, { threadKey, turnId }: StreamRequest, cursor: num
   return db.rows(sql`
     select id, kind, data, bytes >= ${PAGE_BYTES} or position = ${PAGE_EVENTS} as is_full
     from (
-      select *, coalesce(sum(octet_length(data)) over by_id, 0) as bytes, row_number() over by_id as position
+      select id, kind, data, coalesce(sum(octet_length(data)) over by_id, 0) as bytes, row_number() over by_id as position
       from (
         select id, kind, case when ${turnId}::text is null or execution_id = ${turnId} then data end as data
         from events where thread_key = ${threadKey} and id > ${cursor} order by id limit ${PAGE_EVENTS}

@@ -4,6 +4,8 @@ import { sql } from "../../base/db/sql.ts";
 import { EVENTS_TOPIC } from "../../base/topics.ts";
 import type { StoredEvent } from "./backlog.ts";
 
+type Needs = Pick<Core, "db" | "bus" | "log">;
+
 const SLOW_POLL_MS = 15_000;
 
 export interface Watcher {
@@ -16,10 +18,10 @@ export interface Watcher {
 
 /** Wakes the readers of a thread. One query backs up the signals for all of them, however many are open. */
 export class Watchers {
-  readonly #core: Core;
+  readonly #core: Needs;
   readonly #open = new Set<Watcher>();
 
-  constructor(core: Core) {
+  constructor(core: Needs) {
     this.#core = core;
   }
 

@@ -3,7 +3,7 @@ import type { GoalStatus } from "../../../protocol/api/events.ts";
 import { sql } from "../../base/db/sql.ts";
 import { completeDelivery } from "../../queues/deliveries/enqueue.ts";
 import { sharedFiles } from "../attachments/store.ts";
-import { whyNoNextTurn } from "../budgets/check.ts";
+import { whyNoNewTurn } from "../budgets/check.ts";
 import { activeAssignment, awaitsPurge } from "../threads/assignments.ts";
 import type { LockedThread } from "../threads/lock.ts";
 import { storeMessage } from "../threads/messages.ts";
@@ -27,13 +27,18 @@ export async function advanceGoal(thread: LockedThread, turn: TurnRow, error: st
   if (!assignment || (await awaitsPurge(thread, turn.generation))) {
     return closeGoal(thread, goal, "stopped", "The thread was released.");
   }
-  const overBudget = await whyNoNextTurn(thread.tx, turn);
+  const overBudget = await whyNoNewTurn(thread.tx, turn);
   if (overBudget) return closeGoal(thread, goal, "blocked", overBudget);
 
   countGoalTurn(thread, goal);
   const parts = [{ type: "text" as const, text: "Keep working toward the goal." }];
-  const { id } = await storeMessage(thread, { role: "system", parts, generation: assignment.generation });
-  await enqueueTurn(thread, assignment, { ...turn, execute_id: null }, id);
+  const { id } = await storeMessage(thread, {
+    role: "system",
+    parts,
+    generation: assignment.generation,
+    vouched: true,
+  });
+  await enqueueTurn(thread, assignment, { ...turn, execute_id: null, origin: { ...turn.origin, attended: false } }, id);
 }
 
 export async function closeGoal(

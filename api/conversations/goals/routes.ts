@@ -2,21 +2,22 @@ import { z } from "zod";
 import { ApiError } from "../../../lib/errors.ts";
 import { goal, goalReport, goalRequest, goalsReply } from "../../../protocol/api/conversations.ts";
 import { queryInteger, threadKey } from "../../../protocol/api/fields.ts";
-import { requesterOf, requireThread } from "../../base/auth/callers.ts";
+import { requireThread } from "../../base/auth/callers.ts";
 import type { Core } from "../../base/core.ts";
 import type { Router } from "../../base/http/router.ts";
 import type { Conversations } from "../conversations.ts";
+import { originOf } from "../origin.ts";
 import { withThread } from "../threads/lock.ts";
 import { currentTurn } from "../turns/rows.ts";
 import { markGoalReported } from "./changes.ts";
 import { activeGoal, findGoal, listGoals } from "./rows.ts";
 import { stopGoal } from "./start.ts";
 
-export function goalRoutes(router: Router, { db }: Core, conversations: Conversations): void {
+export function goalRoutes(router: Router, { db }: Pick<Core, "db">, conversations: Conversations): void {
   router.json(
     "PUT /agent/threads/{key}/goal",
     { summary: "Set a goal and start work on it", body: goalRequest, reply: goal },
-    ({ caller, params, body }) => conversations.setGoal(params.key, body, requesterOf(caller, body.user_id)),
+    ({ caller, params, body }) => conversations.setGoal(params.key, body, originOf(caller, params.key, body)),
   );
 
   router.json(

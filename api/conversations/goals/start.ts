@@ -1,5 +1,6 @@
 import type { z } from "zod";
 import type { goalRequest } from "../../../protocol/api/conversations.ts";
+import type { Origin } from "../../../protocol/api/origin.ts";
 import { newId } from "../../base/db/ids.ts";
 import { openDelivery } from "../../queues/deliveries/enqueue.ts";
 import { refuseIfOverBudget } from "../budgets/enforce.ts";
@@ -21,15 +22,15 @@ export async function startGoal(
   thread: LockedThread,
   assignment: AssignmentRow,
   request: Request,
-  requester: string,
+  origin: Origin,
 ): Promise<string> {
   const { generation } = assignment;
   const { user_id, metadata } = request;
   await admitTurn(thread, generation);
   const goal_id = await openGoal(thread, generation, request);
   const parts = [{ type: "text" as const, text: request.objective }];
-  await storeMessage(thread, { role: "user", parts, userId: user_id, metadata, generation });
-  const turn = await enqueueTurn(thread, assignment, { ...request, goal_id, requester, effects: "auto" });
+  await storeMessage(thread, { role: "user", parts, userId: user_id, metadata, generation, vouched: origin.vouched });
+  const turn = await enqueueTurn(thread, assignment, { ...request, goal_id, origin, effects: "auto" });
   await refuseIfOverBudget(thread, turn);
   return goal_id;
 }

@@ -43,8 +43,15 @@ export class AgentChooser {
     }
   }
 
-  async choose(given: Selectors, threadKey: string | null): Promise<AgentChoice> {
-    const scope = scopeFor(null, threadKey, null);
+  /** The persona that the operator gave a channel, or else the install. */
+  async personaOf(channel: string): Promise<string | undefined> {
+    const defaults = await this.#vault.plainValues({ ...scopeFor(null, null, null), channel });
+    return defaults.BOBBIN_PERSONA?.trim().toLowerCase();
+  }
+
+  /** `channel` is the one whose defaults apply. They are settings, so they also apply to work that may use none of its secrets. */
+  async choose(given: Selectors, threadKey: string | null = null, channel: string | null = null): Promise<AgentChoice> {
+    const scope = { ...scopeFor(null, threadKey, null), channel };
     const [overlay, defaults] = await Promise.all([this.#overlays.current(), this.#vault.plainValues(scope)]);
     const personaId = given.persona_id ?? defaults.BOBBIN_PERSONA;
     const persona = personaId ? findPersona(overlay.personas, personaId) : undefined;

@@ -1,5 +1,6 @@
+import type { Origin } from "../../../protocol/api/origin.ts";
 import type { Transaction } from "../../base/db/database.ts";
-import { sql } from "../../base/db/sql.ts";
+import { json, sql } from "../../base/db/sql.ts";
 import type { AgentChoice } from "./agent-choice.ts";
 import type { AssignmentRow } from "./assignments.ts";
 import { ASSIGNMENT_COLUMNS } from "./assignments.ts";
@@ -11,15 +12,16 @@ import type { LockedThread } from "./lock.ts";
 export function insertAssignment(
   { tx, key, row }: LockedThread,
   choice: AgentChoice,
+  origin: Origin,
   sandboxId = "",
 ): Promise<AssignmentRow> {
   return tx.one(sql`
     insert into assignments
       (thread_key, generation, harness, model, persona_id, repo, agents_md_override, prompt, prompt_sha256,
-       runtime_id, volume_id, repo_trusted)
+       runtime_id, volume_id, origin, repo_trusted)
     values
       (${key}, ${row.generation}, ${choice.harness}, ${choice.model}, ${choice.personaId}, ${choice.repo},
-       ${choice.override}, ${choice.prompt}, ${choice.promptSha256}, ${sandboxId}, ${row.volume_id ?? ""},
+       ${choice.override}, ${choice.prompt}, ${choice.promptSha256}, ${sandboxId}, ${row.volume_id ?? ""}, ${json(origin)},
        exists (select from assignments where thread_key = ${key} and repo = ${choice.repo} and repo_trusted))
     returning ${ASSIGNMENT_COLUMNS}`);
 }

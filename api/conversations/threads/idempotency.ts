@@ -7,7 +7,7 @@ export interface RequestKey {
   /** The request's field that holds the key. */
   field: "spawn_id" | "message_id" | "execute_id" | "release_id" | "request_id";
   id: string | null | undefined;
-  payload: unknown;
+  payload: object;
 }
 
 /** Does `work` the first time a key is seen in a thread, and gives its reply again after that. */
@@ -17,7 +17,8 @@ export async function once<Reply extends object>(
   work: () => Promise<Reply>,
 ): Promise<Reply & { ok: true; idempotent: boolean }> {
   if (!id) return { ok: true, ...(await work()), idempotent: false };
-  const hash = payloadHash(payload);
+  // A front end that was upgraded between two tries may have begun to send the origin.
+  const hash = payloadHash({ ...payload, origin: null });
   const earlier = await thread.tx.first<{ payload_sha256: string; reply: Reply }>(sql`
     select payload_sha256, reply from requests where thread_key = ${thread.key} and kind = ${field} and request_id = ${id}`);
   if (earlier?.payload_sha256 === hash) return { ok: true, ...earlier.reply, idempotent: true };

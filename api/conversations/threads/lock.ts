@@ -9,6 +9,8 @@ export interface ThreadRow {
   generation: number;
   last_event_id: number;
   title: string | null;
+  /** The API key whose request began it. */
+  started_by: string | null;
   volume_id: string | null;
   pending_notice: NoticeEvent["kind"] | null;
 }
@@ -68,7 +70,7 @@ export function withThread<Result>(
 ): Promise<Result> {
   return db.transaction(async (tx) => {
     tx.send(sql`select pg_advisory_xact_lock(hashtextextended(${key}, 0))`);
-    const columns = sql`generation, last_event_id, title, volume_id, pending_notice`;
+    const columns = sql`generation, last_event_id, title, started_by, volume_id, pending_notice`;
     const row =
       (await tx.first<ThreadRow>(sql`select ${columns} from threads where thread_key = ${key}`)) ??
       (await tx.one<ThreadRow>(sql`insert into threads (thread_key) values (${key}) returning ${columns}`));

@@ -3,11 +3,15 @@ import { truncateBytes } from "../../../lib/text.ts";
 import { type InputPart, type StoredPart, textOf } from "../../../protocol/api/content.ts";
 import type { Message } from "../../../protocol/api/conversations.ts";
 import { LIMITS } from "../../../protocol/api/limits.ts";
+import type { Origin } from "../../../protocol/api/origin.ts";
 import type { Queries } from "../../base/db/database.ts";
 import { newId } from "../../base/db/ids.ts";
 import { type PageEnd, readPage } from "../../base/db/page.ts";
+import type { Sql } from "../../base/db/sql.ts";
 import { json, sql } from "../../base/db/sql.ts";
 import { storeParts } from "../attachments/store.ts";
+import { isPrivileged } from "../origin.ts";
+import type { TurnRow } from "../turns/rows.ts";
 import type { LockedThread } from "./lock.ts";
 import { changeThread } from "./lock.ts";
 
@@ -23,6 +27,8 @@ export interface NewMessage {
   /** The turn that wrote it, or that it steers. */
   turnId?: string;
   steer?: object;
+  /** False if a key that cannot act for people sent it. */
+  vouched: boolean;
 }
 
 /**
@@ -54,9 +60,9 @@ export async function storeMessage(
   const id = message.id ?? newId("msg");
   const parts = await storeParts(thread, message.parts);
   thread.tx.send(sql`
-    insert into messages (thread_key, id, generation, role, parts, user_id, metadata, execution_id, steer)
+    insert into messages (thread_key, id, generation, role, parts, user_id, metadata, execution_id, steer, vouched)
     values (${thread.key}, ${id}, ${message.generation}, ${message.role}, ${json(parts)}, ${message.userId},
-      ${json(message.metadata ?? {})}, ${message.turnId}, ${json(message.steer)})`);
+      ${json(message.metadata ?? {})}, ${message.turnId}, ${json(message.steer)}, ${message.vouched})`);
   if (!thread.row.title && message.role === "user") {
     const start = textOf(parts).trim().slice(0, 1000);
     changeThread(thread, { title: truncateBytes(start.replace(/\s+/g, " "), TITLE_BYTES, "…") || null });
@@ -86,16 +92,20 @@ export async function listMessages(
   return { messages: rows, ...end };
 }
 
-/** Gives a new turn the message named, or else all that no turn has taken. */
+/** The messages that a new turn would take. The words of a key that cannot act for people wait for a turn like its own. */
+export function waitingFor(threadKey: string, origin: Origin): Sql {
+  return sql`thread_key = ${threadKey} and execution_id is null and (vouched or ${!isPrivileged(origin)})`;
+}
+
+/** Gives a new turn the message named, or else all that wait for it. */
 export function giveMessagesToTurn(
   { tx, key }: LockedThread,
-  turnId: string,
-  generation: number,
+  turn: Pick<TurnRow, "id" | "generation" | "origin">,
   onlyId?: string,
 ): void {
   tx.send(sql`
-    update messages set execution_id = ${turnId}, generation = ${generation}, steer = null
-    where thread_key = ${key} and ${onlyId ? sql`id = ${onlyId}` : sql`execution_id is null`}`);
+    update messages set execution_id = ${turn.id}, generation = ${turn.generation}, steer = null
+    where ${onlyId ? sql`thread_key = ${key} and id = ${onlyId}` : waitingFor(key, turn.origin)}`);
 }
 
 /** The turn has heard the steer named, or else all of its steers. */

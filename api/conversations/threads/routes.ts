@@ -2,11 +2,12 @@ import { z } from "zod";
 import * as schemas from "../../../protocol/api/conversations.ts";
 import { pageCursor, queryInteger, threadKey } from "../../../protocol/api/fields.ts";
 import { LIMITS } from "../../../protocol/api/limits.ts";
-import { requireThread } from "../../base/auth/callers.ts";
+import { mayActForPeople, requireThread } from "../../base/auth/callers.ts";
 import type { Core } from "../../base/core.ts";
 import type { Router } from "../../base/http/router.ts";
 import type { Overlays } from "../../overlays/overlays.ts";
 import type { Conversations } from "../conversations.ts";
+import { originOf } from "../origin.ts";
 import type { AgentChooser } from "./agent-choice.ts";
 import { listThreads, threadStatusOf } from "./listing.ts";
 import { listMessages } from "./messages.ts";
@@ -27,13 +28,13 @@ const messagesQuery = z.object({
 
 export function threadRoutes(
   router: Router,
-  { db }: Core,
+  { db }: Pick<Core, "db">,
   { conversations, chooser, overlays }: { conversations: Conversations; chooser: AgentChooser; overlays: Overlays },
 ): void {
   router.json(
     "POST /agent/spawn",
     { summary: "Give a thread an agent", body: schemas.spawnRequest, reply: schemas.spawnReply },
-    ({ body }) => conversations.spawn(body),
+    ({ caller, body }) => conversations.spawn(body, originOf(caller, body.thread_key, body)),
   );
 
   router.json(
@@ -44,7 +45,7 @@ export function threadRoutes(
       maxBodyBytes: LIMITS.uploadRequestBytes,
       reply: schemas.messageReply,
     },
-    ({ body }) => conversations.message(body),
+    ({ caller, body }) => conversations.message(body, mayActForPeople(caller)),
   );
 
   router.json(
@@ -78,7 +79,7 @@ export function threadRoutes(
     "GET /agent/catalog",
     { summary: "The harnesses and personas that a spawn may name", reply: schemas.catalogReply },
     async () => ({
-      default_harness: (await chooser.choose({}, null)).harness,
+      default_harness: (await chooser.choose({})).harness,
       harnesses: chooser.harnesses,
       personas: [...(await overlays.current()).personas.values()].map(({ id, description }) => ({
         id,

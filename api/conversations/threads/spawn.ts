@@ -1,5 +1,6 @@
 import { ApiError } from "../../../lib/errors.ts";
 import type { Selectors } from "../../../protocol/api/conversations.ts";
+import type { Origin } from "../../../protocol/api/origin.ts";
 import { sql } from "../../base/db/sql.ts";
 import { SANDBOX_TOPIC } from "../../base/topics.ts";
 import { claimWarmSandbox, keepSandbox } from "../sandboxes/changes.ts";
@@ -16,6 +17,7 @@ import { isSameRepo } from "./repos.ts";
 export interface SpawnPlan {
   given: Selectors;
   choice: AgentChoice;
+  origin: Origin;
   /** What a warm sandbox must have been started with to serve this choice. */
   fingerprint: string;
 }
@@ -32,16 +34,16 @@ export async function spawn(thread: LockedThread, plan: SpawnPlan, { replace = f
   return ensureSandbox(thread, await assign(thread, plan));
 }
 
-async function assign(thread: LockedThread, { choice, fingerprint }: SpawnPlan): Promise<AssignmentRow> {
+async function assign(thread: LockedThread, { choice, fingerprint, origin }: SpawnPlan): Promise<AssignmentRow> {
   const { tx, row } = thread;
   const previous = row.generation > 0 ? await assignmentOf(thread, row.generation) : undefined;
-  changeThread(thread, { generation: row.generation + 1 });
+  changeThread(thread, { generation: row.generation + 1, started_by: previous ? row.started_by : origin.key });
   touchThread(thread);
   const sandbox = row.volume_id
     ? previous && (await keepSandbox(thread, previous.runtime_id, choice))
     : await claimWarmSandbox(thread, fingerprint);
   if (sandbox) changeThread(thread, { volume_id: sandbox.volume_id });
-  const assignment = await insertAssignment(thread, choice, sandbox?.id);
+  const assignment = await insertAssignment(thread, choice, origin, sandbox?.id);
   if (sandbox) tx.notify(SANDBOX_TOPIC, sandbox.id);
   else if (previous) await retireIfDrained(thread, previous);
   return assignment;

@@ -11,7 +11,8 @@ export async function admitTurn({ tx, key }: LockedThread, generation: number): 
     select
       (select count(*) from executions where thread_key = ${key} and completed_at is null) as unfinished,
       (select count(*)
-       from (select * from executions where thread_key = ${key} order by seq desc limit ${2 * LIMITS.queuedTurnsPerThread}) e
+       from (select generation, status, terminal_reason, completed_at from executions
+         where thread_key = ${key} order by seq desc limit ${2 * LIMITS.queuedTurnsPerThread}) e
        where generation = ${generation} and status = 'failed_permanent' and terminal_reason <> 'budget_exceeded'
          and completed_at > now() - ${seconds(FAILURE_LOOP.seconds)}) as failures`);
   if (failures >= FAILURE_LOOP.failures) {

@@ -1,15 +1,17 @@
 import type { Waiting } from "../../../protocol/api/events.ts";
+import type { Origin } from "../../../protocol/api/origin.ts";
 import type { Turn } from "../../../protocol/runner/link.ts";
 import { payloadHash } from "../../base/db/ids.ts";
 import { sql } from "../../base/db/sql.ts";
 import { refuseIfOverBudget } from "../budgets/enforce.ts";
+import { isPrivileged, mayDirect } from "../origin.ts";
 import type { SandboxRow } from "../sandboxes/rows.ts";
 import { isNotPurged } from "../threads/assignments.ts";
 import type { LockedThread } from "../threads/lock.ts";
 import { changeThread } from "../threads/lock.ts";
 import { acceptSteers } from "../threads/messages.ts";
 import { markRunning, markWaiting, storeInput } from "./changes.ts";
-import { currentTurn, emitState, isInSandbox, type TurnRow, unfinishedTurns } from "./rows.ts";
+import { currentTurn, emitState, isInSandbox, TURN_ORIGIN, type TurnRow, unfinishedTurns } from "./rows.ts";
 import { logTurn } from "./telemetry.ts";
 import { composeTurn, NOTICES, oneLine, type Spoken, type TurnContext } from "./turn-text.ts";
 
@@ -26,44 +28,59 @@ export async function beginTurn(thread: LockedThread, sandbox: SandboxRow, turnI
   if (await refuseIfOverBudget(thread, turn)) return undefined;
   markRunning(thread, turn, sandbox.id);
   emitState(thread, turn);
-  logTurn(thread, turn, "A turn began", { runtime_id: sandbox.id, attempt: turn.attempts, requester: turn.requester });
+  logTurn(thread, turn, "A turn began", {
+    runtime_id: sandbox.id,
+    attempt: turn.attempts,
+    requester: turn.origin.requester,
+  });
   const input = await inputOf(thread, turn);
   storeInput(thread, input);
   acceptSteers(thread, turn.id);
   return input;
 }
 
+interface Found {
+  previous_id: string | null;
+  goal: (TurnContext["goal"] & { origin: Origin }) | null;
+  messages: (Spoken & { origin: Origin })[];
+}
+
 async function inputOf(thread: LockedThread, turn: TurnRow): Promise<Turn> {
   const { tx, key } = thread;
   const known = sql`thread_key = ${key} and ${isNotPurged(key, turn.generation)}`;
-  const found = await tx.one<{ previous_id: string | null; goal: TurnContext["goal"]; messages: Spoken[] }>(sql`
+  const found = await tx.one<Found>(sql`
     with previous as (
       select id, seq from executions e where ${known} and seq < ${turn.seq} and attempts > 0
       order by seq desc limit 1
     ), turns as (
       -- What was said to a turn that failed before it reached a harness is not lost: this turn hears it.
-      select id from executions e
+      select id, ${TURN_ORIGIN} as origin from executions e
       where ${known} and seq > coalesce((select seq from previous), 0) and seq <= ${turn.seq}
         and (id = ${turn.id} or (status = 'failed_permanent' and terminal_reason <> 'budget_exceeded'))
     )
     select (select id from previous) as previous_id,
       (select jsonb_build_object('objective', objective, 'turns', turns, 'max_turns', max_turns,
-         'isThisTurn', id is not distinct from ${turn.goal_id})
-       from goals where thread_key = ${key} and status = 'active') as goal,
-      (select coalesce(jsonb_agg(jsonb_build_object('role', role, 'parts', parts, 'user_id', user_id, 'metadata', metadata)
-         order by seq), '[]')
-       from messages where execution_id = any(array(select id from turns))) as messages`);
-  const name = oneLine(turn.metadata.user_name);
+          'isThisTurn', id is not distinct from ${turn.goal_id},
+          'origin', (select ${TURN_ORIGIN} from executions where goal_id = g.id limit 1))
+        from goals g where thread_key = ${key} and status = 'active') as goal,
+      (select coalesce(jsonb_agg(jsonb_build_object('role', role, 'parts', parts, 'user_id', user_id, 'metadata', metadata,
+          'vouched', vouched, 'origin', (select origin from turns where id = m.execution_id)) order by seq), '[]')
+        from messages m where execution_id = any(array(select id from turns))) as messages`);
+
+  const { origin } = turn;
+  const messages = found.messages.filter((message) => mayDirect(message.origin, origin));
+  const isNamed = origin.vouched || origin.platform === null;
+  const name = isNamed ? oneLine(turn.metadata.user_name) : null;
   return {
     execution_id: turn.id,
     attempt: turn.attempts,
     thread_key: key,
-    parts: composeTurn(found.messages, {
+    parts: composeTurn(messages, {
       attempt: turn.attempts,
       isReadOnly: turn.effects === "read_only",
       notice: takeNotice(thread, turn),
-      goal: found.goal,
-      channel: turn.channel,
+      goal: found.goal?.origin.vouched || !isPrivileged(origin) ? found.goal : null,
+      origin,
     }),
     previous_execution_id: found.previous_id,
     requester: name ? { name, email: oneLine(turn.metadata.user_email) } : null,

@@ -1,5 +1,4 @@
 import type { FinalStatus, TerminalReason, Waiting } from "../../../protocol/api/events.ts";
-import { parseSlackThreadKey } from "../../../protocol/api/fields.ts";
 import type { Turn } from "../../../protocol/runner/link.ts";
 import type { Queries, Transaction } from "../../base/db/database.ts";
 import type { Sql } from "../../base/db/sql.ts";
@@ -23,11 +22,11 @@ export function insertTurn(thread: LockedThread, id: string, generation: number,
   return thread.tx.one(sql`
     insert into executions
       (id, thread_key, generation, execute_id, goal_id, user_id, requester, channel, metadata, delivery, effects,
-       first_event_id)
+       origin, first_event_id)
     values
       (${id}, ${thread.key}, ${generation}, ${turn.execute_id ?? id}, ${turn.goal_id}, ${turn.user_id},
-       ${turn.requester}, ${parseSlackThreadKey(thread.key)?.channel}, ${json(turn.metadata ?? {})},
-       ${json(turn.delivery)}, ${turn.effects}, ${thread.lastEventId + 1})
+       ${turn.origin.requester}, ${turn.origin.channel}, ${json(turn.metadata ?? {})},
+       ${json(turn.delivery)}, ${turn.effects}, ${json(turn.origin)}, ${thread.lastEventId + 1})
     returning ${TURN_COLUMNS}`);
 }
 

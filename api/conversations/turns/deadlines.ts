@@ -17,7 +17,7 @@ interface Deadline {
 /** After a start or an outage, runners get this long to bring in what they finished meanwhile. */
 const SETTLE_MS = 5000;
 
-export function watchDeadlines({ db, bus, log, settings }: Core): Loop {
+export function watchDeadlines({ db, bus, log, settings }: Pick<Core, "db" | "bus" | "log" | "settings">): Loop {
   const settleMs = Math.min(SETTLE_MS, settings.BOBBIN_GRACE_SECONDS * 1000);
   const loop = startLoop({
     everyMs: 1000 * Math.min(30, settings.BOBBIN_SILENCE_SECONDS / 2, settings.BOBBIN_TURN_SECONDS / 2),

@@ -18,7 +18,7 @@ export async function enqueueTurn(
 ): Promise<TurnRow> {
   const { tx } = thread;
   const id = newId("exe");
-  giveMessagesToTurn(thread, id, assignment.generation, onlyMessageId);
+  giveMessagesToTurn(thread, { id, generation: assignment.generation, origin: request.origin }, onlyMessageId);
   const turn = await insertTurn(thread, id, assignment.generation, request);
   // A goal has one delivery for all its turns.
   if (turn.delivery && !turn.goal_id) openDelivery(thread, "turn", id, turn.delivery, turn.user_id);

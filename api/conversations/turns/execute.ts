@@ -2,13 +2,14 @@ import type { z } from "zod";
 import { ApiError } from "../../../lib/errors.ts";
 import { type StoredPart, textOf } from "../../../protocol/api/content.ts";
 import { type executeReply, type executeRequest, goalRequest } from "../../../protocol/api/conversations.ts";
+import type { Origin } from "../../../protocol/api/origin.ts";
 import { sql } from "../../base/db/sql.ts";
 import { validate } from "../../base/http/input.ts";
 import { refuseIfOverBudget } from "../budgets/enforce.ts";
 import { openGoal } from "../goals/start.ts";
 import type { AssignmentRow } from "../threads/assignments.ts";
 import type { LockedThread } from "../threads/lock.ts";
-import { storeMessage } from "../threads/messages.ts";
+import { storeMessage, waitingFor } from "../threads/messages.ts";
 import { admitTurn } from "./admit.ts";
 import { enqueueTurn } from "./enqueue.ts";
 
@@ -17,7 +18,7 @@ export async function execute(
   thread: LockedThread,
   assignment: AssignmentRow,
   request: z.output<typeof executeRequest>,
-  requester: string,
+  origin: Origin,
 ): Promise<Omit<z.output<typeof executeReply>, "ok" | "idempotent">> {
   const { generation } = assignment;
   await admitTurn(thread, generation);
@@ -28,9 +29,10 @@ export async function execute(
         userId: request.user_id,
         metadata: request.metadata,
         generation,
+        vouched: origin.vouched,
       })
     : await thread.tx.first<{ parts: StoredPart[] }>(sql`
-        select parts from messages where thread_key = ${thread.key} and execution_id is null and role <> 'assistant'
+        select parts from messages where ${waitingFor(thread.key, origin)} and role <> 'assistant'
         order by seq desc limit 1`);
   if (!newest) throw new ApiError(409, "NOTHING_TO_EXECUTE", "The thread has no new message. Send one first.");
 
@@ -40,7 +42,7 @@ export async function execute(
   }
   const goal = objective && validate(goalRequest, { objective, user_id: request.user_id, delivery: request.delivery });
   const goal_id = goal ? await openGoal(thread, generation, goal) : undefined;
-  const turn = await enqueueTurn(thread, assignment, { ...request, requester, goal_id });
+  const turn = await enqueueTurn(thread, assignment, { ...request, origin, goal_id });
   await refuseIfOverBudget(thread, turn);
   return {
     execution_id: turn.id,

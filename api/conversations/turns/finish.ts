@@ -58,7 +58,13 @@ export async function finishTurn(
 
   if (ending.result_text) {
     const parts = [{ type: "text" as const, text: ending.result_text }];
-    await storeMessage(thread, { role: "assistant", parts, generation: turn.generation, turnId: turn.id });
+    await storeMessage(thread, {
+      role: "assistant",
+      parts,
+      generation: turn.generation,
+      turnId: turn.id,
+      vouched: true,
+    });
   }
   if (turn.delivery && !turn.goal_id) {
     const { id, attempts, usage } = turn;

@@ -3,9 +3,11 @@ import type { Queries } from "../../base/db/database.ts";
 import { type PageEnd, readPage } from "../../base/db/page.ts";
 import { sql } from "../../base/db/sql.ts";
 import { LISTED_WRITES } from "./outside-writes.ts";
+import { TURN_ORIGIN } from "./rows.ts";
 
 const COLUMNS = sql`
   id as execution_id, thread_key, generation as assignment_generation, execute_id, user_id, goal_id, effects,
+  ${TURN_ORIGIN} as origin,
     status, waiting, attempts, terminal_reason, result_text, error_text, agent_thread_id, usage, metadata,
     created_at, started_at, completed_at,
     (select coalesce(jsonb_agg(w), '[]') from (

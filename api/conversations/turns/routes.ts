@@ -2,21 +2,21 @@ import { z } from "zod";
 import * as schemas from "../../../protocol/api/conversations.ts";
 import { pageCursor, queryInteger } from "../../../protocol/api/fields.ts";
 import { LIMITS } from "../../../protocol/api/limits.ts";
-import { requesterOf } from "../../base/auth/callers.ts";
 import type { Core } from "../../base/core.ts";
 import type { Router } from "../../base/http/router.ts";
 import type { Conversations } from "../conversations.ts";
+import { originOf } from "../origin.ts";
 import { isKnownThread, unknownThread } from "../threads/listing.ts";
 import { findTurn, listTurns } from "./listing.ts";
 import { unknownTurn } from "./rows.ts";
 import { steer } from "./steer.ts";
 
-export function turnRoutes(router: Router, core: Core, conversations: Conversations): void {
+export function turnRoutes(router: Router, core: Pick<Core, "db" | "bus">, conversations: Conversations): void {
   const { db } = core;
   router.json(
     "POST /agent/execute",
     { summary: "Queue a turn", body: schemas.executeRequest, reply: schemas.executeReply, status: 202 },
-    ({ caller, body }) => conversations.execute(body, requesterOf(caller, body.user_id)),
+    ({ caller, body }) => conversations.execute(body, originOf(caller, body.thread_key, body)),
   );
 
   router.json("GET /agent/executions/{id}", { summary: "One turn", reply: schemas.execution }, async ({ params }) => {
@@ -52,6 +52,6 @@ export function turnRoutes(router: Router, core: Core, conversations: Conversati
       maxBodyBytes: LIMITS.uploadRequestBytes,
       reply: schemas.steerReply,
     },
-    ({ caller, params, body }) => steer(core, params.id, body, caller),
+    ({ caller, params, body }) => steer(core, conversations, params.id, body, caller),
   );
 }

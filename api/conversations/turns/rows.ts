@@ -2,6 +2,7 @@ import { ApiError } from "../../../lib/errors.ts";
 import type { DeliveryTarget, Effects } from "../../../protocol/api/conversations.ts";
 import type { ExecutionStateEvent, ExecutionStatus, TerminalReason, Waiting } from "../../../protocol/api/events.ts";
 import type { Usage } from "../../../protocol/api/harness-events.ts";
+import type { Origin } from "../../../protocol/api/origin.ts";
 import type { Database } from "../../base/db/database.ts";
 import { sql } from "../../base/db/sql.ts";
 import { type LockedThread, withThread } from "../threads/lock.ts";
@@ -15,8 +16,7 @@ export interface TurnRow {
   execute_id: string;
   goal_id: string | null;
   user_id: string | null;
-  requester: string;
-  channel: string | null;
+  origin: Origin;
   metadata: Record<string, unknown>;
   delivery: DeliveryTarget | null;
   effects: Effects;
@@ -39,13 +39,16 @@ export interface NewTurn {
   execute_id?: string | null;
   goal_id?: string | null;
   user_id?: string | null;
-  requester: string;
+  origin: Origin;
   metadata?: Record<string, unknown> | null;
   delivery?: DeliveryTarget | null;
   effects: Effects;
 }
 
-export const TURN_COLUMNS = sql`id, seq, thread_key, generation, execute_id, goal_id, user_id, requester, channel,
+/** The origin of a row of `executions`. */
+export const TURN_ORIGIN = sql`coalesce(origin, released_turn_origin(thread_key, requester, execute_id))`;
+
+export const TURN_COLUMNS = sql`id, seq, thread_key, generation, execute_id, goal_id, user_id, ${TURN_ORIGIN} as origin,
   metadata, delivery, effects, status, waiting, attempts, runtime_id, salvaging, open_tools, terminal_reason, usage,
   earlier_usage, has_events, budget_stop, completed_at`;
 

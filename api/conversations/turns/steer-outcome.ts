@@ -14,7 +14,9 @@ export async function settleSteer(
   accepted: boolean,
 ): Promise<void> {
   const message = sql`thread_key = ${thread.key} and id = ${messageId} and execution_id = ${turn.id} and steer is not null`;
-  const open = await thread.tx.first<{ steer: NewTurn }>(sql`select steer from messages where ${message}`);
+  const open = await thread.tx.first<{ steer: NewTurn }>(sql`
+    select jsonb_build_object('origin', released_origin(thread_key, steer ->> 'requester')) || steer as steer
+    from messages where ${message}`);
   if (!open) return;
   if (accepted) {
     acceptSteers(thread, turn.id, messageId);

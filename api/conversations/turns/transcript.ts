@@ -3,6 +3,7 @@ import { LIMITS } from "../../../protocol/api/limits.ts";
 import type { Queries } from "../../base/db/database.ts";
 import { sql } from "../../base/db/sql.ts";
 import { isNotPurged } from "../threads/assignments.ts";
+import { TURN_ORIGIN } from "./rows.ts";
 import { type Spoken, speakerOf } from "./turn-text.ts";
 
 const MAX_MESSAGES = 500;
@@ -10,10 +11,11 @@ const MESSAGE_BYTES = LIMITS.transcriptBytes / 8;
 
 /** The newest part of what a harness was told and answered before this turn, for one that cannot resume. */
 export async function transcriptBefore(db: Queries, threadKey: string, turnId: string): Promise<string> {
-  const messages = await db.rows<Spoken & { channel: string | null }>(sql`
+  const messages = await db.rows<Spoken & { platform: string | null }>(sql`
     with turn as (select seq, generation from executions where id = ${turnId} and thread_key = ${threadKey})
-    select m.role, m.parts, m.user_id, m.metadata, e.channel
-    from executions e join messages m on m.execution_id = e.id
+    select m.role, m.parts, m.user_id, m.metadata, m.vouched, e.platform
+    from (select id, seq, thread_key, generation, attempts, ${TURN_ORIGIN} ->> 'platform' as platform from executions) e
+    join messages m on m.execution_id = e.id
     where e.thread_key = ${threadKey} and e.attempts > 0 and e.seq < (select seq from turn)
       and ${isNotPurged(threadKey, sql`(select generation from turn)`)}
     order by e.seq desc, m.seq desc limit ${MAX_MESSAGES}`);
@@ -21,7 +23,7 @@ export async function transcriptBefore(db: Queries, threadKey: string, turnId: s
   let bytes = 0;
   for (const message of messages) {
     const said = message.parts.map((part) => (part.type === "text" ? part.text : `[attached ${part.name}]`)).join("\n");
-    const line = `${speakerOf(message, message.channel !== null) ?? "User"}: ${truncateBytes(said, MESSAGE_BYTES)}`;
+    const line = `${speakerOf(message, message.platform) ?? "User"}: ${truncateBytes(said, MESSAGE_BYTES)}`;
     bytes += byteLength(line);
     if (bytes > LIMITS.transcriptBytes) break;
     lines.push(line);

@@ -1,8 +1,10 @@
 import type { StoredPart } from "../../../protocol/api/content.ts";
 import type { Message } from "../../../protocol/api/conversations.ts";
 import type { NoticeEvent } from "../../../protocol/api/events.ts";
+import type { Origin } from "../../../protocol/api/origin.ts";
+import { openChannel } from "../origin.ts";
 
-export type Spoken = Pick<Message, "role" | "parts" | "user_id" | "metadata">;
+export type Spoken = Pick<Message, "role" | "parts" | "user_id" | "metadata"> & { vouched: boolean };
 
 export const NOTICES: Record<NoticeEvent["kind"], string> = {
   files_expired: "This thread was idle for so long that its files were deleted. The conversation is intact.",
@@ -15,29 +17,30 @@ export interface TurnContext {
   isReadOnly: boolean;
   notice: NoticeEvent["kind"] | null;
   goal: { objective: string; turns: number; max_turns: number; isThisTurn: boolean } | null;
-  /** The Slack channel, if the thread is in one. */
-  channel: string | null;
+  origin: Origin;
 }
 
 /** What the harness is given: Bobbin's own notes, then each message under its speaker's name. */
 export function composeTurn(messages: Spoken[], context: TurnContext): StoredPart[] {
   const notes = notesFor(context).map((note): StoredPart => ({ type: "text", text: `[Bobbin: ${note}]` }));
-  return [...notes, ...messages.flatMap((message) => withSpeaker(message, context.channel !== null))];
+  return [...notes, ...messages.flatMap((message) => withSpeaker(message, context.origin.platform))];
 }
 
-export function withSpeaker(message: Spoken, inSlack: boolean): StoredPart[] {
-  const speaker = speakerOf(message, inSlack);
+export function withSpeaker(message: Spoken, platform: string | null): StoredPart[] {
+  const speaker = speakerOf(message, platform);
   const [first, ...rest] = message.parts;
   if (!speaker) return message.parts;
   if (first?.type === "text") return [{ type: "text", text: `${speaker}: ${first.text}` }, ...rest];
   return [{ type: "text", text: `${speaker}:` }, ...message.parts];
 }
 
-export function speakerOf({ role, user_id, metadata }: Spoken, inSlack: boolean): string | null {
+export function speakerOf({ role, user_id, metadata, vouched }: Spoken, platform: string | null): string | null {
+  // Where people talk, a name must be that of the person who spoke.
+  if (!vouched && platform !== null) return "A script";
   if (role === "assistant") return "You, earlier";
   if (role === "system") return "System";
   const name = oneLine(metadata.user_name);
-  if (name && user_id && inSlack) return `${name} (<@${user_id}>)`;
+  if (name && user_id && platform === "slack") return `${name} (<@${user_id}>)`;
   return name ?? oneLine(user_id);
 }
 
@@ -48,9 +51,10 @@ export function oneLine(value: unknown): string | null {
   return flat.slice(0, 200) || null;
 }
 
-function notesFor({ attempt, isReadOnly, notice, goal, channel }: TurnContext): string[] {
+function notesFor({ attempt, isReadOnly, notice, goal, origin }: TurnContext): string[] {
+  const channel = openChannel(origin);
   const notes = [
-    channel && `this thread is in the Slack channel ${channel}.`,
+    channel && `this thread is in the ${origin.platform === "slack" ? "Slack " : ""}channel ${channel}.`,
     notice && NOTICES[notice],
     attempt > 1 &&
       "you were interrupted while working on the request below, because your sandbox was lost. Nothing had been changed " +

@@ -14,14 +14,19 @@ const PROXY_WAIT_MS = 5000;
 
 /** Tells one runner what the database says it should be doing. It remembers only what this connection was sent. */
 export class Dispatcher {
-  readonly #core: Core;
+  readonly #core: Pick<Core, "db" | "settings">;
   readonly #vault: Vault;
   readonly #egress: Egress;
   readonly #runner: RunnerEnd;
   #sentState: string;
   #attempt: (AttemptRef & { sent: Set<string> }) | undefined;
 
-  constructor(core: Core, uses: { vault: Vault; egress: Egress }, runner: RunnerEnd, welcomed: Situation) {
+  constructor(
+    core: Pick<Core, "db" | "settings">,
+    uses: { vault: Vault; egress: Egress },
+    runner: RunnerEnd,
+    welcomed: Situation,
+  ) {
     this.#core = core;
     this.#vault = uses.vault;
     this.#egress = uses.egress;

@@ -6,14 +6,16 @@ import type { Router } from "../../base/http/router.ts";
 import { markLinksSeen } from "../../conversations/sandboxes/changes.ts";
 import { type LinkServices, RunnerLink } from "./runner-link.ts";
 
+type Needs = Pick<Core, "db" | "bus" | "log" | "tokens" | "settings">;
+
 /** The runners that are connected to this replica. One statement vouches for all that still answer. */
 export class RunnerLinks implements Subject {
-  readonly #core: Core;
+  readonly #core: Needs;
   readonly #uses: LinkServices;
   readonly #links = new Set<RunnerLink>();
   #loop: Loop | undefined;
 
-  constructor(core: Core, uses: LinkServices) {
+  constructor(core: Needs, uses: LinkServices) {
     this.#core = core;
     this.#uses = uses;
   }

@@ -20,6 +20,8 @@ import type { RunnerEnd } from "./runner-end.ts";
 import { readSituation } from "./situation.ts";
 import { issueTokens, renewTokens } from "./tokens.ts";
 
+type Needs = Pick<Core, "db" | "bus" | "log" | "tokens" | "settings">;
+
 const SLOW_POLL_MS = 60_000;
 const INTERNAL_ERROR = 1011;
 /** A runner that does not read what it is sent must not grow this process. */
@@ -37,7 +39,7 @@ export class RunnerLink implements RunnerEnd {
   /** 0 until the runner has said hello. */
   epoch = 0;
   readonly closed: Promise<void>;
-  readonly #core: Core;
+  readonly #core: Needs;
   readonly #uses: LinkServices;
   readonly #socket: WebSocket;
   readonly #cleanups: (() => unknown)[] = [];
@@ -45,7 +47,7 @@ export class RunnerLink implements RunnerEnd {
   #heardAt = performance.now();
   #hasFailed = false;
 
-  constructor(core: Core, uses: LinkServices, socket: WebSocket, sandboxId: string) {
+  constructor(core: Needs, uses: LinkServices, socket: WebSocket, sandboxId: string) {
     this.sandboxId = sandboxId;
     this.#core = core;
     this.#uses = uses;

@@ -1,20 +1,18 @@
 import type { StoredPart } from "../../../protocol/api/content.ts";
 import type { Waiting } from "../../../protocol/api/events.ts";
+import type { Origin } from "../../../protocol/api/origin.ts";
 import { checkCredentials } from "../../../protocol/runner/credentials.ts";
 import type { SandboxState } from "../../../protocol/runner/link.ts";
 import type { Core } from "../../base/core.ts";
 import { sql } from "../../base/db/sql.ts";
 import { SANDBOX_COLUMNS, type SandboxRow } from "../../conversations/sandboxes/rows.ts";
-import { scopeFor } from "../../conversations/sandboxes/scope.ts";
+import { SANDBOX_ORIGIN, scopeFor } from "../../conversations/sandboxes/scope.ts";
 import { isTrustedRepo } from "../../conversations/threads/repos.ts";
 import { isInSandbox, type TurnRow } from "../../conversations/turns/rows.ts";
 import { type Spoken, withSpeaker } from "../../conversations/turns/turn-text.ts";
 import type { Vault } from "../../secrets/index.ts";
 
-type Turn = Pick<
-  TurnRow,
-  "id" | "status" | "generation" | "attempts" | "runtime_id" | "requester" | "salvaging" | "waiting"
->;
+type Turn = Pick<TurnRow, "id" | "status" | "generation" | "attempts" | "runtime_id" | "salvaging" | "waiting">;
 
 /** All that a runner should know, as the database has it now. */
 export interface Situation {
@@ -29,24 +27,33 @@ export interface Situation {
   waiting: Waiting | null;
 }
 
-export async function readSituation({ db, settings }: Core, vault: Vault, sandboxId: string): Promise<Situation> {
-  const { turns, steers, is_confirmed, ...sandbox } = await db.one<
-    SandboxRow & { turns: Turn[]; steers: (Spoken & { id: string })[]; is_confirmed: boolean | null }
+export async function readSituation(
+  { db, settings }: Pick<Core, "db" | "settings">,
+  vault: Vault,
+  sandboxId: string,
+): Promise<Situation> {
+  const { turns, steers, is_confirmed, origin, ...sandbox } = await db.one<
+    SandboxRow & {
+      turns: Turn[];
+      steers: (Spoken & { id: string })[];
+      is_confirmed: boolean | null;
+      origin: Origin | null;
+    }
   >(sql`
-    select ${SANDBOX_COLUMNS},
+    select ${SANDBOX_COLUMNS}, ${SANDBOX_ORIGIN} as origin,
       (select repo_trusted from assignments a where (a.thread_key, a.generation) = (r.thread_key, r.generation)) as is_confirmed,
       (select coalesce(jsonb_agg(e), '[]') from (
-        select id, status, generation, attempts, runtime_id, requester, salvaging, waiting from executions
+        select id, status, generation, attempts, runtime_id, salvaging, waiting from executions
         where thread_key = r.thread_key and completed_at is null order by seq) e) as turns,
       (select coalesce(jsonb_agg(m), '[]') from (
-        select id, role, parts, user_id, metadata from messages
+        select id, role, parts, user_id, metadata, vouched from messages
         where steer is not null and execution_id = (
           select id from executions where thread_key = r.thread_key and status = 'running')
         order by seq) m) as steers
     from runtimes r where id = ${sandboxId}`);
   const [next] = turns;
   const running = next && isInSandbox(next) && next.runtime_id === sandbox.id ? next : undefined;
-  const scope = scopeFor(sandbox.id, sandbox.thread_key, next?.requester ?? null);
+  const scope = { ...scopeFor(sandbox.id, sandbox.thread_key, origin), ...(!next && { requester: null }) };
   const { env, available } = await vault.sandboxView(scope);
   const { missing, hint } = checkCredentials(sandbox.harness ?? "", sandbox.model, available);
   const isTrusted =
@@ -69,7 +76,7 @@ export async function readSituation({ db, settings }: Core, vault: Vault, sandbo
     missing,
     turns,
     running,
-    steers: steers.map((steer) => ({ id: steer.id, parts: withSpeaker(steer, scope.channel !== null) })),
+    steers: steers.map((steer) => ({ id: steer.id, parts: withSpeaker(steer, origin?.platform ?? null) })),
     waiting,
   };
 }

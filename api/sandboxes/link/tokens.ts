@@ -4,7 +4,7 @@ import type { Core } from "../../base/core.ts";
 import type { RunnerEnd } from "./runner-end.ts";
 
 export function issueTokens(
-  { tokens, settings }: Core,
+  { tokens, settings }: Pick<Core, "tokens" | "settings">,
   sandboxId: string,
 ): { credential: string; agent_token: string; expires_at: string } {
   const lifetime = settings.BOBBIN_RUNNER_CREDENTIAL_SECONDS;
@@ -19,7 +19,7 @@ export function issueTokens(
  * A sliding window: tokens are issued again while the runner is linked and the database still vouches for it.
  * Returns the function that stops this.
  */
-export function renewTokens(core: Core, runner: RunnerEnd, log: Logger): () => void {
+export function renewTokens(core: Pick<Core, "tokens" | "settings">, runner: RunnerEnd, log: Logger): () => void {
   const lifetimeMs = core.settings.BOBBIN_RUNNER_CREDENTIAL_SECONDS * 1000;
   const expiry = setTimeout(() => runner.close(CLOSE.expired, "The credential has expired."), lifetimeMs);
   const renewal = setInterval(async () => {

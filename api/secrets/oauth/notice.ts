@@ -1,3 +1,4 @@
+import { targetOf } from "../../../protocol/api/origin.ts";
 import type { Transaction } from "../../base/db/database.ts";
 import { newId } from "../../base/db/ids.ts";
 import { enqueuePost } from "../../queues/deliveries/enqueue.ts";
@@ -13,5 +14,5 @@ export async function tellOperator(tx: Transaction, { name, address }: Grant, ch
   const text =
     `The secret \`${name}\` needs a new login: its token endpoint refused it. ` +
     `Log in again, then run this on the server: \`bobbin secret ${command}${flag}\``;
-  await enqueuePost(tx, { id: newId("post"), target: { platform: "slack", channel }, text });
+  await enqueuePost(tx, { id: newId("post"), target: targetOf(channel), text });
 }

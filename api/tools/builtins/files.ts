@@ -16,7 +16,7 @@ import { defineBuiltin, refusal } from "./define.ts";
 /** Even with every character escaped once, a page is small enough to be shown whole. */
 const PAGE_BYTES = 12_000;
 
-export function filesTool({ db }: Core): Tool {
+export function filesTool({ db }: Pick<Core, "db">): Tool {
   return defineBuiltin({
     name: "files",
     description: "This thread's attachments: what people sent, what was shared with them, and large results.",

@@ -1,21 +1,23 @@
 import { z } from "zod";
-import { identifier, parseSlackThreadKey } from "../../../protocol/api/fields.ts";
+import { identifier } from "../../../protocol/api/fields.ts";
+import type { Origin } from "../../../protocol/api/origin.ts";
 import type { WorkflowSchedule } from "../../../protocol/api/workflows.ts";
 import { isPerson } from "../../base/auth/callers.ts";
 import type { Core } from "../../base/core.ts";
+import { handedDown, openChannel } from "../../conversations/origin.ts";
 import { cancelSchedule, createSchedule, scheduleFields } from "../../workflows/schedules/personal.ts";
 import { listSchedules } from "../../workflows/schedules/store.ts";
 import type { Tool } from "../tool.ts";
 import { defineBuiltin, refusal } from "./define.ts";
 
-export function scheduleTool({ db }: Core): Tool {
+export function scheduleTool({ db }: Pick<Core, "db">): Tool {
   return defineBuiltin({
     name: "schedule",
     description:
       "Recurring and one-off tasks of the person who is asking. Use it and not cron: your sandbox stops when idle.",
-    placeOf({ scope: { threadKey, requester } }): { owner: string; channel: string; threadTs: string } {
-      const thread = parseSlackThreadKey(threadKey ?? "");
-      if (thread && requester && isPerson(requester)) return { owner: requester, ...thread };
+    placeOf({ scope: { origin, requester } }): { owner: string; channel: string; origin: Origin } {
+      const channel = openChannel(origin);
+      if (origin && channel && requester && isPerson(requester)) return { owner: requester, channel, origin };
       throw refusal("schedule works only when a person asks in a Slack thread.");
     },
     methods: {
@@ -26,9 +28,9 @@ export function scheduleTool({ db }: Core): Tool {
         input: scheduleFields.extend({
           in_thread: z.boolean().default(false).describe("Post in this thread, as suits a reminder"),
         }),
-        async run({ in_thread, ...fields }, { owner, channel, threadTs }) {
-          const where = { slackChannel: channel, slackThreadTs: in_thread ? threadTs : undefined };
-          return view(await createSchedule(db, { ...fields, ...where, owner }));
+        async run({ in_thread, ...fields }, { origin }) {
+          const thread = in_thread ? origin.thread : null;
+          return view(await createSchedule(db, fields, { ...handedDown(origin, null), thread }));
         },
       },
       list: {
@@ -37,7 +39,7 @@ export function scheduleTool({ db }: Core): Tool {
         async run(_input, { owner, channel }) {
           // The answer is seen by this channel, and another may be private.
           return (await listSchedules(db, owner)).map((schedule) =>
-            view(schedule.slack_channel === channel ? schedule : { ...schedule, prompt: "(shown in its own channel)" }),
+            view(schedule.channel === channel ? schedule : { ...schedule, prompt: "(shown in its own channel)" }),
           );
         },
       },
@@ -54,6 +56,6 @@ export function scheduleTool({ db }: Core): Tool {
 }
 
 function view(schedule: WorkflowSchedule): object {
-  const { workflow_name: _name, owner: _owner, created_at: _created, ...shown } = schedule;
+  const { workflow_name: _name, owner: _owner, channel: _channel, created_at: _created, ...shown } = schedule;
   return Object.fromEntries(Object.entries(shown).filter(([, value]) => value !== null));
 }

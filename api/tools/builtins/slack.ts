@@ -1,15 +1,15 @@
 import { z } from "zod";
 import { ApiError } from "../../../lib/errors.ts";
 import { requestReply } from "../../../protocol/api/deliveries.ts";
-import { parseSlackThreadKey, textUpTo } from "../../../protocol/api/fields.ts";
+import { textUpTo } from "../../../protocol/api/fields.ts";
 import { LIMITS } from "../../../protocol/api/limits.ts";
+import type { Origin } from "../../../protocol/api/origin.ts";
 import type { Core } from "../../base/core.ts";
 import { newId } from "../../base/db/ids.ts";
 import { sql } from "../../base/db/sql.ts";
 import { waitFor } from "../../base/db/wait.ts";
 import { DELIVERED_TOPIC } from "../../base/topics.ts";
 import { askFrontend, enqueuePost } from "../../queues/deliveries/enqueue.ts";
-import { AGENT_TURN } from "../../workflows/builtins.ts";
 import type { Tool } from "../tool.ts";
 import { defineBuiltin, refusal } from "./define.ts";
 
@@ -28,7 +28,7 @@ export function slackTool(core: Core): Tool {
   return defineBuiltin({
     name: "slack",
     description: "Reads and posts in the Slack channel that this thread is in.",
-    placeOf: ({ scope }) => placeOf(core, scope.threadKey),
+    placeOf: ({ scope }) => placeOf(scope.origin),
     methods: {
       read_channel: {
         description: "The channel's latest messages, oldest first, without the replies in their threads.",
@@ -59,16 +59,12 @@ export function slackTool(core: Core): Tool {
   });
 }
 
-/** A task that a person scheduled runs in a thread of its own, and belongs to the channel where they asked for it. */
-async function placeOf({ db }: Core, threadKey: string | null): Promise<Place> {
-  const place =
-    parseSlackThreadKey(threadKey ?? "") ??
-    (await db.first<Place>(sql`
-      select input::json ->> 'slack_channel' as channel, input::json ->> 'slack_thread_ts' as "threadTs"
-      from workflow_turns turn join workflow_runs run on run.id = turn.run_id
-      where turn.thread_key = ${threadKey} and workflow_name = ${AGENT_TURN} and owner is not null`));
-  if (!place) throw refusal("slack works only for a thread that is in Slack.");
-  return place;
+function placeOf(origin: Origin | null): Place {
+  if (origin?.platform !== "slack" || origin.channel === null)
+    throw refusal("slack works only for a thread that is in Slack.");
+  if (!origin.vouched)
+    throw refusal("slack is closed to this turn, because it was not asked for in this Slack channel.");
+  return { channel: origin.channel, threadTs: origin.thread };
 }
 
 async function read(core: Core, { channel, threadTs }: Place, count: number): Promise<unknown> {
@@ -81,7 +77,7 @@ async function read(core: Core, { channel, threadTs }: Place, count: number): Pr
 }
 
 async function post(
-  { db, bus }: Core,
+  { db, bus }: Pick<Core, "db" | "bus">,
   { channel, threadTs }: Place,
   text: string,
   signal: AbortSignal,

@@ -8,7 +8,7 @@ import type { Scheduler } from "../schedules/scheduler.ts";
 import { listSchedules } from "../schedules/store.ts";
 import { mayUse } from "./permissions.ts";
 
-export function catalogRoutes(router: Router, { db }: Core, catalog: Catalog, scheduler: Scheduler): void {
+export function catalogRoutes(router: Router, { db }: Pick<Core, "db">, catalog: Catalog, scheduler: Scheduler): void {
   router.json(
     "GET /workflows",
     { summary: "List workflows, and the files that did not load", reply: workflowsReply },

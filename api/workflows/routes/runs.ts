@@ -15,12 +15,13 @@ import type { Core } from "../../base/core.ts";
 import type { Router } from "../../base/http/router.ts";
 import { eventKey } from "../replay/context.ts";
 import { listCheckpoints } from "../store/checkpoints.ts";
+import { insertEvent } from "../store/events.ts";
 import { cancelRun, listRuns } from "../store/runs.ts";
-import { insertEvent, waits, wakeRuns } from "../store/waits.ts";
+import { waits, wakeRuns } from "../store/waits.ts";
 import { namesOpenTo, requireRun, requireUse, threadOf } from "./permissions.ts";
 import { checkpointView, pageOf, runView, summaryView } from "./views.ts";
 
-export function runRoutes(router: Router, { db }: Core): void {
+export function runRoutes(router: Router, { db }: Pick<Core, "db">): void {
   async function list(caller: Caller, query: z.output<typeof runsQuery>): Promise<RunsReply> {
     const { workflow_name, thread_key, status, limit } = query;
     if (workflow_name && caller.kind === "key") requireUse(caller, workflow_name);

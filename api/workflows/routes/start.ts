@@ -4,6 +4,7 @@ import type { Core } from "../../base/core.ts";
 import type { Queries } from "../../base/db/database.ts";
 import { payloadHash } from "../../base/db/ids.ts";
 import type { Router } from "../../base/http/router.ts";
+import { asWorkflow, handedDown, originOf } from "../../conversations/origin.ts";
 import { type SandboxScope, scopeOfSandbox } from "../../conversations/sandboxes/scope.ts";
 import type { Egress } from "../../egress/index.ts";
 import type { Catalog } from "../catalog.ts";
@@ -15,7 +16,7 @@ import { runView } from "./views.ts";
 
 export function startRoute(
   router: Router,
-  { db }: Core,
+  { db }: Pick<Core, "db">,
   { catalog, dispatcher, egress }: { catalog: Catalog; dispatcher: Dispatcher; egress: Egress },
 ): void {
   router.json(
@@ -46,8 +47,12 @@ export function startRoute(
       const prepared = await prepareRun(workflow, JSON.stringify(input));
       if (caller.kind === "agent") {
         const asker = { ...(await scopeOfSandbox(db, caller.sandboxId)), agentSandboxId: caller.sandboxId };
-        Object.assign(prepared, await lineageFrom(db, asker));
+        Object.assign(prepared, await lineageFrom(db, asker, name));
         await egress.passGate(asker, { kind: "workflow", name, input }, call.signal);
+      } else {
+        const origin = asWorkflow(originOf(caller, null, {}), name);
+        // The operator's own keys have no budget to stay within, so the workflow pays, under its own name.
+        prepared.origin = origin.vouched ? { ...origin, payer: null } : origin;
       }
 
       const created = await dispatcher.submit({ ...prepared, trigger_key, input_sha256, thread_key });
@@ -59,7 +64,15 @@ export function startRoute(
 }
 
 /** The agent may itself be working for a run. The new one then counts as nested, so that such a chain has an end. */
-async function lineageFrom(db: Queries, { turnId, requester }: SandboxScope): Promise<Partial<Lineage>> {
-  const outer = turnId && (await findRunOfTurn(db, turnId));
-  return outer ? { depth: lineageUnder(outer).depth, payer: outer.payer ?? requester } : { payer: requester };
+async function lineageFrom(
+  db: Queries,
+  asker: SandboxScope & { persona: string | null },
+  name: string,
+): Promise<Partial<Lineage>> {
+  if (!asker.origin) throw new ApiError(403, "FORBIDDEN", "This sandbox has no thread yet.");
+  const origin = asWorkflow(handedDown(asker.origin, asker.persona), name);
+  const outer = asker.turnId && (await findRunOfTurn(db, asker.turnId));
+  return outer
+    ? { depth: lineageUnder(outer, name).depth, payer: outer.payer ?? origin.payer, origin }
+    : { payer: origin.payer, origin };
 }

@@ -1,7 +1,8 @@
 import { z } from "zod";
 import { ApiError, describeIssues } from "../../../lib/errors.ts";
 import { errorMessage } from "../../../lib/text.ts";
-import { identifier } from "../../../protocol/api/fields.ts";
+import type { Origin } from "../../../protocol/api/origin.ts";
+import { targetOf } from "../../../protocol/api/origin.ts";
 import { WORKFLOW_LIMITS, type WorkflowSchedule } from "../../../protocol/api/workflows.ts";
 import type { Database } from "../../base/db/database.ts";
 import { newId } from "../../base/db/ids.ts";
@@ -25,24 +26,24 @@ export const scheduleFields = z.object({
   at: z.iso.datetime({ offset: true }).optional().describe("For one time only, such as 2030-01-31T09:00:00+01:00"),
 });
 
-const scheduleRequest = scheduleFields.extend({
-  owner: identifier,
-  slackChannel: identifier,
-  slackThreadTs: identifier.nullish(),
-});
-type ScheduleRequest = z.infer<typeof scheduleRequest>;
+type ScheduleRequest = z.infer<typeof scheduleFields>;
 
 const ONCE: Timing = { cron: null, timezone: null, interval_seconds: null };
 const TICKS_CHECKED = 64;
 const invalid = (message: string): ApiError => new ApiError(422, "INVALID_REQUEST", message);
 
-/** Each tick runs the prompt as a turn of `owner`'s, and posts the answer. Asking for the same again adds nothing. */
-export async function createSchedule(db: Database, given: ScheduleRequest): Promise<WorkflowSchedule> {
-  const parsed = scheduleRequest.safeParse(given);
+/** Each tick runs the prompt as a turn of `origin`, and posts the answer there. Asking for the same again adds nothing. */
+export async function createSchedule(db: Database, given: ScheduleRequest, origin: Origin): Promise<WorkflowSchedule> {
+  const parsed = scheduleFields.safeParse(given);
   if (!parsed.success) throw invalid(describeIssues(parsed.error));
-  const { owner, prompt, slackChannel, slackThreadTs } = parsed.data;
+  const owner = origin.requester;
   const { timing, first } = planTicks(parsed.data);
-  const input = json({ prompt, slack_channel: slackChannel, slack_thread_ts: slackThreadTs } satisfies AgentTurnInput);
+  const target = targetOf(origin.channel ?? "", origin.thread);
+  const where =
+    target.platform === "slack"
+      ? { slack_channel: target.channel, slack_thread_ts: target.thread_ts }
+      : { delivery: target };
+  const input = json({ prompt: parsed.data.prompt, ...where } satisfies AgentTurnInput);
 
   return db.transaction(async (tx) => {
     await tx.run(sql`select pg_advisory_xact_lock(hashtext(${SCHEDULES_TOPIC}), hashtext(${owner}))`);
@@ -58,9 +59,9 @@ export async function createSchedule(db: Database, given: ScheduleRequest): Prom
     }
     tx.notify(SCHEDULES_TOPIC);
     return tx.one<WorkflowSchedule>(sql`
-      insert into workflow_schedules (id, workflow_name, cron, timezone, interval_seconds, owner, input, next_run_at)
+      insert into workflow_schedules (id, workflow_name, cron, timezone, interval_seconds, owner, input, origin, next_run_at)
       values (${newId("sch")}, ${AGENT_TURN}, ${timing.cron}, ${timing.timezone}, ${timing.interval_seconds}, ${owner},
-        ${input}, ${first})
+        ${input}, ${json(origin)}, ${first})
       returning ${SCHEDULE_COLUMNS}`);
   });
 }

@@ -1,4 +1,5 @@
 import { type Loop, startLoop } from "../../../lib/timing.ts";
+import type { Origin } from "../../../protocol/api/origin.ts";
 import type { Core } from "../../base/core.ts";
 import type { Transaction } from "../../base/db/database.ts";
 import { sql } from "../../base/db/sql.ts";
@@ -13,6 +14,7 @@ interface DueSchedule extends Timing {
   workflow_name: string;
   owner: string | null;
   input: object;
+  origin: Origin | null;
   next_run_at: string;
   now: string;
 }
@@ -23,12 +25,12 @@ const LOCKED_WAIT_MS = 50;
 
 /** A tick's run and the move to the next tick commit together, so each tick fires once on any number of replicas. */
 export class Scheduler {
-  readonly #core: Core;
+  readonly #core: Pick<Core, "db" | "log">;
   readonly #catalog: Catalog;
   #synced: Map<string, Workflow> | undefined;
   #loop: Loop | undefined;
 
-  constructor(core: Core, catalog: Catalog) {
+  constructor(core: Pick<Core, "db" | "log">, catalog: Catalog) {
     this.#core = core;
     this.#catalog = catalog;
   }
@@ -87,7 +89,7 @@ export class Scheduler {
       if (!next || next.ms > 0) return next && next.ms + 1;
       const hasFired = await db.transaction(async (tx) => {
         const due = await tx.first<DueSchedule>(sql`
-          select id, workflow_name, cron, timezone, interval_seconds, owner, input, next_run_at, now()
+          select id, workflow_name, cron, timezone, interval_seconds, owner, input, origin, next_run_at, now()
           from ${runnable} and next_run_at <= now() order by next_run_at limit 1 for update skip locked`);
         const workflow = due && workflows.get(due.workflow_name);
         if (workflow) await fire(tx, due, workflow);
@@ -102,7 +104,12 @@ async function fire(tx: Transaction, due: DueSchedule, workflow: Workflow): Prom
   const remove = sql`delete from workflow_schedules where id = ${due.id}`;
   // During a rollout, a replica with the old file puts back the row of a schedule that the new file has dropped.
   if (due.owner === null && !workflow.timing) return void (await tx.run(remove));
-  const run = { ...newRun(workflow, JSON.stringify(due.input)), schedule_id: due.id, owner: due.owner };
+  const run = {
+    ...newRun(workflow, JSON.stringify(due.input)),
+    schedule_id: due.id,
+    owner: due.owner,
+    origin: due.origin ?? undefined,
+  };
   await insertRun(tx, run);
   const next = nextTick(due, new Date(due.now), new Date(due.next_run_at));
   await tx.run(

@@ -1,8 +1,10 @@
 // The only module that writes `workflow_runs`.
+
 import { ApiError } from "../../../lib/errors.ts";
+import type { Origin } from "../../../protocol/api/origin.ts";
 import type { RunStatus, WaitingOn } from "../../../protocol/api/workflows.ts";
 import type { Queries, Transaction } from "../../base/db/database.ts";
-import { type Sql, seconds, sql } from "../../base/db/sql.ts";
+import { json, type Sql, seconds, sql } from "../../base/db/sql.ts";
 import { RUN_CANCELLED_TOPIC } from "../topics.ts";
 import { deleteCheckpoints, dropWaits, dropWaitsOfCancelled, openWaits } from "./checkpoints.ts";
 import { deleteOldEvents } from "./events.ts";
@@ -29,6 +31,7 @@ export interface Run extends RunSummary {
   depth: number;
   owner: string | null;
   payer: string | null;
+  origin: Origin;
   input: string;
   input_sha256: string | null;
   output: string | null;
@@ -39,14 +42,17 @@ export interface Run extends RunSummary {
 }
 
 /** What a run hands down to those that it starts. */
-export type Lineage = Pick<Run, "depth" | "thread_key" | "owner" | "payer">;
+export type Lineage = Pick<Run, "depth" | "thread_key" | "owner" | "payer" | "origin">;
 
 export type NewRun = Pick<Run, "id" | "workflow_name" | "workflow_version" | "input"> &
   Partial<Lineage & Pick<Run, "parent_run_id" | "trigger_key" | "input_sha256" | "schedule_id">>;
 
 const SUMMARY = sql`id, seq, workflow_name, workflow_version, parent_run_id, trigger_key, schedule_id, thread_key,
   status, error_text, waiting_on, created_at, started_at, completed_at`;
-export const RUN_COLUMNS = sql`${SUMMARY}, depth, owner, payer, input, input_sha256, output, epoch, crashes, linger_ms`;
+/** A run that a workflow's own file schedules is stored with no origin, as are those of the first release. */
+export const RUN_ORIGIN = sql`coalesce(origin, released_run_origin(thread_key, workflow_name, owner, payer, input))`;
+export const RUN_COLUMNS = sql`${SUMMARY}, depth, owner, payer, ${RUN_ORIGIN} as origin,
+  input, input_sha256, output, epoch, crashes, linger_ms`;
 
 /** With `leaseSeconds` the caller holds its lease from the start. Returns nothing if its id or trigger key is taken. */
 export function insertRun(db: Queries, run: NewRun, leaseSeconds?: number): Promise<Run | undefined> {
@@ -55,10 +61,10 @@ export function insertRun(db: Queries, run: NewRun, leaseSeconds?: number): Prom
     : sql`'queued', 0, now(), null`;
   return db.first(sql`
     insert into workflow_runs (id, workflow_name, workflow_version, input, parent_run_id, depth, trigger_key,
-      input_sha256, schedule_id, thread_key, owner, payer, status, epoch, due_at, started_at)
+      input_sha256, schedule_id, thread_key, owner, payer, origin, status, epoch, due_at, started_at)
     values (${run.id}, ${run.workflow_name}, ${run.workflow_version}, ${run.input}, ${run.parent_run_id},
       ${run.depth ?? 0}, ${run.trigger_key}, ${run.input_sha256}, ${run.schedule_id}, ${run.thread_key}, ${run.owner},
-      ${run.payer}, ${start})
+      ${run.payer}, ${json(run.origin)}, ${start})
     on conflict do nothing
     returning ${RUN_COLUMNS}`);
 }
@@ -74,9 +80,8 @@ export function findRun(db: Queries, id: string): Promise<Run | undefined> {
 /** The run that asked for a turn, if one did. */
 export function findRunOfTurn(db: Queries, turnId: string): Promise<Lineage | undefined> {
   return db.first(sql`
-    select depth, run.thread_key, owner, payer from executions
-    join workflow_turns turn using (thread_key, execute_id) join workflow_runs run on run.id = turn.run_id
-    where executions.id = ${turnId}`);
+    select ${RUN_COLUMNS} from workflow_runs where id = (
+      select run_id from executions join workflow_turns using (thread_key, execute_id) where executions.id = ${turnId})`);
 }
 
 export function findTriggered(
@@ -141,7 +146,7 @@ export function renewLeases(db: Queries, leases: Lease[], leaseSeconds: number):
   const ids = leases.map(({ id }) => id);
   const held = sql`
     select id, epoch from workflow_runs where id = any(${ids}) and status = 'running'
-      and (id, epoch) in (select * from unnest(${ids}::text[], ${leases.map(({ epoch }) => epoch)}::int[]))`;
+      and (id, epoch) in (select id, epoch from unnest(${ids}::text[], ${leases.map(({ epoch }) => epoch)}::int[]) as given (id, epoch))`;
   return db.rows(sql`
     with renewed as (
       update workflow_runs set due_at = now() + ${seconds(leaseSeconds)}

@@ -1,8 +1,9 @@
 import { afterAll, describe, expect, test } from "vitest";
-import { cancelSchedule, createSchedule } from "../../../api/workflows/schedules/personal.ts";
+import { cancelSchedule } from "../../../api/workflows/schedules/personal.ts";
 import { listSchedules } from "../../../api/workflows/schedules/store.ts";
 import { SCHEDULES_TOPIC } from "../../../api/workflows/topics.ts";
 import { startTestApi } from "../../support/api.ts";
+import { scheduleInSlack } from "../../support/origins.ts";
 import { createOverlay, workflowsOf } from "./support.ts";
 
 const overlay = createOverlay({ hourly: 'interval: "1h", run: () => "tick"' });
@@ -63,14 +64,14 @@ describe("a person's schedule", () => {
   const weekdays = { ...asked, cron: "0 9 * * 1-5", timezone: "Europe/Paris" };
 
   test("runs as that person and posts the answer", async () => {
-    await createSchedule(db, { ...asked, at: new Date(Date.now() + 1000).toISOString() });
+    await scheduleInSlack(db, { ...asked, at: new Date(Date.now() + 1000).toISOString() });
     await expect.poll(() => flows.posts("C1")).toEqual([expect.stringContaining("Summarise the day")]);
     expect(await api.query("select requester, user_id from executions")).toEqual([{ requester: "U1", user_id: "U1" }]);
     expect(await listSchedules(db, "U1")).toEqual([]);
   });
 
   test("is stored once, and is its owner's to list and cancel", async () => {
-    const [made, again] = await Promise.all([createSchedule(db, weekdays), createSchedule(db, weekdays)]);
+    const [made, again] = await Promise.all([scheduleInSlack(db, weekdays), scheduleInSlack(db, weekdays)]);
     expect(again).toEqual(made);
     expect(await listSchedules(db, "U1")).toMatchObject([{ prompt: asked.prompt, slack_channel: "C1" }]);
     expect(await listSchedules(db, "U2")).toEqual([]);
@@ -80,7 +81,7 @@ describe("a person's schedule", () => {
   });
 
   test("can be cancelled by an operator", async () => {
-    const { schedule_id } = await createSchedule(db, weekdays);
+    const { schedule_id } = await scheduleInSlack(db, weekdays);
     const cancel = async () => (await api.call("DELETE", `/workflows/schedules/${schedule_id}`)).status;
     expect([await cancel(), await cancel()]).toEqual([200, 404]);
   });
@@ -95,12 +96,12 @@ describe("a person's schedule", () => {
     [{ at: "2020-01-01T00:00:00Z" }, "must be in the future"],
     [{ interval: "1h", prompt: "x".repeat(10_001) }, "prompt:"],
   ])("is refused when it is wrong (%#)", async (fields, message) => {
-    await expect(createSchedule(db, { ...asked, ...fields })).rejects.toThrow(message);
+    await expect(scheduleInSlack(db, { ...asked, ...fields })).rejects.toThrow(message);
   });
 
   test("is one of at most twenty", async () => {
     const requests = Array.from({ length: 22 }, (_, n) => ({ ...asked, owner: "U3", interval: `${n + 1}h` }));
-    const results = await Promise.allSettled(requests.map((request) => createSchedule(db, request)));
+    const results = await Promise.allSettled(requests.map((request) => scheduleInSlack(db, request)));
     expect(results.flatMap(({ reason }) => reason?.code ?? [])).toEqual(Array(2).fill("TOO_MANY_SCHEDULES"));
   });
 });
