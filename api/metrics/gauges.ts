@@ -32,7 +32,12 @@ const GAUGES: [string, string, Sql][] = [
     sql`count(*) from runtimes where state = 'live' and missing <> '{}'`,
   ],
   ["approvals_pending", "Requests held for approval", sql`count(*) from approvals where status = 'pending'`],
-  ["inbox_pending", "Slack events not yet handled", sql`count(*) from inbox where status = 'pending'`],
+  [
+    "inbox_pending",
+    "Inbox items not yet handled",
+    sql`count(*) from (
+      select from inbox where status = 'pending' union all select from platform_inbox where status = 'pending') items`,
+  ],
   ["deliveries_pending", "Results that are ready and not yet delivered", sql`count(*) from ${UNDELIVERED}`],
   ["deliveries_oldest_seconds", "Age of the oldest undelivered result", sql`${age(sql`ready_at`)} from ${UNDELIVERED}`],
   ["deliveries_dead", "Deliveries that were given up", sql`count(*) from deliveries where status = 'dead'`],

@@ -58,6 +58,12 @@ test("a scrape follows turns from the queue to their delivery", async () => {
   });
 });
 
+test("the inbox items of every platform are counted", async () => {
+  const item = (platform) => ({ platform, id: "1", thread_key: newKey(), position: "1", payload: {} });
+  await api.call("POST", "/agent/inbox", { items: [item("slack"), item("forum")] });
+  expect((await scrape()).inbox_pending).toBe(2);
+});
+
 test("it is served in Prometheus's format, with the process's own figures", async () => {
   const response = await fetch(`${api.url}/metrics`, { headers: { authorization: `Bearer ${api.apiKey}` } });
   expect(response.headers.get("content-type")).toContain("text/plain; version=0.0.4");
