@@ -9,7 +9,7 @@ import { closeSession, openSession } from "../base/auth/sessions.ts";
 import type { Core } from "../base/core.ts";
 import type { Router } from "../base/http/router.ts";
 
-export function sessionRoutes(router: Router, core: Core): void {
+export function sessionRoutes(router: Router, core: Pick<Core, "db" | "installId" | "log">): void {
   router.json(
     "POST /console/api/session",
     { summary: "Sign in with a key", reply: sessionView.extend({ token: z.string() }), internal: true },

@@ -7,8 +7,6 @@ import { failure, namedError } from "../replay/values.ts";
 import { RUNS_TOPIC } from "../topics.ts";
 import { findRun, queueWaitingRuns } from "./runs.ts";
 
-export { insertEvent } from "./events.ts";
-
 /** When the thing that `wait` is for happened, or infinity. A run or turn that does not exist counts as over. */
 const HAPPENED_AT = sql`case wait.kind
   when 'event' then coalesce((select created_at from workflow_events where key = wait.wait_key), 'infinity')
