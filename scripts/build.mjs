@@ -32,6 +32,7 @@ await Promise.all([
       bobbin: "cli/main.ts",
       "workflow-worker": "api/workflows/worker/main.ts",
       client: "protocol/client.ts",
+      "front-end": "sdk/front-end/index.ts",
     },
     external: INSTALLED,
     splitting: true,
