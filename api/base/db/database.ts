@@ -2,6 +2,7 @@ import pg from "pg";
 import type { Logger } from "pino";
 import { type Bus, NOTIFY_CHANNEL, type Signal } from "./bus.ts";
 import { rethrowOutage } from "./outage.ts";
+import { nameOf, withFreshStatements } from "./prepared.ts";
 import type { Sql } from "./sql.ts";
 
 const { INT8, NUMERIC, TIMESTAMPTZ } = pg.types.builtins;
@@ -10,9 +11,6 @@ const types = new pg.TypeOverrides();
 types.setTypeParser(INT8, Number);
 types.setTypeParser(NUMERIC, Number);
 types.setTypeParser(TIMESTAMPTZ, (text: string) => parseDate(text).toISOString());
-
-/** Statement texts come from the source alone, so there are few, and each is prepared once a connection. */
-const statementNames = new Map<string, string>();
 
 /** Rows come back with bigint and numeric as numbers, and times as ISO 8601 text. */
 export class Queries {
@@ -44,8 +42,10 @@ export class Queries {
   #query(statement: Sql): Promise<pg.QueryResult> {
     const values: unknown[] = [];
     const text = statement.render(values);
-    if (!statementNames.has(text)) statementNames.set(text, `s${statementNames.size}`);
-    return this.#client.query({ name: statementNames.get(text), text, values }).catch(rethrowOutage);
+    const send = (): Promise<pg.QueryResult> =>
+      this.#client.query({ name: nameOf(text), text, values }).catch(rethrowOutage);
+    // A failure inside a transaction spoils all of it, so there it is the transaction that is repeated.
+    return this.#client instanceof pg.Pool ? withFreshStatements(send) : send();
   }
 }
 
@@ -131,8 +131,15 @@ export class Database extends Queries {
     this.#log = log;
   }
 
-  /** `work` must use only `tx`: a second connection taken meanwhile can exhaust the pool. */
-  async transaction<Result>(work: (tx: Transaction) => Promise<Result>): Promise<Result> {
+  /**
+   * `work` must use only `tx`: a second connection taken meanwhile can exhaust the pool. Just after a migration it may
+   * be rolled back and run again, so what must happen once belongs in `afterCommit`.
+   */
+  transaction<Result>(work: (tx: Transaction) => Promise<Result>): Promise<Result> {
+    return withFreshStatements(() => this.#transactOnce(work));
+  }
+
+  async #transactOnce<Result>(work: (tx: Transaction) => Promise<Result>): Promise<Result> {
     const client = await this.#pool.connect().catch(rethrowOutage);
     const tx = new Transaction(client, this.#log);
     let result: Result;

@@ -1,10 +1,15 @@
 import { readdir } from "node:fs/promises";
 import pg from "pg";
+import { retry } from "../../../lib/retry.ts";
 import { SetupError } from "../../../lib/settings.ts";
 import { errorMessage } from "../../../lib/text.ts";
 
 const TABLE = "bobbin_migrations";
 const OLDEST_POSTGRES = 15;
+/** Far below Postgres's `deadlock_timeout` of a second, after which it might end a serving replica's transaction. */
+const LOCK_WAIT_MS = 100;
+/** For several minutes in all. */
+const LOCK_RETRIES = { tries: 400, firstMs: 20, maxMs: 1000 };
 
 /** Brings the schema up to date. Replicas that start together take turns. */
 export async function migrate(url: string, folder: string): Promise<void> {
@@ -20,19 +25,32 @@ export async function migrate(url: string, folder: string): Promise<void> {
       throw new SetupError(`The database belongs to a newer Bobbin (it has migration ${newer}). Upgrade this copy.`);
     }
     if (applied.length === known.length) return;
-    const { runner } = await import("node-pg-migrate");
-    await runner({
-      dbClient: client,
-      dir: folder,
-      direction: "up",
-      migrationsTable: TABLE,
-      singleTransaction: true,
-      noLock: true,
-      log: () => {},
-    });
+    await applyMigrations(client, folder);
   } finally {
     await client.end();
   }
+}
+
+/**
+ * While a migration waits for a table, other replicas' statements queue behind it, and it may deadlock with them. So it
+ * waits only briefly, then rolls back and starts again.
+ */
+async function applyMigrations(dbClient: pg.Client, dir: string): Promise<void> {
+  const { runner } = await import("node-pg-migrate");
+  await dbClient.query(`set lock_timeout = ${LOCK_WAIT_MS}`);
+  const options = { dbClient, dir, migrationsTable: TABLE, singleTransaction: true, noLock: true, log: () => {} };
+  await retry(() => runner({ ...options, direction: "up" }), { ...LOCK_RETRIES, when: isLockConflict }).catch(
+    (cause) => {
+      if (!isLockConflict(cause)) throw cause;
+      const remedy = "Wait for any backup or long transaction to end, then start Bobbin again.";
+      throw new SetupError(`The schema was not changed, because its tables stayed in use. ${remedy}`, { cause });
+    },
+  );
+}
+
+/** The codes are `lock_not_available` and `deadlock_detected`. */
+function isLockConflict(error: unknown): boolean {
+  return ["55P03", "40P01"].includes((error as { code?: string }).code ?? "");
 }
 
 export async function connect(url: string): Promise<pg.Client> {

@@ -1,4 +1,4 @@
-import { afterAll, expect, test } from "vitest";
+import { afterAll, expect, onTestFinished, test } from "vitest";
 import { DatabaseOutage } from "../../../api/base/db/outage.ts";
 import { sql } from "../../../api/base/db/sql.ts";
 import { startTestApi } from "../../support/api.ts";
@@ -43,4 +43,46 @@ test("a connection that is lost midway is an outage, and the next transaction wo
   await expect(work).rejects.toThrow(DatabaseOutage);
   await db.transaction(async (tx) => tx.send(insert(3)));
   expect(await stored()).toEqual([3]);
+});
+
+test("a nullable column is added to inbox while the API runs", async () => {
+  const lease = { consumer_id: "test" };
+  const handle = async (id) => {
+    await api.client.inbox.put([{ id, thread_key: id, position: "0", payload: {} }]);
+    await api.client.inbox.claim(lease);
+    return api.client.inbox.done(id, lease);
+  };
+  await handle("before");
+  await api.query("alter table inbox add column later text");
+  expect(await handle("after")).toEqual({ ok: true });
+});
+
+test.each([
+  ["alone", (statement) => db.run(statement)],
+  ["in a transaction", (statement) => db.transaction((tx) => tx.run(statement))],
+  ["only sent", (statement) => db.transaction(async (tx) => tx.send(statement))],
+])("a prepared statement whose columns have changed still runs, once: %s", async (_, run) => {
+  await api.query("create table grown (n integer)");
+  onTestFinished(() => api.query("drop table grown"));
+  const onManyConnections = () =>
+    Promise.all([1, 2, 3, 4].map((n) => run(sql`insert into grown (n) values (${n}) returning *`)));
+  await onManyConnections();
+  await api.query("alter table grown add column later text");
+  await onManyConnections();
+  expect(await api.query("select n from grown order by n")).toEqual([1, 1, 2, 2, 3, 3, 4, 4].map((n) => ({ n })));
+});
+
+test("a transaction that is run again keeps nothing of its first try", async () => {
+  await api.query("create table widened (n integer)");
+  let [tries, commits] = [0, 0];
+  await db.transaction(async (tx) => {
+    tries++;
+    tx.afterCommit(() => commits++);
+    await tx.run(insert(1));
+    await tx.run(sql`select * from widened`);
+    if (tries > 1) return;
+    await tx.run(sql`alter table widened add column later text`);
+    await tx.run(sql`select * from widened`);
+  });
+  expect([tries, commits, await stored()]).toEqual([2, 1, [1]]);
 });
