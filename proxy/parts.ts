@@ -3,13 +3,13 @@ import type { Upstreams } from "./http/upstreams.ts";
 import type { AuditSpool } from "./link/audit-spool.ts";
 import type { Grants } from "./link/grants.ts";
 import type { Leaves } from "./link/leaves.ts";
-import type { Link } from "./link/link.ts";
+import type { ApiLink } from "./link/link.ts";
 import type { Replicas } from "./link/replicas.ts";
 
 /** What serving a connection takes. */
 export interface Parts {
   replicas: Replicas;
-  link: Link;
+  link: ApiLink;
   grants: Grants;
   leaves: Leaves;
   audit: AuditSpool;

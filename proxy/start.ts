@@ -4,17 +4,17 @@ import type { AddressInfo, LookupFunction, Server } from "node:net";
 import type { ProxyContext } from "../protocol/proxy/link.ts";
 import { findRoute } from "../protocol/proxy/routes.ts";
 import type { ProxyEnv } from "../protocol/runner/sandbox.ts";
-import { Door } from "./door.ts";
 import { HeldBodies } from "./http/held-bodies.ts";
 import { Upstreams } from "./http/upstreams.ts";
 import { AuditSpool } from "./link/audit-spool.ts";
 import { Grants } from "./link/grants.ts";
 import { Leaves } from "./link/leaves.ts";
-import { Link } from "./link/link.ts";
+import { ApiLink } from "./link/link.ts";
 import { Replicas } from "./link/replicas.ts";
+import { Listener } from "./listener.ts";
 import type { Parts } from "./parts.ts";
 
-/** From the runner's first connection until it is welcomed, as a rule. */
+/** About how long a runner takes from its first connection until the API has accepted its link. */
 const LINKING_MS = 50;
 
 export interface RunningProxy {
@@ -25,7 +25,7 @@ export interface RunningProxy {
 /** `resolve` stands in for the system's DNS. */
 export async function startProxy(env: ProxyEnv, resolve?: LookupFunction): Promise<RunningProxy> {
   const replicas = new Replicas(env.BOBBIN_PROXY_API);
-  const link = new Link(replicas, env.BOBBIN_PROXY_CREDENTIAL);
+  const link = new ApiLink(replicas, env.BOBBIN_PROXY_CREDENTIAL);
   const audit = new AuditSpool(link);
   const upstreams = new Upstreams(resolve);
   const parts = {
@@ -37,17 +37,17 @@ export async function startProxy(env: ProxyEnv, resolve?: LookupFunction): Promi
     leaves: new Leaves(link),
     bodies: new HeldBodies(),
   };
-  const door = new Door(parts);
+  const listener = new Listener(parts);
   const runnerHasLinked = new Promise((resolve) =>
-    door.server.once("connection", () => setTimeout(resolve, LINKING_MS)),
+    listener.server.once("connection", () => setTimeout(resolve, LINKING_MS)),
   );
   link.on("context", (context) => runnerHasLinked.then(() => setImmediate(() => prepareForModel(parts, context))));
-  await listen(door.server, env.BOBBIN_PROXY_LISTEN);
+  await listen(listener.server, env.BOBBIN_PROXY_LISTEN);
   link.start();
   return {
-    address: door.server.address(),
+    address: listener.server.address(),
     async stop(): Promise<void> {
-      door.close();
+      listener.close();
       await audit.stop();
       link.stop();
       upstreams.close();

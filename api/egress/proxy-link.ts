@@ -1,20 +1,18 @@
 import type { WebSocket } from "ws";
 import { z } from "zod";
 import { type ContextMessage, PROXY_PING_MS } from "../../protocol/proxy/link.ts";
+import { forProxyVersion } from "../../protocol/proxy/secret-kinds.ts";
 import type { Core } from "../base/core.ts";
 import { sql } from "../base/db/sql.ts";
 import { SANDBOX_TOPIC } from "../base/topics.ts";
 import { CONFIG_TOPIC } from "../secrets/index.ts";
 import type { Contexts } from "./contexts.ts";
-
-/** Keyed by sandbox, or by `EVERY_PROXY`: someone waits for an acknowledgement. */
-export const PROXY_WANTED_TOPIC = "proxy-wanted";
-export const EVERY_PROXY = "*";
-/** Keyed by sandbox: its proxy has acknowledged, or its link has ended. */
-export const PROXY_ACKED_TOPIC = "proxy-acked";
+import { EVERY_PROXY, markAcked, markLinked, markUnlinked, PROXY_WANTED_TOPIC } from "./proxy-link-rows.ts";
 
 const POLL_MS = 300_000;
 const ack = z.object({ type: z.literal("ack"), version: z.int() });
+
+export type LinkCore = Pick<Core, "db" | "bus" | "log">;
 
 interface LinkRow {
   epoch: number;
@@ -27,23 +25,26 @@ interface LinkRow {
 export class ProxyLink {
   /** Resolves once the link has ended and its row says so. */
   readonly ended: Promise<void>;
-  readonly #core: Core;
+  readonly #core: LinkCore;
   readonly #contexts: Contexts;
   readonly #socket: WebSocket;
   readonly #sandboxId: string;
+  readonly #linkVersion: number;
   readonly #epoch: Promise<number | undefined>;
+  /** Counts the contexts sent. An acknowledgement names one by it. */
   #version = 0;
   #sent: string | undefined;
   #settleAck: ((isAcked: boolean) => void) | undefined;
   #last: Promise<unknown> = Promise.resolve();
   #queued: Promise<boolean> | undefined;
 
-  constructor(core: Core, contexts: Contexts, socket: WebSocket, sandboxId: string) {
+  constructor(core: LinkCore, contexts: Contexts, socket: WebSocket, sandboxId: string, linkVersion: number) {
+    this.#linkVersion = linkVersion;
     this.#core = core;
     this.#contexts = contexts;
     this.#socket = socket;
     this.#sandboxId = sandboxId;
-    this.#epoch = this.#register().catch((error) => this.#fail(error));
+    this.#epoch = markLinked(core.db, sandboxId).catch((error) => this.#fail(error));
 
     const refresh = (): unknown => this.refresh();
     const unsubscribe = [
@@ -90,7 +91,8 @@ export class ProxyLink {
       select epoch, wanted, acked, role from proxy_links join runtimes on id = runtime_id
       where id = ${this.#sandboxId} and state in ('starting', 'live')`);
     if (!row || row.epoch !== epoch) return this.close();
-    const context = await this.#contexts.read(this.#sandboxId, row.role === "tool_host");
+    const read = await this.#contexts.read(this.#sandboxId, row.role === "tool_host");
+    const context = { ...read, grant: read.grant && forProxyVersion(read.grant, this.#linkVersion) };
     if (this.#socket.readyState !== this.#socket.OPEN) return false;
     const text = JSON.stringify(context);
     if (text !== this.#sent) {
@@ -104,12 +106,7 @@ export class ProxyLink {
       if (!isAcked) return false;
     }
     if (row.wanted <= row.acked) return true;
-    await db.transaction(async (tx) => {
-      await tx.run(
-        sql`update proxy_links set acked = ${row.wanted} where runtime_id = ${this.#sandboxId} and epoch = ${epoch}`,
-      );
-      tx.notify(PROXY_ACKED_TOPIC, this.#sandboxId);
-    });
+    await db.transaction((tx) => markAcked(tx, this.#sandboxId, row.epoch, row.wanted));
     return true;
   }
 
@@ -121,21 +118,9 @@ export class ProxyLink {
     }
   }
 
-  async #register(): Promise<number> {
-    const { epoch } = await this.#core.db.one<{ epoch: number }>(sql`
-      insert into proxy_links (runtime_id) values (${this.#sandboxId})
-      on conflict (runtime_id) do update set epoch = proxy_links.epoch + 1, linked = true returning epoch`);
-    return epoch;
-  }
-
   async #unregister(): Promise<void> {
     const epoch = await this.#epoch;
-    await this.#core.db.transaction(async (tx) => {
-      await tx.run(
-        sql`update proxy_links set linked = false where runtime_id = ${this.#sandboxId} and epoch = ${epoch}`,
-      );
-      tx.notify(PROXY_ACKED_TOPIC, this.#sandboxId);
-    });
+    if (epoch !== undefined) await this.#core.db.transaction((tx) => markUnlinked(tx, this.#sandboxId, epoch));
   }
 
   #fail(error: unknown): undefined {

@@ -1,27 +1,40 @@
+import type { IncomingHttpHeaders } from "node:http";
 import type { WebSocket } from "ws";
+import { errorMessage } from "../../lib/text.ts";
 import { Wakeup } from "../../lib/timing.ts";
-import type { Core } from "../base/core.ts";
+import { linkVersionOf } from "../../protocol/link-version.ts";
+import { PROXY_LINK_VERSIONS } from "../../protocol/proxy/link.ts";
+import { CLOSE } from "../../protocol/runner/link-constants.ts";
 import { type Sql, sql } from "../base/db/sql.ts";
 import type { Contexts } from "./contexts.ts";
-import { EVERY_PROXY, PROXY_ACKED_TOPIC, PROXY_WANTED_TOPIC, ProxyLink } from "./proxy-link.ts";
+import { type LinkCore, ProxyLink } from "./proxy-link.ts";
+import { EVERY_PROXY, PROXY_ACKED_TOPIC, wantAcks } from "./proxy-link-rows.ts";
 
 const POLL_MS = 2000;
 const SYNC_ALL_MS = 5000;
 
 /** The links that this replica holds, and the way to wait on those that any replica holds. */
 export class ProxyLinks {
-  readonly #core: Core;
+  readonly #core: LinkCore;
   readonly #contexts: Contexts;
   readonly #links = new Map<string, ProxyLink>();
 
-  constructor(core: Core, contexts: Contexts) {
+  constructor(core: LinkCore, contexts: Contexts) {
     this.#core = core;
     this.#contexts = contexts;
   }
 
-  accept(socket: WebSocket, sandboxId: string): void {
+  accept(socket: WebSocket, sandboxId: string, headers: IncomingHttpHeaders): void {
+    let version: number;
+    try {
+      version = linkVersionOf(headers, PROXY_LINK_VERSIONS);
+    } catch (error) {
+      this.#core.log.warn({ err: error, runtime_id: sandboxId }, "A proxy was refused");
+      socket.close(CLOSE.unsupported, errorMessage(error));
+      return;
+    }
     this.#links.get(sandboxId)?.close();
-    const link = new ProxyLink(this.#core, this.#contexts, socket, sandboxId);
+    const link = new ProxyLink(this.#core, this.#contexts, socket, sandboxId, version);
     this.#links.set(sandboxId, link);
     link.ended.then(() => this.#links.get(sandboxId) === link && this.#links.delete(sandboxId));
   }
@@ -52,14 +65,7 @@ export class ProxyLinks {
     const wakeup = new Wakeup();
     const unsubscribe = bus.on(PROXY_ACKED_TOPIC, key === EVERY_PROXY ? null : key, wakeup.wake);
     try {
-      let waiting = await db.transaction((tx) => {
-        tx.notify(PROXY_WANTED_TOPIC, key);
-        // Locked in order, so that two changes at once cannot deadlock.
-        return tx.rows<{ id: string; wanted: number }>(sql`
-          update proxy_links set wanted = wanted + 1
-          where runtime_id in (select runtime_id from proxy_links where ${running} order by runtime_id for update)
-          returning runtime_id as id, wanted`);
-      });
+      let waiting = await db.transaction((tx) => wantAcks(tx, key, running));
       while (waiting.length > 0 && !signal.aborted) {
         await wakeup.wait(POLL_MS, signal);
         const [ids, counts] = [waiting.map(({ id }) => id), waiting.map(({ wanted }) => wanted)];

@@ -2,7 +2,9 @@ import { z } from "zod";
 import { ApiError } from "../../lib/errors.ts";
 import { auditBatch, certificateRequest, gateReply, gateRequest, grantRequest } from "../../protocol/api/egress.ts";
 import { okReply } from "../../protocol/api/fields.ts";
-import { PROXY_PATHS } from "../../protocol/proxy/link.ts";
+import { linkVersionOf } from "../../protocol/link-version.ts";
+import { PROXY_LINK_VERSIONS, PROXY_PATHS } from "../../protocol/proxy/link.ts";
+import { forProxyVersion } from "../../protocol/proxy/secret-kinds.ts";
 import type { Caller } from "../base/auth/callers.ts";
 import type { Core } from "../base/core.ts";
 import type { Router } from "../base/http/router.ts";
@@ -28,7 +30,9 @@ export function proxyRoutes(router: Router, core: Core, { authority, contexts, l
   const internal = { internal: true, reply: z.unknown() };
   const certificates = new CertificateQuota(core.log);
 
-  router.socket(`WS ${PROXY_PATHS.link}`, MAX_ACK_BYTES, (socket, caller) => links.accept(socket, sandboxOf(caller)));
+  router.socket(`WS ${PROXY_PATHS.link}`, MAX_ACK_BYTES, (socket, caller, headers) =>
+    links.accept(socket, sandboxOf(caller), headers),
+  );
 
   router.json(
     `POST ${PROXY_PATHS.certificate}`,
@@ -42,10 +46,12 @@ export function proxyRoutes(router: Router, core: Core, { authority, contexts, l
   router.json(
     `POST ${PROXY_PATHS.grant}`,
     { ...internal, summary: "Fetch secrets, refreshing those named", body: grantRequest },
-    async ({ caller, body }) => {
+    async ({ c, caller, body }) => {
+      const version = linkVersionOf(c.env.incoming.headers, PROXY_LINK_VERSIONS);
       const call = await contexts.callOf(sandboxOf(caller), body.call_token);
       const wanted = { need: body.need, refused: body.refused };
-      return call ? contexts.ofCall(call, wanted) : contexts.ofSandbox(sandboxOf(caller), wanted);
+      const grant = await (call ? contexts.ofCall(call, wanted) : contexts.ofSandbox(sandboxOf(caller), wanted));
+      return forProxyVersion(grant, version);
     },
   );
 

@@ -1,10 +1,9 @@
 import { ApiError } from "../../lib/errors.ts";
 import { byteLength, cleanJson } from "../../lib/text.ts";
 import { FAILURE_STATUS, TOOL_LIMITS } from "../../protocol/tool-host/link.ts";
-import type { Core } from "../base/core.ts";
 import type { Vault } from "../secrets/index.ts";
 import { Code } from "./hosts/code.ts";
-import { runJob } from "./hosts/jobs.ts";
+import { type JobCore, runJob } from "./hosts/jobs.ts";
 import { checkToolName, type Manifest, readManifest } from "./manifest.ts";
 import type { Tool, ToolCall } from "./tool.ts";
 
@@ -13,11 +12,11 @@ const DESCRIBING_AT_ONCE = 3;
 
 /** Makes tools of overlay code, which runs only in hosts. */
 export class HostedTools {
-  readonly #core: Core;
+  readonly #core: JobCore;
   readonly #vault: Vault;
   readonly #describing = new Set<Promise<unknown>>();
 
-  constructor(core: Core, vault: Vault) {
+  constructor(core: JobCore, vault: Vault) {
     this.#core = core;
     this.#vault = vault;
   }
@@ -67,7 +66,7 @@ export class HostedTools {
       code,
       task: { kind, tool, method: method.name, args, context },
       timeoutSeconds: kind === "run" ? method.timeout_seconds : TOOL_LIMITS.loadSeconds,
-      claims: kind === "run" ? { tool, threadKey, requester, turnId, attempt } : undefined,
+      claims: kind === "run" ? { tool, threadKey, requester, turnId, attempt, origin: scope.origin } : undefined,
       signal,
     });
     if (log) call.onLog?.(log);

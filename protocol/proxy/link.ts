@@ -1,5 +1,6 @@
-// What a proxy and the API say to each other. The schemas are in egress.ts, so that a proxy need not load zod.
+// What a proxy and the API say to each other. The schemas are in api/egress.ts, so a proxy need not load zod.
 
+import type { LinkVersions } from "../link-version.ts";
 import type { SecretSet } from "../secrets/resolved.ts";
 import type { RequestRule } from "./rules.ts";
 
@@ -14,6 +15,9 @@ export const PROXY_PATHS = {
   gate: "/internal/proxy/gate",
   audit: "/internal/proxy/audit",
 } as const;
+
+/** Raise `current` when the API may send something that an older proxy would get wrong. */
+export const PROXY_LINK_VERSIONS: LinkVersions = { oldest: 1, current: 1 };
 
 /** The API pings this often. Either end drops a link that has been quiet for three times as long. */
 export const PROXY_PING_MS = 5000;

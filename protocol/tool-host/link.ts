@@ -1,5 +1,7 @@
 // What a tool host and the API say to each other. It has no schemas, so that a host starts without loading zod.
 
+import type { LinkVersions } from "../link-version.ts";
+
 const KB = 1024;
 const MB = 1024 * KB;
 
@@ -38,6 +40,9 @@ export const TOOL_HOST_PATHS = {
   code: "/internal/tool-host/code",
   outcome: "/internal/tool-host/outcome",
 } as const;
+
+/** Raise `current` when the API may send something that an older host would get wrong. */
+export const TOOL_HOST_LINK_VERSIONS: LinkVersions = { oldest: 1, current: 1 };
 
 /** What `bobbin/sdk` becomes in a tool's bundle. The host puts that file beside it. */
 export const SDK_FILE = "sdk.mjs";

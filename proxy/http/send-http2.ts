@@ -13,10 +13,10 @@ export function openSession(socket: TLSSocket, authority: string): ClientHttp2Se
     maxSessionMemory: 64,
     settings: { enablePush: false, initialWindowSize: STREAM_WINDOW_BYTES },
   });
-  // Each stream is told too.
+  // A failed session also fails each of its streams, which is where it is handled.
   session.on("error", () => {});
   session.once("connect", () => session.destroyed || session.setLocalWindowSize(4 * STREAM_WINDOW_BYTES));
-  // A graceful close, so a quiet stream goes on.
+  // An idle session is closed gracefully, so a stream that is only quiet can still finish.
   session.setTimeout(IDLE_MS, () => session.close());
   return session;
 }

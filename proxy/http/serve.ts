@@ -80,7 +80,7 @@ async function sendOutside(
   if (isWrite || mustAsk) {
     const ask = mustAsk ? describeForApproval(target, outgoing, methods, grant, verdict) : undefined;
     await passGate(parts.link, { grant, callToken, method: outgoing.method, host, path, isWrite, ask }, signal);
-    // The wait may have been long.
+    // The secrets may have changed or expired while the gate held the request.
     chosen = await choose();
   }
 

@@ -3,7 +3,7 @@ import { truncateBytes } from "../../lib/text.ts";
 import type { AuditRecord } from "../../protocol/api/egress.ts";
 import { type Grant, PROXY_LIMITS, PROXY_PATHS } from "../../protocol/proxy/link.ts";
 import { Refusal } from "../refusal.ts";
-import type { Link } from "./link.ts";
+import type { ApiLink } from "./link.ts";
 
 const GATHER_MS = 100;
 const LAST_FLUSH_MS = 1000;
@@ -42,13 +42,13 @@ export class Trail {
 
 /** Sends audit records in batches, and keeps them while the API is out of reach. What does not fit is counted. */
 export class AuditSpool {
-  readonly #link: Link;
+  readonly #link: ApiLink;
   readonly #records: AuditRecord[] = [];
   #lost = 0;
   #timer: NodeJS.Timeout | undefined;
   #flushing = Promise.resolve();
 
-  constructor(link: Link) {
+  constructor(link: ApiLink) {
     this.#link = link;
     // A new context often means that the turn is over, and the sandbox may be stopped next.
     link.on("context", () => this.#flush());

@@ -4,7 +4,7 @@ import type { GateReply, GateRequest } from "../../protocol/api/egress.ts";
 import { type Grant, PROXY_LIMITS, PROXY_PATHS, type ProxyContext } from "../../protocol/proxy/link.ts";
 import { matchesHost } from "../../protocol/secrets/resolved.ts";
 import { Refusal } from "../refusal.ts";
-import type { Link } from "./link.ts";
+import type { ApiLink } from "./link.ts";
 
 export interface Passage {
   /** As of the request's arrival. */
@@ -18,7 +18,7 @@ export interface Passage {
 }
 
 /** Resolves once the API has recorded the request and lets it leave. */
-export async function passGate(link: Link, passage: Passage, clientLeft: AbortSignal): Promise<void> {
+export async function passGate(link: ApiLink, passage: Passage, clientLeft: AbortSignal): Promise<void> {
   const { grant, host } = passage;
   const question: GateRequest = {
     request_id: randomUUID(),

@@ -1,10 +1,11 @@
 import { createHash } from "node:crypto";
 import { ExpiringCache } from "../../lib/expiring-cache.ts";
-import { type Grant, PROXY_PATHS } from "../../protocol/proxy/link.ts";
+import { type Grant, PROXY_LINK_VERSIONS, PROXY_PATHS } from "../../protocol/proxy/link.ts";
+import { forProxyVersion } from "../../protocol/proxy/secret-kinds.ts";
 import { matchesHost, type ResolvedSecret } from "../../protocol/secrets/resolved.ts";
 import { Refusal } from "../refusal.ts";
 import { Mask } from "../secrets/mask.ts";
-import type { Link } from "./link.ts";
+import type { ApiLink } from "./link.ts";
 
 /** A call's token is checked again this often. */
 const CALL_CACHE_MS = 2000;
@@ -21,7 +22,7 @@ const digestOf = ({ mask: [token = ""] }: ResolvedSecret): string => createHash(
 
 /** Keeps what the sandbox, or each call on a tool host, may use. */
 export class Grants {
-  readonly #link: Link;
+  readonly #link: ApiLink;
   readonly #calls = new ExpiringCache<Grant>(CACHED_CALLS, CALL_CACHE_MS);
   readonly #asking = new Map<string, Promise<Grant>>();
   readonly #masks = new WeakMap<Grant, Map<string, Mask>>();
@@ -29,7 +30,7 @@ export class Grants {
   readonly #refused = new Map<string, string>();
   #own: Grant | null = null;
 
-  constructor(link: Link) {
+  constructor(link: ApiLink) {
     this.#link = link;
     link.on("context", ({ grant }) => {
       this.#own = grant;
@@ -62,9 +63,10 @@ export class Grants {
       for (const secret of refused) if (this.#wasRefused(secret)) this.#refused.delete(secret.name);
     }
 
-    const secrets = grant.secrets.filter(isWanted);
-    // A header that is added unasked is left out for those who have no value for it.
-    const lacking = grant.unresolved.find(
+    const usable = forProxyVersion(grant, PROXY_LINK_VERSIONS.current);
+    const secrets = usable.secrets.filter(isWanted);
+    // An injected header with no value is left out. A placeholder with no value is refused.
+    const lacking = usable.unresolved.find(
       (secret) => (secret.state !== "unset" || secret.placeholder) && isWanted(secret),
     );
     if (lacking) throw new Refusal(403, "SECRET_UNAVAILABLE", lacking.reason);
@@ -106,7 +108,7 @@ export class Grants {
       call_token: this.#own ? undefined : callToken,
       ...question,
     });
-    // A change that was acknowledged meanwhile may be newer than this answer.
+    // A context arrived while this was asked, and may be newer than the answer.
     if (this.#link.cached !== before) return this.#ask(callToken, question);
     if (this.#own) this.#own = grant;
     else if (callToken) this.#calls.set(callToken, Promise.resolve(grant));

@@ -1,17 +1,17 @@
 import { createSecureContext, type SecureContext } from "node:tls";
 import { ExpiringCache } from "../../lib/expiring-cache.ts";
 import { type Leaf, PROXY_PATHS } from "../../protocol/proxy/link.ts";
-import type { Link } from "./link.ts";
+import type { ApiLink } from "./link.ts";
 
 const CACHED_HOSTS = 128;
 const CACHE_MS = 7 * 86_400_000;
 
 /** The certificates that the proxy shows the sandbox. The API makes them. */
 export class Leaves {
-  readonly #link: Link;
+  readonly #link: ApiLink;
   readonly #contexts = new ExpiringCache<SecureContext>(CACHED_HOSTS, CACHE_MS);
 
-  constructor(link: Link) {
+  constructor(link: ApiLink) {
     this.#link = link;
   }
 

@@ -2,14 +2,17 @@ import { EventEmitter, once } from "node:events";
 import { type IncomingMessage, request } from "node:http";
 import { text } from "node:stream/consumers";
 import WebSocket from "ws";
-import { backoffMs, pause } from "../../lib/timing.ts";
+import { Backoff } from "../../lib/retry.ts";
+import { LINK_VERSION_HEADER } from "../../protocol/link-version.ts";
 import {
   type AckMessage,
   type ContextMessage,
+  PROXY_LINK_VERSIONS,
   PROXY_PATHS,
   PROXY_PING_MS,
   type ProxyContext,
 } from "../../protocol/proxy/link.ts";
+import { CLOSE } from "../../protocol/runner/link-constants.ts";
 import { API_HOST } from "../../protocol/runner/sandbox.ts";
 import { Refusal } from "../refusal.ts";
 import type { Replicas } from "./replicas.ts";
@@ -17,9 +20,11 @@ import type { Replicas } from "./replicas.ts";
 const FIRST_WAIT_MS = 120_000;
 /** Longer than the API takes over any question. */
 const QUESTION_MS = 60_000;
+/** Failed dials in a row, after which the API is taken to be gone for long and is dialled less often. */
+const QUICK_DIALS = 200;
 
 /** The proxy's own connection to the API. Emits `context` after each change, and before acknowledging it. */
-export class Link extends EventEmitter<{ context: [ProxyContext] }> {
+export class ApiLink extends EventEmitter<{ context: [ProxyContext] }> {
   /** The last context, which may be out of date. */
   cached: ProxyContext | undefined;
   readonly #replicas: Replicas;
@@ -27,12 +32,14 @@ export class Link extends EventEmitter<{ context: [ProxyContext] }> {
   readonly #stopping = new AbortController();
   #socket: WebSocket | undefined;
   #isUp = false;
+  /** Why the API last refused this proxy's version, until a replica accepts it. */
+  #unsupported: string | undefined;
 
   constructor(replicas: Replicas, credential: string) {
     super();
     this.setMaxListeners(0);
     this.#replicas = replicas;
-    this.#headers = { authorization: `Bearer ${credential}` };
+    this.#headers = { authorization: `Bearer ${credential}`, [LINK_VERSION_HEADER]: `${PROXY_LINK_VERSIONS.current}` };
   }
 
   get isUp(): boolean {
@@ -40,9 +47,12 @@ export class Link extends EventEmitter<{ context: [ProxyContext] }> {
   }
 
   async start(): Promise<void> {
-    for (let failures = 0; !this.#stopping.signal.aborted; failures++) {
-      if (await this.#session()) failures = 0;
-      await pause(backoffMs(failures, 50, failures < 200 ? 500 : 5000), this.#stopping.signal);
+    const { signal } = this.#stopping;
+    const quick = new Backoff({ firstMs: 50, maxMs: 500, signal });
+    const slow = new Backoff({ firstMs: 5000, maxMs: 5000, signal });
+    while (!signal.aborted) {
+      if (await this.#session()) quick.reset();
+      await (quick.waits < QUICK_DIALS ? quick : slow).wait();
     }
   }
 
@@ -62,7 +72,7 @@ export class Link extends EventEmitter<{ context: [ProxyContext] }> {
       return (await once(this, "context", { signal: limit.signal }))[0];
     } catch {
       signal?.throwIfAborted();
-      throw cutOff();
+      throw this.#unsupported ? new Refusal(503, "UNSUPPORTED_LINK_VERSION", this.#unsupported) : cutOff();
     } finally {
       clearTimeout(timer);
       signal?.removeEventListener("abort", giveUp);
@@ -72,14 +82,15 @@ export class Link extends EventEmitter<{ context: [ProxyContext] }> {
   /** Asks until some replica answers, for as long as a request may wait. A refusal by the API is thrown. */
   async ask<Answer>(path: string, question: unknown, signal?: AbortSignal, waitMs = this.#waitMs): Promise<Answer> {
     let deadline: number | undefined;
-    for (let failures = 0; ; failures++) {
+    const backoff = new Backoff({ firstMs: 50, maxMs: 500, signal });
+    for (;;) {
       const reply = await this.#post(path, question, signal).catch(() => undefined);
       signal?.throwIfAborted();
       if (reply?.status === 200) return reply.body as Answer;
       if (reply && reply.status < 500) throw new Refusal(403, reply.body.code, reply.body.message);
       deadline ??= Date.now() + waitMs;
       if (Date.now() >= deadline || this.#stopping.signal.aborted) throw cutOff();
-      await pause(backoffMs(failures, 50, 500), signal);
+      await backoff.wait();
     }
   }
 
@@ -116,16 +127,25 @@ export class Link extends EventEmitter<{ context: [ProxyContext] }> {
       if (type !== "context") return;
       this.cached = context;
       this.#isUp = true;
+      this.#unsupported = undefined;
       this.emit("context", context);
       socket.send(JSON.stringify({ type: "ack", version } satisfies AckMessage));
     });
     return new Promise((resolve) => {
-      socket.once("close", () => {
+      socket.once("close", (code, reason) => {
         clearTimeout(silence);
+        if (code === CLOSE.unsupported) this.#noteUnsupported(reason.toString());
         resolve(this.#isUp);
         this.#isUp = false;
       });
     });
+  }
+
+  /** During a rolling upgrade, another replica may speak this version. */
+  #noteUnsupported(reason: string): void {
+    if (!this.#unsupported) console.error(`The API refuses this proxy. ${reason}`);
+    this.#unsupported = `Bobbin's API refuses this sandbox's proxy, so this request was not sent. ${reason}`;
+    this.#replicas.preferAnother();
   }
 }
 

@@ -21,7 +21,7 @@ export class Replicas extends Agent {
     this.#where = where;
   }
 
-  /** For a replica that accepts connections but has stopped answering. */
+  /** For a replica that accepts connections but has stopped answering, or refuses this proxy. */
   preferAnother(): void {
     this.#avoided = this.#preferred;
     this.#preferred = undefined;

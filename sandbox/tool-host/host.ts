@@ -4,18 +4,18 @@ import { errorMessage } from "../../lib/text.ts";
 import { type Job, type JobOutcome, SDK_FILE } from "../../protocol/tool-host/link.ts";
 import { writeAtomically } from "../runner/workspace/layout.ts";
 import { jobProgram, runJob, type Surroundings } from "./job-process.ts";
-import type { Link } from "./link.ts";
+import type { ToolHostLink } from "./link.ts";
 
 /** Runs the jobs of one tool, each in a process of its own. None of the tool's code runs in this process. */
 export class Host {
-  readonly #link: Link;
+  readonly #link: ToolHostLink;
   readonly #around: Surroundings;
   readonly #folder: string;
   /** A job stays here after its end until the API drops it, so that it is never handed out twice. */
   readonly #jobs = new Map<string, AbortController>();
   readonly #files = new Map<string, Promise<string>>();
 
-  constructor(link: Link, around: Surroundings) {
+  constructor(link: ToolHostLink, around: Surroundings) {
     this.#link = link;
     this.#around = around;
     this.#folder = join(around.layout.home, "tool");

@@ -82,7 +82,7 @@ function killGroup({ pid }: ChildProcess): void {
   try {
     if (pid) process.kill(-pid, "SIGKILL");
   } catch {
-    // Nothing of it is left.
+    // Every process of the job has already ended.
   }
 }
 

@@ -1,7 +1,14 @@
 import { randomUUID } from "node:crypto";
-import { backoffMs, pause } from "../../lib/timing.ts";
+import { retry } from "../../lib/retry.ts";
+import { LINK_VERSION_HEADER } from "../../protocol/link-version.ts";
 import { INSTANCE_HEADER } from "../../protocol/runner/link-constants.ts";
-import { type Enrolment, type JobOutcome, TOOL_HOST_PATHS, type Work } from "../../protocol/tool-host/link.ts";
+import {
+  type Enrolment,
+  type JobOutcome,
+  TOOL_HOST_LINK_VERSIONS,
+  TOOL_HOST_PATHS,
+  type Work,
+} from "../../protocol/tool-host/link.ts";
 import type { ProxyClient } from "../runner/link/proxy-client.ts";
 import { askApi, Refused } from "./ask-api.ts";
 
@@ -9,9 +16,9 @@ import { askApi, Refused } from "./ask-api.ts";
 const PATIENCE_MS = 300_000;
 
 /** The host's questions to the API. Each is asked again until some replica answers. */
-export class Link {
+export class ToolHostLink {
   readonly #proxyClient: ProxyClient;
-  readonly #headers = { [INSTANCE_HEADER]: randomUUID() };
+  readonly #headers = { [INSTANCE_HEADER]: randomUUID(), [LINK_VERSION_HEADER]: `${TOOL_HOST_LINK_VERSIONS.current}` };
   #token: string;
 
   constructor(proxyClient: ProxyClient, enrolToken: string) {
@@ -38,19 +45,10 @@ export class Link {
     await this.#ask(TOOL_HOST_PATHS.outcome, { id, ...outcome });
   }
 
-  async #ask(path: string, body: object): Promise<Buffer> {
+  #ask(path: string, body: object): Promise<Buffer> {
     const end = Date.now() + PATIENCE_MS;
-    for (let attempt = 0; ; attempt++) {
-      try {
-        return await askApi(
-          this.#proxyClient,
-          { method: "POST", path, token: this.#token, headers: this.#headers },
-          body,
-        );
-      } catch (error) {
-        if (error instanceof Refused || Date.now() > end) throw error;
-        await pause(backoffMs(attempt, 20, 1000));
-      }
-    }
+    const request = { method: "POST", path, token: this.#token, headers: this.#headers };
+    const when = (error: unknown): boolean => !(error instanceof Refused) && Date.now() <= end;
+    return retry(() => askApi(this.#proxyClient, request, body), { firstMs: 20, maxMs: 1000, when });
   }
 }

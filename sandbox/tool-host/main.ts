@@ -7,7 +7,7 @@ import { LOCAL_POSTGRES_PORT } from "../../protocol/secrets/resolved.ts";
 import { listenOnLoopback, ProxyClient } from "../runner/link/proxy-client.ts";
 import { layoutOf, writeAtomically } from "../runner/workspace/layout.ts";
 import { Host } from "./host.ts";
-import { Link } from "./link.ts";
+import { ToolHostLink } from "./link.ts";
 
 function required(name: keyof SandboxEnv): string {
   const value = process.env[name];
@@ -21,7 +21,7 @@ for (const signal of ["SIGTERM", "SIGINT"]) process.on(signal, () => process.exi
 try {
   const proxy = required("BOBBIN_PROXY");
   const proxyClient = new ProxyClient(proxy);
-  const link = new Link(proxyClient, required("BOBBIN_ENROL_TOKEN"));
+  const link = new ToolHostLink(proxyClient, required("BOBBIN_ENROL_TOKEN"));
   const layout = layoutOf(homedir(), dirname(fileURLToPath(import.meta.url)));
   // One port serves both, because the proxy tells Postgres from HTTP by the first byte.
   const relayPort = await listenOnLoopback(proxyClient.relay(), LOCAL_POSTGRES_PORT);

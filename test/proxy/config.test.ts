@@ -3,11 +3,12 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, describe, expect, test } from "vitest";
-import { egressSettings, readUpstreamCa } from "../../api/base/upstreams/settings.ts";
+import { readUpstreamCa } from "../../api/base/upstreams/settings.ts";
 import { Authority } from "../../api/egress/authority.ts";
 import { makeAuthority } from "../../api/egress/certificates.ts";
 import { loadEgressFiles } from "../../api/egress/egress-file.ts";
 import { judgeAction } from "../../api/egress/rules.ts";
+import { egressSettings } from "../../api/egress/settings.ts";
 import { readSettings } from "../../lib/settings.ts";
 import { startTestApi } from "../support/api.ts";
 

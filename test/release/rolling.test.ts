@@ -81,8 +81,24 @@ test("the two share the queues and a sandbox", async () => {
   await serve(today, old);
 });
 
+test("they store a tool call's claims alike, since either may hand the job to its host", async () => {
+  const claims = [];
+  workplace.upstream.handlers["/claims"] = async (_request, response) => {
+    claims.push(...(await sql("select claims from tool_jobs where claims is not null")));
+    response.end();
+  };
+  for (const { client } of [old, today]) {
+    const call = { query: { thread_key: "rolling", user_id: "U1" }, body: { path: "/claims" } };
+    expect(await client.request("POST", "/tools/service/get", call)).toMatchObject({ result: "/claims gave 200" });
+  }
+  expect(claims[0].claims).toMatchObject({ tool: "service", threadKey: "rolling", requester: "U1", executionId: null });
+  expect(claims[1]).toMatchObject(claims[0]);
+});
+
 // A new column can also make a released statement ambiguous, and a new constraint can refuse its rows.
 test("left alone on the new schema, the release does all its work, and today's code then reads it", async () => {
+  // Asked for here, the thread's sandbox and its tokens are today's as a rule.
+  await today.ask("meanwhile", "@say Ready");
   await today.kill("SIGTERM");
   await doSomeWork(old, "meanwhile");
   const shown = await readWork(old, "meanwhile");

@@ -1,4 +1,4 @@
-import { type IncomingMessage, STATUS_CODES } from "node:http";
+import { type IncomingHttpHeaders, type IncomingMessage, STATUS_CODES } from "node:http";
 import type { Duplex } from "node:stream";
 import type { HttpBindings } from "@hono/node-server";
 import { RESPONSE_ALREADY_SENT } from "@hono/node-server/utils/response";
@@ -44,7 +44,7 @@ export interface Call<Route, Query, Body> {
   c: HttpContext;
 }
 
-type SocketHandler = (socket: WebSocket, caller: Caller) => void;
+type SocketHandler = (socket: WebSocket, caller: Caller, headers: IncomingHttpHeaders) => void;
 
 /** Every route is added here by its name in the access table, which is checked before its input is read. */
 export class Router {
@@ -138,7 +138,7 @@ export class Router {
       if (this.#closed) throw new ApiError(503, "STOPPING", "This replica is stopping.");
       endpoint.server.handleUpgrade(request, stream, head, (socket) => {
         socket.on("error", (error) => this.#core.log.debug({ err: error, route }, "A WebSocket failed"));
-        endpoint.handle(socket, caller);
+        endpoint.handle(socket, caller, request.headers);
       });
     } catch (error) {
       const { status, code, message } = this.#refusal(error);

@@ -12,7 +12,7 @@ export class Code {
     this.#text = text;
   }
 
-  /** Sees to it that hosts can fetch it. */
+  /** Stores the bundle, or marks it as used, so that hosts can fetch it. */
   async store(db: Queries): Promise<void> {
     if (await db.run(sql`update tool_code set used_at = now() where id = ${this.id}`)) return;
     await db.run(sql`

@@ -1,21 +1,19 @@
 import { ApiError } from "../../../lib/errors.ts";
 import { type JobOutcome, type Task, TOOL_LIMITS } from "../../../protocol/tool-host/link.ts";
-import type { ToolCallClaims } from "../../base/auth/tokens.ts";
-import { toStoredClaims } from "../../base/auth/tokens.ts";
 import type { Core } from "../../base/core.ts";
 import { newId } from "../../base/db/ids.ts";
-import { json, seconds, sql } from "../../base/db/sql.ts";
+import { seconds, sql } from "../../base/db/sql.ts";
 import { waitFor } from "../../base/db/wait.ts";
 import { SANDBOX_TOPIC } from "../../base/topics.ts";
 import { retireSandbox } from "../../conversations/sandboxes/changes.ts";
 import type { Code } from "./code.ts";
-import { JOBS_TOPIC, stopIfIdle, useHost } from "./rows.ts";
+import { addJob, deleteJob, JOBS_TOPIC, type JobClaims, stopIfIdle } from "./rows.ts";
 
 /** How long after a job's time-out its host may take to say so. */
 export const REPORT_SECONDS = 20;
 const HOSTS_TRIED = 2;
 
-export type JobClaims = Omit<ToolCallClaims, "sandboxId" | "callId">;
+export type JobCore = Pick<Core, "db" | "bus" | "log">;
 
 export interface JobRequest {
   code: Code;
@@ -34,7 +32,7 @@ interface JobState {
 }
 
 /** Has the tool's host do a job. One that has begun is never begun again; one that has not may move to a new host. */
-export async function runJob(core: Core, request: JobRequest): Promise<JobOutcome> {
+export async function runJob(core: JobCore, request: JobRequest): Promise<JobOutcome> {
   const { tool } = request.task;
   for (let tried = 1; ; tried++) {
     const state = await tryHost(core, request);
@@ -52,22 +50,16 @@ export async function runJob(core: Core, request: JobRequest): Promise<JobOutcom
 }
 
 async function tryHost(
-  core: Core,
+  core: JobCore,
   { code, task, timeoutSeconds, claims, signal }: JobRequest,
 ): Promise<JobState | undefined> {
   const { db, log } = core;
   const id = newId("job");
   const lifeSeconds = TOOL_LIMITS.queueSeconds + timeoutSeconds + 2 * REPORT_SECONDS;
   await code.store(db);
-  const hostId = await db.transaction(async (tx) => {
-    const hostId = await useHost(tx, task.tool);
-    await tx.run(sql`
-      insert into tool_jobs (id, runtime_id, code_id, task, claims, timeout_ms, expires_at)
-      values (${id}, ${hostId}, ${code.id}, ${JSON.stringify(task)}, ${json(claims && toStoredClaims(claims))}, ${Math.ceil(timeoutSeconds * 1000)},
-        now() + ${seconds(lifeSeconds)})`);
-    tx.notify(JOBS_TOPIC, hostId);
-    return hostId;
-  });
+  const hostId = await db.transaction((tx) =>
+    addJob(tx, { id, codeId: code.id, task, claims, timeoutSeconds, lifeSeconds }),
+  );
   let state: JobState | undefined;
   try {
     state = await awaitEnd(core, id, hostId, timeoutSeconds, signal);
@@ -81,7 +73,7 @@ async function tryHost(
 }
 
 async function awaitEnd(
-  { db, bus }: Core,
+  { db, bus }: JobCore,
   id: string,
   hostId: string,
   timeoutSeconds: number,
@@ -106,9 +98,9 @@ async function awaitEnd(
 }
 
 /** A host that let a job run over, or took none though it had room, is replaced. */
-function removeJob({ db }: Core, id: string, hostId: string, state: JobState | undefined): Promise<void> {
+function removeJob({ db }: JobCore, id: string, hostId: string, state: JobState | undefined): Promise<void> {
   return db.transaction(async (tx) => {
-    await tx.run(sql`delete from tool_jobs where id = ${id}`);
+    await deleteJob(tx, id);
     if (state?.outcome) return;
     tx.notify(JOBS_TOPIC, hostId);
     if (!state?.is_overdue) return;

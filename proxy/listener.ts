@@ -15,7 +15,7 @@ const POSTGRES_START = 0x00;
 const MAX_HEADER_BYTES = 64 * 1024;
 
 /** The sandbox's one way out. It tells what each connection speaks, ends TLS, and hands on each request. */
-export class Door {
+export class Listener {
   readonly server = createServer({ allowHalfOpen: true, noDelay: true }, (socket) => this.#accept(socket));
   readonly #parts: Parts;
   readonly #sockets = new Set<Socket>();
