@@ -18,6 +18,7 @@ import { Router } from "./base/http/router.ts";
 import { checkFingerprint } from "./base/install.ts";
 import { ensureKeyFile } from "./base/key-files.ts";
 import { apiSettings } from "./base/settings.ts";
+import { checkReach } from "./conversations/threads/reach.ts";
 import { callerOfToken } from "./sandboxes/callers.ts";
 import { createSubjects } from "./subjects.ts";
 
@@ -50,7 +51,10 @@ export async function startApi(options: ApiOptions): Promise<RunningApi> {
   try {
     const core = await openCore(options, undo);
     const apiKey = await firstKey(core.env, core.dataDir);
-    const router = new Router(core, (token, instance) => callerOfToken(core, token, instance));
+    const router = new Router(core, {
+      token: (token, instance) => callerOfToken(core, token, instance),
+      reach: (route, call) => checkReach(core.db, route, call),
+    });
 
     // The backend needs the port, and routes need the backend, so early requests wait here.
     let open = (): void => {};

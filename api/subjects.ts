@@ -14,7 +14,7 @@ import { AgentChooser } from "./conversations/threads/agent-choice.ts";
 import { threadRoutes } from "./conversations/threads/routes.ts";
 import { watchDeadlines } from "./conversations/turns/deadlines.ts";
 import { turnRoutes } from "./conversations/turns/routes.ts";
-import { purgeApprovals } from "./egress/approval-rows.ts";
+import { purgeApprovals } from "./egress/approval-changes.ts";
 import { createEgress } from "./egress/index.ts";
 import { createMetrics } from "./metrics/index.ts";
 import { Overlays } from "./overlays/overlays.ts";
@@ -28,6 +28,7 @@ import { Supervisor } from "./sandboxes/supervisor.ts";
 import { createVault } from "./secrets/index.ts";
 import { createToolCatalog, createTools } from "./tools/index.ts";
 import { createWorkflows } from "./workflows/index.ts";
+import { purgeRuns } from "./workflows/store/runs.ts";
 
 /** Makes the API's subjects, each after those that it uses. They are started in this order, and stopped in reverse. */
 export async function createSubjects(
@@ -42,7 +43,7 @@ export async function createSubjects(
   const budgets = await createBudgets(core);
   const chooser = new AgentChooser(core.settings, overlays, vault);
   const pool = new WarmPool(core, backend, chooser, overlays);
-  const purgers = [purgeApprovals];
+  const purgers = [purgeApprovals, purgeRuns];
   const conversations = new Conversations(core.db, { chooser, pool, purgers });
   const links = new RunnerLinks(core, { vault, egress, overlays });
   const supervisor = new Supervisor(core, backend, pool, purgers);

@@ -38,10 +38,19 @@ function placeInKey(threadKey: string | null): Place {
   return place ? { platform: "slack", channel: place.channel, thread: place.threadTs } : NOWHERE;
 }
 
+export function isPlaceKey(threadKey: string): boolean {
+  return placeInKey(threadKey) !== NOWHERE;
+}
+
 /** For a schedule or a workflow run that an agent starts. The persona that it works under binds that too. */
 export function handedDown(origin: Origin, persona: string | null): Origin {
   // With no channel, `vouched` would let the new work pick any.
   return { ...withPersona(origin, persona), vouched: origin.vouched && origin.channel !== null, attended: false };
+}
+
+/** For a turn that Bobbin starts by itself to go on with the same work, such as a goal's next. */
+export function goingOn(origin: Origin): Origin {
+  return { ...origin, attended: false };
 }
 
 export function withPersona(origin: Origin, persona: string | null | undefined): Origin {
@@ -83,7 +92,7 @@ export function mayDirect(speaker: Origin, turn: Origin): boolean {
   const channel = openChannel(turn);
   return (
     (speaker.requester === turn.requester || !isPerson(turn.requester)) &&
-    (channel === null || openChannel(speaker) === channel || (speaker.vouched && speaker.channel === null)) &&
+    (channel === null || openChannel(speaker) === channel) &&
     speaker.personas.every((persona) => turn.personas.includes(persona))
   );
 }

@@ -2,7 +2,7 @@ import type { AuditEntry, AuditPage, AuditQuery, AuditRecord } from "../../proto
 import type { Core } from "../base/core.ts";
 import type { Queries } from "../base/db/database.ts";
 import { json, seconds, sql } from "../base/db/sql.ts";
-import { pruneApprovals } from "./approval-rows.ts";
+import { pruneApprovals } from "./approval-changes.ts";
 
 const PRUNE_ROWS = 10_000;
 const COLUMNS = sql`id, at, thread_key, execution_id, requester, tool, method, host, path, status, refusal, secrets,

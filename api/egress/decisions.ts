@@ -3,14 +3,8 @@ import type { Approval } from "../../protocol/api/egress.ts";
 import { type Caller, hasScope, isPerson, requesterOf } from "../base/auth/callers.ts";
 import type { Database } from "../base/db/database.ts";
 import { sql } from "../base/db/sql.ts";
-import {
-  APPROVAL_COLUMNS,
-  type ApprovalLock,
-  type ApprovalRow,
-  announce,
-  findApproval,
-  withApprovals,
-} from "./approval-rows.ts";
+import { settleApproval } from "./approval-changes.ts";
+import { findApproval, withApprovals } from "./approval-rows.ts";
 
 export interface Decision {
   decision: "approve" | "deny";
@@ -33,7 +27,7 @@ export async function decide(
   }
   const wanted = decision === "approve" ? "approved" : "denied";
   const settled = await withApprovals(db, found.thread_key, async (lock) => {
-    await settle(lock, id, wanted, decider);
+    await settleApproval(lock, id, wanted, decider);
     return (await findApproval(lock.tx, id)) ?? found;
   });
   if (settled.status === wanted) return settled;
@@ -49,22 +43,6 @@ export async function expireApprovals(db: Database): Promise<number | undefined>
       select id, thread_key, ceil(extract(epoch from expires_at - now()) * 1000) as due_ms
       from approvals where status = 'pending' order by expires_at limit 1`);
     if (!next || next.due_ms > 0) return next?.due_ms;
-    await withApprovals(db, next.thread_key, (lock) => settle(lock, next.id, "expired", null));
+    await withApprovals(db, next.thread_key, (lock) => settleApproval(lock, next.id, "expired", null));
   }
-}
-
-/** A decision that comes too late expires the approval instead. */
-async function settle(
-  lock: ApprovalLock,
-  id: string,
-  status: Approval["status"],
-  decider: string | null,
-): Promise<void> {
-  const row = await lock.tx.first<ApprovalRow>(sql`
-    update approvals set
-      status = case when expires_at > now() then ${status} else 'expired' end,
-      decided_by = case when expires_at > now() then ${decider} end,
-      decided_at = now()
-    where id = ${id} and status = 'pending' returning fingerprint, ${APPROVAL_COLUMNS}`);
-  if (row) await announce(lock, row);
 }

@@ -10,8 +10,9 @@ import { denialMessage } from "../../protocol/proxy/rules.ts";
 import type { Core } from "../base/core.ts";
 import { payloadHash } from "../base/db/ids.ts";
 import { checkOutsideWrite, recordOutsideWrite } from "../conversations/turns/outside-writes.ts";
+import type { Held } from "./approval-rows.ts";
 import { APPROVAL_TOPIC, type ApprovalLock, withApprovals } from "./approval-rows.ts";
-import { consider, type Held } from "./hold.ts";
+import { consider } from "./hold.ts";
 import { type ActionRule, judgeAction } from "./rules.ts";
 
 const POLL_MS = 25_000;

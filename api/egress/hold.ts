@@ -3,20 +3,10 @@ import type { Approval } from "../../protocol/api/egress.ts";
 import type { Origin } from "../../protocol/api/origin.ts";
 import { targetOf } from "../../protocol/api/origin.ts";
 import { PROXY_LIMITS } from "../../protocol/proxy/link.ts";
-import { newId } from "../base/db/ids.ts";
 import { seconds, sql } from "../base/db/sql.ts";
 import { enqueuePost } from "../queues/deliveries/enqueue.ts";
-import { APPROVAL_COLUMNS, type ApprovalLock, type ApprovalRow, announce } from "./approval-rows.ts";
-
-/** A request that a rule says to ask about. */
-export interface Held
-  extends Pick<Approval, "thread_key" | "execution_id" | "requester" | "method" | "host" | "path" | "preview"> {
-  /** The same each time that one request is considered, and different for a retry. */
-  requestId: string;
-  fingerprint: string;
-  approvers: string[];
-  origin: Origin | null;
-}
+import { addWaiter, insertApproval, moveToTurn } from "./approval-changes.ts";
+import type { ApprovalLock, Held } from "./approval-rows.ts";
 
 type Candidate = Pick<Approval, "id" | "status" | "decided_by">;
 
@@ -35,23 +25,9 @@ export async function consider(lock: ApprovalLock, held: Held, lifetimeSeconds: 
       else ${requestId} = any(waiters) end
     order by used_by = ${requestId} is true desc, created_at limit 1`);
   if (!found) return open(lock, held, lifetimeSeconds);
-  await lock.tx.run(sql`
-    update approvals set
-      waiters = (${requestId}::text || array_remove(waiters, ${requestId}))[:${PROXY_LIMITS.connections}::int],
-      used_by = case when status <> 'pending' then coalesce(used_by, ${requestId}) end
-    where id = ${found.id}`);
+  await addWaiter(lock, found.id, requestId);
   if (found.status === "pending") await moveToTurn(lock, found.id, held.execution_id);
   return found;
-}
-
-/** A later turn that waits on an earlier one's approval must show it, and have its clocks stopped too. */
-async function moveToTurn(lock: ApprovalLock, id: string, turnId: string | null): Promise<void> {
-  const moved = await lock.tx.first<ApprovalRow>(sql`
-    update approvals set execution_id = ${turnId}
-    where id = ${id} and execution_id is distinct from ${turnId}
-      and exists (select from executions where id = ${turnId} and status = 'running')
-    returning fingerprint, ${APPROVAL_COLUMNS}`);
-  if (moved) await announce(lock, moved);
 }
 
 async function open(lock: ApprovalLock, held: Held, lifetimeSeconds: number): Promise<Approval> {
@@ -64,15 +40,7 @@ async function open(lock: ApprovalLock, held: Held, lifetimeSeconds: number): Pr
       `${pending} requests already wait for approval here, so this one was not sent.`,
     );
   }
-  const row = await lock.tx.one<ApprovalRow>(sql`
-    insert into approvals (
-      id, thread_key, execution_id, requester, approvers, fingerprint, method, host, path, preview, waiters, expires_at
-    ) values (
-      ${newId("apr")}, ${held.thread_key}, (select id from executions where id = ${held.execution_id}), ${held.requester},
-      ${held.approvers}, ${held.fingerprint}, ${held.method}, ${held.host}, ${held.path}, ${held.preview},
-      ${[held.requestId]}, now() + ${seconds(lifetimeSeconds)}
-    ) returning fingerprint, ${APPROVAL_COLUMNS}`);
-  await announce(lock, row);
+  const row = await insertApproval(lock, held, lifetimeSeconds);
   if (!row.execution_id) await tellOrigin(lock, row, held.origin);
   return row;
 }

@@ -3,10 +3,12 @@ import { ApiError } from "../../lib/errors.ts";
 import { type Loop, startLoop } from "../../lib/timing.ts";
 import { deliveryTarget, effects, executeRequest, releaseRequest } from "../../protocol/api/conversations.ts";
 import { identifier, threadKey } from "../../protocol/api/fields.ts";
+import { seesOnlyItsOwn } from "../base/auth/keys.ts";
 import type { Core } from "../base/core.ts";
 import { sql } from "../base/db/sql.ts";
 import type { Conversations } from "../conversations/conversations.ts";
 import { inThread } from "../conversations/origin.ts";
+import { claimThread } from "../conversations/threads/reach.ts";
 import { checked } from "./replay/values.ts";
 import { requireLease } from "./store/leases.ts";
 import type { Run } from "./store/runs.ts";
@@ -74,6 +76,9 @@ export class Turns {
     const metadata = { workflow_name: run.workflow_name, workflow_run_id: run.id };
     const body = { ...fields, thread_key, execute_id, metadata, persona_id: persona, user_id: run.owner };
     const request = checked(executeRequest, { ...body, message: prompt ?? "" }, "agentTurn");
+
+    const { key: keyId } = run.origin;
+    if (chosen && keyId && (await seesOnlyItsOwn(db, keyId))) await claimThread(db, chosen, keyId);
 
     const ownRelease = chosen || conversation ? "run" : "turn";
     const note = sql`

@@ -13,6 +13,7 @@ export function register(program: Command): void {
     .description("make a key and print it, this once")
     .argument("<name>", "who or what will use it")
     .option("--scopes <scopes>", "what it may do, separated by commas", "agent")
+    .option("--own", "let it reach only the threads and runs that it starts, as suits a script")
     .action(create);
   key.command("list").description("list the keys in force").option("--json", "print JSON").action(list);
   key.command("revoke").description("revoke a key").argument("<id>", 'as shown by "bobbin key list"').action(revoke);
@@ -26,8 +27,8 @@ async function show(): Promise<void> {
   console.log((await import("../connect.ts")).connect().apiKey);
 }
 
-async function create(name: string, options: { scopes: string }): Promise<void> {
-  const body = { name, scopes: options.scopes.split(/[\s,]+/).filter(Boolean) };
+async function create(name: string, options: { scopes: string; own?: boolean }): Promise<void> {
+  const body = { name, own: options.own, scopes: options.scopes.split(/[\s,]+/).filter(Boolean) };
   const { id, scopes, key } = await (await api()).request<KeyInfo & { key: string }>("POST", KEYS, { body });
   console.error(`Made ${id}, with the scopes ${scopes.join(", ")}. It cannot be shown again.`);
   console.log(key);
@@ -35,7 +36,12 @@ async function create(name: string, options: { scopes: string }): Promise<void> 
 
 async function list({ json }: { json?: boolean }): Promise<void> {
   const { keys } = await (await api()).request<{ keys: KeyInfo[] }>("GET", KEYS);
-  const rows = keys.map(({ id, name, scopes, created_at }) => [id, name, scopes.join(","), localTime(created_at)]);
+  const rows = keys.map(({ id, name, scopes, own, created_at }) => [
+    id,
+    name,
+    scopes.join(",") + (own ? " (own)" : ""),
+    localTime(created_at),
+  ]);
   console.log(json ? JSON.stringify(keys, null, 2) : table(["ID", "NAME", "SCOPES", "CREATED"], rows));
 }
 

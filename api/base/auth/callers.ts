@@ -6,6 +6,8 @@ export interface KeyCaller {
   id: string;
   name: string;
   scopes: string[];
+  /** It reaches only the threads and runs that it started. */
+  own: boolean;
 }
 
 export type Caller =
@@ -55,11 +57,16 @@ export function isPerson(requester: string): boolean {
   return !NOT_A_PERSON.test(requester);
 }
 
-/** Keys reach every thread. A token reaches its own. */
+/** Keys reach every thread, but for the limit in conversations/threads/reach.ts. A token reaches its own. */
 export function mayReachThread(caller: Caller, threadKey: string): boolean {
   return caller.kind === "key" || ("threadKey" in caller && caller.threadKey === threadKey);
 }
 
 export function requireThread(caller: Caller, threadKey: string): void {
   if (!mayReachThread(caller, threadKey)) throw new ApiError(403, "FORBIDDEN", "This token is for another thread.");
+}
+
+/** The key whose threads and runs a list is kept to, if any. */
+export function ownerFilter(caller: Caller): string | undefined {
+  return caller.kind === "key" && caller.own ? caller.id : undefined;
 }

@@ -20,6 +20,13 @@ const firstKeySetting = {
     .optional(),
 };
 
+/** Stored before each scope of a key that sees only its own. A release that cannot limit such a key then lets it do nothing. */
+const OWN = "own:";
+
+/** Of a row of `api_keys`. */
+export const KEY_COLUMNS = sql`id, name, starts_with(scopes[1], ${OWN}) as own,
+  array(select regexp_replace(scope, ${`^${OWN}`}, '') from unnest(scopes) as scope) as scopes`;
+
 const randomKey = (): string => `bbn_${randomBytes(32).toString("base64url")}`;
 
 /** The key of `BOBBIN_API_KEY`, else the one kept in the data folder, which is made on first use. */
@@ -39,21 +46,26 @@ export async function registerFirstKey(db: Queries, key: string, host: string): 
     where api_keys.first_key_of is not null`);
 }
 
-export async function createKey(db: Queries, name: string, scopes: string[]): Promise<KeyInfo & { key: string }> {
+export async function createKey(
+  db: Queries,
+  name: string,
+  scopes: string[],
+  own = false,
+): Promise<KeyInfo & { key: string }> {
   const key = randomKey();
   const row = await db.one<KeyInfo>(sql`
-    insert into api_keys (id, name, sha256, scopes) values (${newId("key")}, ${name}, ${sha256(key)}, ${scopes})
-    returning id, name, scopes, created_at`);
+    insert into api_keys (id, name, sha256, scopes) values (${newId("key")}, ${name}, ${sha256(key)}, ${scopes.map((scope) => (own ? OWN + scope : scope))})
+    returning ${KEY_COLUMNS}, created_at`);
   return { ...row, key };
 }
 
 export function findKey(db: Queries, key: string): Promise<KeyCaller | undefined> {
   return db.first(sql`
-    select 'key' as kind, id, name, scopes from api_keys where sha256 = ${sha256(key)} and revoked_at is null`);
+    select 'key' as kind, ${KEY_COLUMNS} from api_keys where sha256 = ${sha256(key)} and revoked_at is null`);
 }
 
 export function listKeys(db: Queries): Promise<KeyInfo[]> {
-  return db.rows(sql`select id, name, scopes, created_at from api_keys where revoked_at is null order by created_at`);
+  return db.rows(sql`select ${KEY_COLUMNS}, created_at from api_keys where revoked_at is null order by created_at`);
 }
 
 export async function revokeKey(db: Queries, id: string): Promise<void> {
@@ -63,4 +75,9 @@ export async function revokeKey(db: Queries, id: string): Promise<void> {
     throw new ApiError(409, "FIRST_KEY", "Bobbin itself uses this key. To replace it, set BOBBIN_API_KEY and restart.");
   }
   await db.run(sql`update api_keys set revoked_at = coalesce(revoked_at, now()) where id = ${id}`);
+}
+
+/** Revoked or not, since its runs go on. */
+export async function seesOnlyItsOwn(db: Queries, id: string): Promise<boolean> {
+  return (await db.first<{ own: boolean }>(sql`select ${KEY_COLUMNS} from api_keys where id = ${id}`))?.own ?? false;
 }

@@ -6,6 +6,7 @@ import type { Core } from "../core.ts";
 import { sha256 } from "../db/ids.ts";
 import { seconds, sql } from "../db/sql.ts";
 import type { KeyCaller } from "./callers.ts";
+import { KEY_COLUMNS } from "./keys.ts";
 
 type Needs = Pick<Core, "db" | "installId">;
 
@@ -35,7 +36,7 @@ export async function openSession(
 
 export function keyOfSession(core: Needs, headers: IncomingHttpHeaders): Promise<KeyCaller | undefined> {
   return core.db.first(sql`
-    select 'key' as kind, k.id, k.name, k.scopes from console_sessions s join api_keys k on k.id = s.key_id
+    select 'key' as kind, ${KEY_COLUMNS} from console_sessions s join api_keys k on k.id = s.key_id
     where s.sha256 = ${hashOf(core, headers)} and s.expires_at > now() and k.revoked_at is null`);
 }
 

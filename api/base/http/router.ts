@@ -46,18 +46,28 @@ export interface Call<Route, Query, Body> {
 
 type SocketHandler = (socket: WebSocket, caller: Caller, headers: IncomingHttpHeaders) => void;
 
+/** What the router cannot tell by itself about a caller. */
+export interface CallerChecks {
+  token: TokenCheck;
+  /** Refuses a call for what it names, once its input has been read. */
+  reach(
+    route: string,
+    call: Pick<Call<string, unknown, unknown>, "caller" | "query" | "body"> & { params: Record<string, string> },
+  ): Promise<void>;
+}
+
 /** Every route is added here by its name in the access table, which is checked before its input is read. */
 export class Router {
   readonly app = new Hono<{ Bindings: HttpBindings }>();
   readonly specs = new Map<string, RouteSpec>();
   readonly #core: Core;
-  readonly #checkToken: TokenCheck;
+  readonly #checks: CallerChecks;
   readonly #sockets = new Map<string, { server: WebSocketServer; handle: SocketHandler }>();
   readonly #waiting = new Set<AbortController>();
   #closed = false;
 
-  constructor(core: Core, checkToken: TokenCheck) {
-    this.#checkToken = checkToken;
+  constructor(core: Core, checks: CallerChecks) {
+    this.#checks = checks;
     this.#core = core;
     this.app.notFound((c) =>
       c.json({ code: "NOT_FOUND", message: `There is no route ${c.req.method} ${c.req.path}.` }, 404),
@@ -105,6 +115,8 @@ export class Router {
       const query = spec.query && validate(spec.query, given);
       const maxBytes = spec.maxBodyBytes ?? LIMITS.requestBytes;
       const body = spec.body && validate(spec.body, parseJson(await readBody(incoming, maxBytes)));
+      await this.#checks.reach(route, { caller, params, query, body });
+
       let signal: AbortSignal | undefined;
       const watch = (): AbortSignal => this.#signalFor(c);
       const call = {
@@ -159,7 +171,7 @@ export class Router {
   async #admit(route: string, request: IncomingMessage): Promise<Caller> {
     const rule = ACCESS[route] ?? {};
     if (isKeyless(rule)) return { kind: "anyone" };
-    const caller = await authenticate(this.#core, this.#checkToken, request.headers);
+    const caller = await authenticate(this.#core, this.#checks.token, request.headers);
     checkAccess(route, rule, caller);
     return caller;
   }

@@ -4,6 +4,7 @@ import { sql } from "../../base/db/sql.ts";
 import { completeDelivery } from "../../queues/deliveries/enqueue.ts";
 import { sharedFiles } from "../attachments/store.ts";
 import { whyNoNewTurn } from "../budgets/check.ts";
+import { goingOn } from "../origin.ts";
 import { activeAssignment, awaitsPurge } from "../threads/assignments.ts";
 import type { LockedThread } from "../threads/lock.ts";
 import { storeMessage } from "../threads/messages.ts";
@@ -38,7 +39,7 @@ export async function advanceGoal(thread: LockedThread, turn: TurnRow, error: st
     generation: assignment.generation,
     vouched: true,
   });
-  await enqueueTurn(thread, assignment, { ...turn, execute_id: null, origin: { ...turn.origin, attended: false } }, id);
+  await enqueueTurn(thread, assignment, { ...turn, execute_id: null, origin: goingOn(turn.origin) }, id);
 }
 
 export async function closeGoal(

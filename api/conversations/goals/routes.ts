@@ -2,7 +2,7 @@ import { z } from "zod";
 import { ApiError } from "../../../lib/errors.ts";
 import { goal, goalReport, goalRequest, goalsReply } from "../../../protocol/api/conversations.ts";
 import { queryInteger, threadKey } from "../../../protocol/api/fields.ts";
-import { requireThread } from "../../base/auth/callers.ts";
+import { ownerFilter, requireThread } from "../../base/auth/callers.ts";
 import type { Core } from "../../base/core.ts";
 import type { Router } from "../../base/http/router.ts";
 import type { Conversations } from "../conversations.ts";
@@ -68,6 +68,6 @@ export function goalRoutes(router: Router, { db }: Pick<Core, "db">, conversatio
       query: z.object({ prefix: threadKey.optional(), limit: queryInteger(100, 1, 1000) }),
       reply: goalsReply,
     },
-    async ({ query }) => ({ goals: await listGoals(db, query.prefix, query.limit) }),
+    async ({ caller, query }) => ({ goals: await listGoals(db, query.prefix, query.limit, ownerFilter(caller)) }),
   );
 }

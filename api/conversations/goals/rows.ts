@@ -36,9 +36,10 @@ export async function findGoal(db: Queries, threadKey: string, id?: string): Pro
   return goal;
 }
 
-export function listGoals(db: Queries, prefix: string | undefined, limit: number): Promise<Goal[]> {
+export function listGoals(db: Queries, prefix: string | undefined, limit: number, startedBy?: string): Promise<Goal[]> {
   return db.rows(sql`
     ${SELECT} where ${keyStartsWith(sql`thread_key`, prefix)}
+      ${startedBy ? sql`and thread_key in (select thread_key from threads where started_by = ${startedBy})` : sql``}
       and not exists (select from goals newer where newer.thread_key = g.thread_key and newer.seq > g.seq)
     order by seq desc limit ${limit}`);
 }

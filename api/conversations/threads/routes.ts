@@ -2,7 +2,7 @@ import { z } from "zod";
 import * as schemas from "../../../protocol/api/conversations.ts";
 import { pageCursor, queryInteger, threadKey } from "../../../protocol/api/fields.ts";
 import { LIMITS } from "../../../protocol/api/limits.ts";
-import { mayActForPeople, requireThread } from "../../base/auth/callers.ts";
+import { mayActForPeople, ownerFilter, requireThread } from "../../base/auth/callers.ts";
 import type { Core } from "../../base/core.ts";
 import type { Router } from "../../base/http/router.ts";
 import type { Overlays } from "../../overlays/overlays.ts";
@@ -57,7 +57,7 @@ export function threadRoutes(
   router.json(
     "GET /agent/threads",
     { summary: "List threads, most recently active first", query: threadsQuery, reply: schemas.threadsReply },
-    ({ query }) => listThreads(db, query),
+    ({ caller, query }) => listThreads(db, { ...query, startedBy: ownerFilter(caller) }),
   );
 
   router.json(

@@ -37,7 +37,10 @@ export async function spawn(thread: LockedThread, plan: SpawnPlan, { replace = f
 async function assign(thread: LockedThread, { choice, fingerprint, origin }: SpawnPlan): Promise<AssignmentRow> {
   const { tx, row } = thread;
   const previous = row.generation > 0 ? await assignmentOf(thread, row.generation) : undefined;
-  changeThread(thread, { generation: row.generation + 1, started_by: previous ? row.started_by : origin.key });
+  changeThread(thread, {
+    generation: row.generation + 1,
+    started_by: row.started_by ?? (previous ? null : origin.key),
+  });
   touchThread(thread);
   const sandbox = row.volume_id
     ? previous && (await keepSandbox(thread, previous.runtime_id, choice))

@@ -1,5 +1,5 @@
 import { ApiError } from "../../../lib/errors.ts";
-import { type Caller, hasScope } from "../../base/auth/callers.ts";
+import { type Caller, hasScope, ownerFilter } from "../../base/auth/callers.ts";
 import type { Queries } from "../../base/db/database.ts";
 import { findRun, type Run, runNotFound } from "../store/runs.ts";
 
@@ -28,8 +28,15 @@ export async function requireRun(db: Queries, caller: Caller, id: string): Promi
   const threadKey = threadOf(caller);
   const run = await findRun(db, id);
   if (!run) throw runNotFound(id);
+  requireOwn(caller, run);
   if (threadKey === undefined) requireUse(caller, run.workflow_name);
   else if (run.thread_key !== threadKey)
     throw new ApiError(403, "FORBIDDEN", "This run is not of this token's thread.");
   return run;
+}
+
+export function requireOwn(caller: Caller, run: Run): void {
+  const keyId = ownerFilter(caller);
+  if (keyId === undefined || run.origin.key === keyId) return;
+  throw new ApiError(403, "FORBIDDEN", "This key reaches only the threads and runs that it started.");
 }

@@ -10,7 +10,7 @@ import {
   runsReply,
   workflowRun,
 } from "../../../protocol/api/workflows.ts";
-import { type Caller, requireThread } from "../../base/auth/callers.ts";
+import { type Caller, ownerFilter, requireThread } from "../../base/auth/callers.ts";
 import type { Core } from "../../base/core.ts";
 import type { Router } from "../../base/http/router.ts";
 import { eventKey } from "../replay/context.ts";
@@ -32,6 +32,7 @@ export function runRoutes(router: Router, { db }: Pick<Core, "db">): void {
       status,
       parentId: query.parent_run_id,
       beforeSeq: query.cursor,
+      startedBy: ownerFilter(caller),
     };
     return pageOf(await listRuns(db, filter, limit + 1), limit, ({ seq }) => seq, summaryView);
   }

@@ -11,7 +11,7 @@ import type { Catalog } from "../catalog.ts";
 import type { Dispatcher } from "../dispatcher.ts";
 import { lineageUnder, prepareRun } from "../new-run.ts";
 import { findRunOfTurn, findTriggered, type Lineage, type Run } from "../store/runs.ts";
-import { requireUse, threadOf } from "./permissions.ts";
+import { requireOwn, requireUse, threadOf } from "./permissions.ts";
 import { runView } from "./views.ts";
 
 export function startRoute(
@@ -32,6 +32,7 @@ export function startRoute(
       const input_sha256 = trigger_key ? payloadHash(input) : null;
       const findRepeat = async (): Promise<Run | undefined> => {
         const run = trigger_key ? await findTriggered(db, name, trigger_key, thread_key) : undefined;
+        if (run) requireOwn(caller, run);
         if (!run || run.input_sha256 === input_sha256) return run;
         const message = `trigger_key: it has already started the run ${run.id}, with other input.`;
         throw new ApiError(409, "IDEMPOTENCY_PAYLOAD_MISMATCH", message);

@@ -5,11 +5,10 @@ import type { Origin } from "../../../protocol/api/origin.ts";
 import { targetOf } from "../../../protocol/api/origin.ts";
 import { WORKFLOW_LIMITS, type WorkflowSchedule } from "../../../protocol/api/workflows.ts";
 import type { Database } from "../../base/db/database.ts";
-import { newId } from "../../base/db/ids.ts";
 import { json, sql } from "../../base/db/sql.ts";
-import { AGENT_TURN, type AgentTurnInput } from "../builtins.ts";
+import type { AgentTurnInput } from "../builtins.ts";
 import { SCHEDULES_TOPIC } from "../topics.ts";
-import { SCHEDULE_COLUMNS } from "./store.ts";
+import { deletePersonalSchedule, insertPersonalSchedule, SCHEDULE_COLUMNS } from "./store.ts";
 import { nextTick, readTiming, type Timing } from "./timing.ts";
 
 /** When and what, as a person asks for it. The descriptions are written for a model. */
@@ -58,19 +57,13 @@ export async function createSchedule(db: Database, given: ScheduleRequest, origi
       throw new ApiError(409, "TOO_MANY_SCHEDULES", message);
     }
     tx.notify(SCHEDULES_TOPIC);
-    return tx.one<WorkflowSchedule>(sql`
-      insert into workflow_schedules (id, workflow_name, cron, timezone, interval_seconds, owner, input, origin, next_run_at)
-      values (${newId("sch")}, ${AGENT_TURN}, ${timing.cron}, ${timing.timezone}, ${timing.interval_seconds}, ${owner},
-        ${input}, ${json(origin)}, ${first})
-      returning ${SCHEDULE_COLUMNS}`);
+    return insertPersonalSchedule(tx, origin, input, timing, first);
   });
 }
 
 /** With an `owner`, another person's schedule is not found. A run that has already begun goes on. */
 export async function cancelSchedule(db: Database, id: string, owner?: string): Promise<void> {
-  const removed = await db.run(sql`
-    delete from workflow_schedules where id = ${id} and owner = coalesce(${owner}, owner)`);
-  if (removed > 0) return;
+  if (await deletePersonalSchedule(db, id, owner)) return;
   const whose = owner === undefined ? "No person has a" : "You have no";
   throw new ApiError(404, "SCHEDULE_NOT_FOUND", `${whose} schedule with the id ${id}.`);
 }

@@ -7,6 +7,7 @@ import type { Catalog, Workflow } from "../catalog.ts";
 import { newRun } from "../new-run.ts";
 import { insertRun } from "../store/runs.ts";
 import { RUNS_TOPIC } from "../topics.ts";
+import { advanceSchedule, deleteFileSchedules, upsertFileSchedule } from "./store.ts";
 import { nextTick, type Timing } from "./timing.ts";
 
 interface DueSchedule extends Timing {
@@ -59,22 +60,11 @@ export class Scheduler {
     for (const { name, timing } of workflows.values()) {
       const first = timing && nextTick(timing, new Date());
       if (!first) unscheduled.push(name);
-      else {
-        await db.run(sql`
-          insert into workflow_schedules as stored (id, workflow_name, cron, timezone, interval_seconds, next_run_at)
-          values (${`file-${name}`}, ${name}, ${timing.cron}, ${timing.timezone}, ${timing.interval_seconds},
-            ${first})
-          on conflict (id) do update set cron = excluded.cron, timezone = excluded.timezone,
-            interval_seconds = excluded.interval_seconds, next_run_at = excluded.next_run_at
-          where ${isFresh} and (stored.cron, stored.timezone, stored.interval_seconds)
-            is distinct from (excluded.cron, excluded.timezone, excluded.interval_seconds)`);
-      }
+      else await upsertFileSchedule(db, name, timing, first, isFresh);
     }
     if (!isFresh) return;
     // A missing workflow may be in a file that is broken for now, and must then keep its catch-up.
-    await db.run(sql`
-      delete from workflow_schedules where owner is null
-        and (workflow_name = any(${unscheduled}) or (${errors.length === 0} and workflow_name <> all(${[...workflows.keys()]})))`);
+    await deleteFileSchedules(db, unscheduled, errors.length === 0 ? [...workflows.keys()] : undefined);
     this.#synced = workflows;
   }
 
@@ -101,9 +91,8 @@ export class Scheduler {
 }
 
 async function fire(tx: Transaction, due: DueSchedule, workflow: Workflow): Promise<void> {
-  const remove = sql`delete from workflow_schedules where id = ${due.id}`;
   // During a rollout, a replica with the old file puts back the row of a schedule that the new file has dropped.
-  if (due.owner === null && !workflow.timing) return void (await tx.run(remove));
+  if (due.owner === null && !workflow.timing) return advanceSchedule(tx, due.id, null, null);
   const run = {
     ...newRun(workflow, JSON.stringify(due.input)),
     schedule_id: due.id,
@@ -112,10 +101,6 @@ async function fire(tx: Transaction, due: DueSchedule, workflow: Workflow): Prom
   };
   await insertRun(tx, run);
   const next = nextTick(due, new Date(due.now), new Date(due.next_run_at));
-  await tx.run(
-    next
-      ? sql`update workflow_schedules set next_run_at = ${next}, last_run_id = ${run.id} where id = ${due.id}`
-      : remove,
-  );
+  await advanceSchedule(tx, due.id, next, run.id);
   tx.notify(RUNS_TOPIC);
 }

@@ -5,6 +5,7 @@ import type { Origin } from "../../../protocol/api/origin.ts";
 import type { RunStatus, WaitingOn } from "../../../protocol/api/workflows.ts";
 import type { Queries, Transaction } from "../../base/db/database.ts";
 import { json, type Sql, seconds, sql } from "../../base/db/sql.ts";
+import type { LockedThread } from "../../conversations/threads/lock.ts";
 import { RUN_CANCELLED_TOPIC } from "../topics.ts";
 import { deleteCheckpoints, dropWaits, dropWaitsOfCancelled, openWaits } from "./checkpoints.ts";
 import { deleteOldEvents } from "./events.ts";
@@ -101,17 +102,19 @@ export interface RunFilter {
   threadKey?: string;
   parentId?: string;
   beforeSeq?: number;
+  /** Only those that this API key started. */
+  startedBy?: string;
 }
 
 export function listRuns(db: Queries, filter: RunFilter, limit: number): Promise<RunSummary[]> {
   const given = (value: unknown, condition: Sql): Sql => (value === undefined ? sql`` : sql`and ${condition}`);
-  const { names, status, threadKey, parentId, beforeSeq } = filter;
+  const { names, status, threadKey, parentId, beforeSeq, startedBy } = filter;
   const named = names?.length === 1 ? sql`workflow_name = ${names[0]}` : sql`workflow_name = any(${names})`;
   return db.rows(sql`
     select ${SUMMARY} from workflow_runs where true
     ${given(names, named)} ${given(status, sql`status = ${status}`)}
     ${given(threadKey, sql`thread_key = ${threadKey}`)} ${given(parentId, sql`parent_run_id = ${parentId}`)}
-    ${given(beforeSeq, sql`seq < ${beforeSeq}`)}
+    ${given(startedBy, sql`origin ->> 'key' = ${startedBy}`)} ${given(beforeSeq, sql`seq < ${beforeSeq}`)}
     order by seq desc limit ${limit}`);
 }
 
@@ -231,4 +234,20 @@ export async function prune(db: Queries, days: number): Promise<boolean> {
     events as (${deleteOldEvents(cutoff, PRUNE_BATCH)})
     select (select count(*) from runs) as runs, (select count(*) from events) as events`);
   return Math.max(runs, events) === PRUNE_BATCH;
+}
+
+/**
+ * Cancels and deletes the runs that a purged thread's agent started, and their children, since their input, steps and
+ * output hold what was said there.
+ */
+export async function purgeRuns({ tx, key }: LockedThread, generation: number): Promise<void> {
+  const runs = await tx.rows<{ id: string; is_open: boolean }>(sql`
+    select id, completed_at is null as is_open from workflow_runs where thread_key = ${key} and created_at <= coalesce(
+      (select min(created_at) from assignments where thread_key = ${key} and generation > ${generation}), 'infinity')`);
+  if (runs.length === 0) return;
+  for (const { id, is_open } of runs) if (is_open) await cancelRun(tx, id);
+  const ids = runs.map(({ id }) => id);
+  await tx.run(sql`
+    with runs as (delete from workflow_runs where id = any(${ids}) or parent_run_id = any(${ids}) returning id)
+    ${deleteCheckpoints(sql`array(select id from runs)`)}`);
 }
