@@ -8,7 +8,7 @@ import { purgeAttachments } from "../attachments/store.ts";
 import { blankPurgedGoalEvents, purgeEvents } from "../events/changes.ts";
 import { purgeGoals } from "../goals/changes.ts";
 import { purgeTurns } from "../turns/changes.ts";
-import { purgeWritesBetweenTurns } from "../turns/outside-writes.ts";
+import { purgeOutsideWrites } from "../turns/outside-writes.ts";
 import { markPurged } from "./assignment-changes.ts";
 import { purgeRequests } from "./idempotency.ts";
 import { type LockedThread, withThread } from "./lock.ts";
@@ -30,7 +30,7 @@ export async function purgeThread(
   const { tx, key } = thread;
   for (const purge of purgers) await purge(thread, generation, spared);
   purgeTurns(thread, generation, spared);
-  purgeWritesBetweenTurns(thread, generation);
+  purgeOutsideWrites(thread, generation, spared);
   purgeMessages(thread, generation);
   purgeAttachments(thread, generation);
   purgeGoals(thread, generation);

@@ -74,9 +74,10 @@ function verdictFor(turn: TurnRow): WriteVerdict {
   return { allowed: true, turnId: isRunning ? turn.id : null, attempt: isRunning ? turn.attempts : null };
 }
 
-/** Those of a turn go with it. These were made between turns, by a command left running. */
-export function purgeWritesBetweenTurns({ tx, key }: LockedThread, generation: number): void {
+/** Those of a deleted turn go with it. That leaves the spared turns', and those made between turns by a command left running. */
+export function purgeOutsideWrites({ tx, key }: LockedThread, generation: number, spared: string[]): void {
   tx.send(sql`
-    delete from outside_writes where thread_key = ${key} and execution_id is null and created_at <= coalesce(
+    delete from outside_writes
+    where thread_key = ${key} and (execution_id is null or execution_id = any(${spared})) and created_at <= coalesce(
       (select min(created_at) from assignments where thread_key = ${key} and generation > ${generation}), 'infinity')`);
 }
