@@ -127,6 +127,10 @@ export const gateRequest = z.object({
       /** With the query. */
       path,
       preview: z.string().max(PROXY_LIMITS.previewBytes),
+      /** What will happen, as one line of plain text. A proxy of the first release sends neither this nor `operation`. */
+      summary: z.string().max(PROXY_LIMITS.summaryBytes).optional(),
+      /** The same for requests that do the same thing, such as pushes to one branch. Absent if that cannot be told. */
+      operation: identifier.optional(),
     })
     .optional(),
 });

@@ -26,6 +26,7 @@ export const PROXY_LIMITS = {
   /** All the bodies that one proxy holds at once, for approval or signing. */
   heldBodyBytes: 64 * 1024 * 1024,
   previewBytes: 2000,
+  summaryBytes: 300,
   /** Of a path in the audit log or in an approval. */
   pathBytes: 2000,
   connections: 1024,

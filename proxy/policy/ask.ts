@@ -35,6 +35,10 @@ export function describeForApproval(
     fingerprint: createHash("sha256").update(head).update(bytes).digest("hex"),
     path: truncateBytes(mask.text(path + query), PROXY_LIMITS.pathBytes),
     preview: previewOf(mask.text(notes.join("") + startOf(bytes, encoding)), bytes.length),
+    summary: truncateBytes(mask.text(`${methods[0]} ${host}${path}`), PROXY_LIMITS.summaryBytes),
+    operation: createHash("sha256")
+      .update(JSON.stringify([methods, host, port, path]))
+      .digest("hex"),
   };
 }
 
