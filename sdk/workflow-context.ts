@@ -1,3 +1,5 @@
+import type { Effort } from "../protocol/api/effort.ts";
+
 /** Text such as `"90s"`, `"5m"`, `"1h30m"` or `"2 days"`, or a number of milliseconds. */
 export type Duration = string | number;
 
@@ -52,6 +54,7 @@ export interface AgentTurnOptions extends Named {
   threadKey?: string;
   harness?: string;
   model?: string;
+  effort?: Effort;
   persona?: string;
   repo?: string;
   effects?: "auto" | "read_only" | "write";

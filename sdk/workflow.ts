@@ -1,4 +1,5 @@
 import type { z } from "zod";
+import type { Effort } from "../protocol/api/effort.ts";
 import type { Duration, WorkflowContext } from "./workflow-context.ts";
 
 interface WorkflowBasics {
@@ -27,6 +28,7 @@ interface PromptWorkflow extends WorkflowBasics {
   slackChannel: string;
   harness?: string;
   model?: string;
+  effort?: Effort;
   persona?: string;
   repo?: string;
 }

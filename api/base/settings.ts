@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { type SettingsOf, setting } from "../../lib/settings.ts";
+import { effort } from "../../protocol/api/effort.ts";
 import { canonicalHarness } from "../../protocol/runner/harnesses.ts";
 
 const harnessName = z.string().transform(canonicalHarness).optional();
@@ -22,6 +23,8 @@ export const apiSettings = {
   BOBBIN_OVERLAY_DIRS: setting.list([], ":"),
 
   BOBBIN_HARNESS: harnessName,
+  BOBBIN_MODEL: setting.text(),
+  BOBBIN_EFFORT: effort.optional(),
   BOBBIN_ACP_AGENTS: acpAgents,
   BOBBIN_TRUSTED_REPOS: setting.list(),
 

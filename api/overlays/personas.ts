@@ -3,12 +3,14 @@ import { z } from "zod";
 import { describeIssues } from "../../lib/errors.ts";
 import { SetupError } from "../../lib/settings.ts";
 import { errorMessage } from "../../lib/text.ts";
+import { effort } from "../../protocol/api/effort.ts";
 
 const text = z.string().trim().min(1).nullish();
 const personaFields = z.strictObject({
   description: text,
   harness: text,
   model: text,
+  effort: effort.nullish(),
   repo: text,
   /** The only tools that the persona's agent may call. Without it, all. */
   tools: z.array(z.string().trim()).nullish(),

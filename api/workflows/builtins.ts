@@ -8,15 +8,17 @@ import type { PromptFields } from "./worker/definition.ts";
 
 export const AGENT_TURN = "agent_turn";
 
-export const agentTurnInput = selectors.pick({ harness: true, model: true, persona_id: true, repo: true }).extend({
-  prompt: z.string({ error: "is required, as text" }).regex(/\S/, "must not be blank"),
-  thread_key: threadKey.nullish(),
-  effects: effects.optional(),
-  delivery: deliveryTarget.nullish(),
-  /** Where the answer is posted. */
-  slack_channel: identifier.nullish(),
-  slack_thread_ts: identifier.nullish(),
-});
+export const agentTurnInput = selectors
+  .pick({ harness: true, model: true, effort: true, persona_id: true, repo: true })
+  .extend({
+    prompt: z.string({ error: "is required, as text" }).regex(/\S/, "must not be blank"),
+    thread_key: threadKey.nullish(),
+    effects: effects.optional(),
+    delivery: deliveryTarget.nullish(),
+    /** Where the answer is posted. */
+    slack_channel: identifier.nullish(),
+    slack_thread_ts: identifier.nullish(),
+  });
 export type AgentTurnInput = z.infer<typeof agentTurnInput>;
 
 async function runAgentTurn(input: AgentTurnInput, ctx: WorkflowContext): Promise<object> {
@@ -29,6 +31,7 @@ async function runAgentTurn(input: AgentTurnInput, ctx: WorkflowContext): Promis
       threadKey: input.thread_key ?? undefined,
       harness: input.harness ?? undefined,
       model: input.model ?? undefined,
+      effort: input.effort ?? undefined,
       persona: input.persona_id ?? undefined,
       repo: input.repo ?? undefined,
       effects: input.effects,

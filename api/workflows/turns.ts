@@ -2,6 +2,7 @@ import { z } from "zod";
 import { ApiError } from "../../lib/errors.ts";
 import { type Loop, startLoop } from "../../lib/timing.ts";
 import { deliveryTarget, effects, executeRequest, releaseRequest } from "../../protocol/api/conversations.ts";
+import { effort } from "../../protocol/api/effort.ts";
 import { identifier, threadKey } from "../../protocol/api/fields.ts";
 import { seesOnlyItsOwn } from "../base/auth/keys.ts";
 import type { Core } from "../base/core.ts";
@@ -24,6 +25,7 @@ const turnOptions = z
     threadKey,
     harness: identifier,
     model: identifier,
+    effort,
     persona: identifier,
     repo: z.string(),
     effects,

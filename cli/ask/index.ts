@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import { styleText } from "node:util";
 import { SetupError } from "../../lib/settings.ts";
 import { errorMessage } from "../../lib/text.ts";
+import type { Effort } from "../../protocol/api/effort.ts";
 import type { BobbinClient } from "../../protocol/client.ts";
 import { connect } from "../connect.ts";
 import { BOBBIN } from "../invocation.ts";
@@ -13,6 +14,7 @@ export interface AskOptions {
   thread?: string;
   harness?: string;
   model?: string;
+  effort?: Effort;
   persona?: string;
   repo?: string;
   quiet?: boolean;

@@ -9,6 +9,7 @@ export function register(program: Command): void {
     .option("-t, --thread <key>", "continue this thread, or start one with this key")
     .option("--harness <name>", "the agent CLI to use")
     .option("--model <name>", "the model to use")
+    .option("--effort <level>", "how hard the model thinks: low, medium, high, xhigh or max")
     .option("--persona <name>", "a persona from an overlay")
     .option("--repo <repo>", "a repository to clone and work in")
     .option("-q, --quiet", "leave out tool steps and hints")

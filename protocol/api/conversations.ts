@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { base64Data, fileName, inputParts, mimeType, storedPart } from "./content.ts";
+import { effort } from "./effort.ts";
 import { executionStatus, goalStatus, outsideWrite, terminalReason, waiting } from "./events.ts";
 import {
   fitsMetadata,
@@ -29,6 +30,7 @@ export const selectors = z.object({
   harness: identifier.nullish(),
   engine: identifier.nullish(),
   model: identifier.regex(/^\w[\w.:/@[\]+=-]*$/, "must be a model's name, with no spaces").nullish(),
+  effort: effort.nullish(),
   persona_id: identifier.nullish(),
   repo: z.string().min(1).max(1024).nullish(),
   agents_md_override: textUpTo(LIMITS.promptOverrideBytes).nullish(),
@@ -49,6 +51,8 @@ export const assignment = z.object({
   assignment_generation: generation,
   harness: z.string(),
   model: z.string().nullable(),
+  /** Absent if none was chosen. */
+  effort: effort.optional(),
   persona_id: z.string().nullable(),
   repo: z.string().nullable(),
   prompt_ref: z.string(),

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { storedPart } from "../api/content.ts";
+import { effort } from "../api/effort.ts";
 import { identifier } from "../api/fields.ts";
 import { harnessEvent, usage } from "../api/harness-events.ts";
 import { LIMITS } from "../api/limits.ts";
@@ -76,6 +77,9 @@ export const agentSpec = z.object({
   /** How to start an ACP agent that the operator added. */
   acp_command: z.array(z.string()).nullable(),
   model: z.string().nullable(),
+  effort: effort.nullish(),
+  /** The harness's own settings, from an overlay. */
+  settings: z.record(z.string(), z.unknown()).optional(),
   prompt: z.string(),
   prompt_sha256: z.string(),
   /** `path` is relative to a skills folder, as in `review/SKILL.md`; `data` is base64. */

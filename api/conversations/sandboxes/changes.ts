@@ -18,8 +18,8 @@ const KEPT_BOOT_EVENTS = 200;
 /** Asks for the sandbox that an assignment names. */
 export function requestSandbox({ tx, key }: LockedThread, generation: number, delaySeconds: number): void {
   tx.send(sql`
-    insert into runtimes (id, role, thread_key, generation, volume_id, harness, model, prompt, repo, launch_at)
-    select runtime_id, 'agent', thread_key, generation, volume_id, harness, model, prompt, repo, now() + ${seconds(delaySeconds)}
+    insert into runtimes (id, role, thread_key, generation, volume_id, harness, model, effort, prompt, repo, launch_at)
+    select runtime_id, 'agent', thread_key, generation, volume_id, harness, model, effort, prompt, repo, now() + ${seconds(delaySeconds)}
     from assignments where thread_key = ${key} and generation = ${generation}`);
   tx.notify(SUPERVISOR_TOPIC);
 }
@@ -27,11 +27,11 @@ export function requestSandbox({ tx, key }: LockedThread, generation: number, de
 export function requestWarmSandbox(
   tx: Transaction,
   fingerprint: string,
-  { harness, model, prompt }: AgentChoice,
+  { harness, model, effort, prompt }: AgentChoice,
 ): void {
   tx.send(sql`
-    insert into runtimes (id, role, fingerprint, volume_id, harness, model, prompt)
-    values (${newId("rt")}, 'agent', ${fingerprint}, ${createVolume(tx)}, ${harness}, ${model}, ${prompt})`);
+    insert into runtimes (id, role, fingerprint, volume_id, harness, model, effort, prompt)
+    values (${newId("rt")}, 'agent', ${fingerprint}, ${createVolume(tx)}, ${harness}, ${model}, ${effort}, ${prompt})`);
   tx.notify(SUPERVISOR_TOPIC);
 }
 
@@ -80,6 +80,7 @@ export async function keepSandbox(
     where id = ${id} and state in ('pending', 'starting', 'live') and volume_id = ${row.volume_id}
       and (harness, prompt) = (${choice.harness}, ${choice.prompt})
       and model is not distinct from ${choice.model} and repo is not distinct from ${choice.repo}
+      and effort is not distinct from ${choice.effort}
       and not exists (select from executions where thread_key = ${key} and completed_at is null)
     returning id, volume_id`);
 }

@@ -1,3 +1,4 @@
+import type { Effort } from "../../../protocol/api/effort.ts";
 import type { BootState } from "../../../protocol/runner/link.ts";
 import type { Database, Queries, Transaction } from "../../base/db/database.ts";
 import { sql } from "../../base/db/sql.ts";
@@ -14,6 +15,7 @@ export interface SandboxRow {
   volume_id: string | null;
   harness: string | null;
   model: string | null;
+  effort: Effort | null;
   repo: string | null;
   link_epoch: number;
   linked: boolean;
@@ -25,7 +27,7 @@ export interface SandboxRow {
   stop_reason: string | null;
 }
 
-export const SANDBOX_COLUMNS = sql`id, role, state, host, thread_key, generation, volume_id, harness, model, repo,
+export const SANDBOX_COLUMNS = sql`id, role, state, host, thread_key, generation, volume_id, harness, model, effort, repo,
   link_epoch, linked, acked_seq, boot_state, boot_events, restarts, missing, stop_reason`;
 
 export const IS_WARM = sql`role = 'agent' and thread_key is null and state in ('pending', 'starting', 'live')`;

@@ -1,6 +1,7 @@
 import { ApiError } from "../../../lib/errors.ts";
 import { SetupError } from "../../../lib/settings.ts";
 import { type Selectors, selectors } from "../../../protocol/api/conversations.ts";
+import type { Effort } from "../../../protocol/api/effort.ts";
 import { checkCredentials } from "../../../protocol/runner/credentials.ts";
 import { canonicalHarness, HARNESS_NAMES } from "../../../protocol/runner/harnesses.ts";
 import { sha256 } from "../../base/db/ids.ts";
@@ -11,11 +12,13 @@ import type { Persona } from "../../overlays/personas.ts";
 import { composePrompt } from "../../overlays/prompt.ts";
 import type { ScopeContext, Vault } from "../../secrets/index.ts";
 import { scopeFor } from "../sandboxes/scope.ts";
+import { MODEL_LIST_FORM, parseModelList } from "./default-model.ts";
 import { repoUrl } from "./repos.ts";
 
 export interface AgentChoice {
   harness: string;
   model: string | null;
+  effort: Effort | null;
   personaId: string | null;
   repo: string | null;
   override: string | null;
@@ -41,6 +44,9 @@ export class AgentChooser {
         throw new SetupError(`The setting ${name} must be one of ${this.harnesses.join(", ")}.`);
       }
     }
+    if (!parseModelList(settings.BOBBIN_MODEL, this.harnesses)) {
+      throw new SetupError(`The setting BOBBIN_MODEL ${MODEL_LIST_FORM}.`);
+    }
   }
 
   /** The persona that the operator gave a channel, or else the install. */
@@ -61,13 +67,17 @@ export class AgentChooser {
     const harness = asked ?? (usual ? this.#known(usual) : await this.#defaultHarness(scope));
     // A model that was chosen for one harness means nothing to another.
     const usualModel = !usual || canonicalHarness(usual) === harness ? persona?.model : undefined;
-    const { model } = validate(selectors, { model: given.model ?? usualModel });
+    const { model, effort } = validate(selectors, {
+      model: given.model ?? usualModel ?? (await this.#defaultModel(harness, scope, defaults)),
+      effort: given.effort ?? persona?.effort ?? defaults.BOBBIN_EFFORT?.toLowerCase() ?? this.#settings.BOBBIN_EFFORT,
+    });
     const repo = given.repo ?? persona?.repo ?? defaults.BOBBIN_REPO;
     const override = given.agents_md_override ?? null;
     const prompt = composePrompt([...overlay.prompts, persona?.prompt, override]);
     return {
       harness,
       model: model ?? null,
+      effort: effort ?? null,
       personaId: persona?.id ?? null,
       repo: repo ? repoUrl(repo) : null,
       override,
@@ -86,6 +96,24 @@ export class AgentChooser {
     const harness = canonicalHarness(name);
     if (this.harnesses.includes(harness)) return harness;
     throw new ApiError(422, "UNKNOWN_HARNESS", `harness: ${name} is not one of ${this.harnesses.join(", ")}.`);
+  }
+
+  /** The channel's, else the install's. One that names no harness is for the default harness of the place that set it. */
+  async #defaultModel(harness: string, scope: ScopeContext, here: Record<string, string>): Promise<string | undefined> {
+    const install = await this.#vault.plainValues(scopeFor(null, null, null));
+    const places = [
+      [here.BOBBIN_MODEL === install.BOBBIN_MODEL ? undefined : here.BOBBIN_MODEL, here.BOBBIN_HARNESS],
+      [install.BOBBIN_MODEL, install.BOBBIN_HARNESS],
+      [this.#settings.BOBBIN_MODEL, install.BOBBIN_HARNESS],
+    ];
+    for (const [list, usual] of places) {
+      const models = parseModelList(list, this.harnesses);
+      if (!models) throw new ApiError(422, "INVALID_REQUEST", `The stored BOBBIN_MODEL ${MODEL_LIST_FORM}.`);
+      if (models.has(harness)) return models.get(harness);
+      if (models.has("") && canonicalHarness(usual ?? (await this.#defaultHarness(scope))) === harness)
+        return models.get("");
+    }
+    return undefined;
   }
 
   async #defaultHarness(scope: ScopeContext): Promise<string> {

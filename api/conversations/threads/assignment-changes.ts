@@ -17,10 +17,10 @@ export function insertAssignment(
 ): Promise<AssignmentRow> {
   return tx.one(sql`
     insert into assignments
-      (thread_key, generation, harness, model, persona_id, repo, agents_md_override, prompt, prompt_sha256,
+      (thread_key, generation, harness, model, effort, persona_id, repo, agents_md_override, prompt, prompt_sha256,
        runtime_id, volume_id, origin, repo_trusted)
     values
-      (${key}, ${row.generation}, ${choice.harness}, ${choice.model}, ${choice.personaId}, ${choice.repo},
+      (${key}, ${row.generation}, ${choice.harness}, ${choice.model}, ${choice.effort}, ${choice.personaId}, ${choice.repo},
        ${choice.override}, ${choice.prompt}, ${choice.promptSha256}, ${sandboxId}, ${row.volume_id ?? ""}, ${json(origin)},
        exists (select from assignments where thread_key = ${key} and repo = ${choice.repo} and repo_trusted))
     returning ${ASSIGNMENT_COLUMNS}`);

@@ -1,6 +1,7 @@
 import type { z } from "zod";
 import { ApiError } from "../../../lib/errors.ts";
 import type { assignment } from "../../../protocol/api/conversations.ts";
+import type { Effort } from "../../../protocol/api/effort.ts";
 import { type Sql, sql } from "../../base/db/sql.ts";
 import type { LockedThread } from "./lock.ts";
 
@@ -10,6 +11,7 @@ export interface AssignmentRow {
   generation: number;
   harness: string;
   model: string | null;
+  effort: Effort | null;
   persona_id: string | null;
   repo: string | null;
   prompt_sha256: string;
@@ -20,7 +22,7 @@ export interface AssignmentRow {
   stop_runtime: boolean;
 }
 
-export const ASSIGNMENT_COLUMNS = sql`thread_key, generation, harness, model, persona_id, repo, prompt_sha256,
+export const ASSIGNMENT_COLUMNS = sql`thread_key, generation, harness, model, effort, persona_id, repo, prompt_sha256,
   runtime_id, volume_id, failed_boots, released_at, stop_runtime`;
 
 export function assignmentOf({ tx, key }: LockedThread, generation: number): Promise<AssignmentRow> {
@@ -67,6 +69,7 @@ export function describeAssignment(row: AssignmentRow): z.infer<typeof assignmen
     assignment_generation: row.generation,
     harness: row.harness,
     model: row.model,
+    effort: row.effort ?? undefined,
     persona_id: row.persona_id,
     repo: row.repo,
     prompt_ref: row.persona_id ? `persona:${row.persona_id}` : `harness:${row.harness}`,

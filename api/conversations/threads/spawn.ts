@@ -64,6 +64,7 @@ async function differingSelector(
   const differs = {
     harness: (given.harness || given.engine) && choice.harness !== active.harness,
     model: given.model && choice.model !== active.model,
+    effort: given.effort && choice.effort !== active.effort,
     persona_id: given.persona_id && choice.personaId !== active.persona_id,
     repo: given.repo && !isSameRepo(choice.repo, active.repo),
     agents_md_override: given.agents_md_override && !(await hasOverride()),

@@ -8,13 +8,14 @@ import type { Overlays } from "../../overlays/overlays.ts";
 export async function agentSpecOf(
   settings: ApiSettings,
   overlays: Overlays,
-  { harness, model, repo, volume_id }: SandboxRow,
+  { harness, model, effort, repo, volume_id }: SandboxRow,
   prompt: string,
 ): Promise<AgentSpec> {
   return {
     harness: harness ?? "",
     acp_command: settings.BOBBIN_ACP_AGENTS.get(harness ?? "") ?? null,
     model,
+    effort,
     prompt,
     prompt_sha256: sha256(prompt),
     skills: (await overlays.current()).skills,

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { describeIssues } from "../../../lib/errors.ts";
+import { effort } from "../../../protocol/api/effort.ts";
 import { identifier } from "../../../protocol/api/fields.ts";
 import { workflowName } from "../../../protocol/api/workflows.ts";
 import type { Handler } from "../replay/context.ts";
@@ -26,6 +27,7 @@ const promptFields = z.object({
   slackChannel: identifier,
   harness: identifier.optional(),
   model: identifier.optional(),
+  effort: effort.optional(),
   persona: identifier.optional(),
   repo: z.string().optional(),
 });
