@@ -2,10 +2,17 @@
 import { readFileSync } from "node:fs";
 import { posix } from "node:path";
 
-/** @type {{ order: string[][], api: string[][], ownPrograms: string[] }} */
+/** @type {{ order: string[][], api: string[][], slackbot: string[][], ownPrograms: string[] }} */
 const LAYERS = JSON.parse(readFileSync(new URL("../layers.json", import.meta.url), "utf8"));
 
 export const SOURCE_FOLDERS = LAYERS.order.flat();
+
+/**
+ * The top folders whose own folders have an order.
+ *
+ * @type {Record<string, string[][] | undefined>}
+ */
+const INNER = { api: LAYERS.api, slackbot: LAYERS.slackbot };
 
 const IMPORT = /(?:\bfrom|\bimport\s*\(?)\s*"([^"\n]+)"/g;
 
@@ -29,10 +36,12 @@ function whyNot(file, target) {
     const isOtherProgram = from !== "cli" && LAYERS.ownPrograms.includes(to);
     return isOtherProgram ? `${to}/ is a program of its own` : undefined;
   }
-  // The files at the top of api/ are its wiring, which may import any of its folders.
-  if (from !== "api" || fromPart === toPart || fromRest.length === 0) return undefined;
-  const isBelow = toRest.length > 0 && lineOf(LAYERS.api, toPart) > lineOf(LAYERS.api, fromPart);
-  return isBelow ? undefined : `api/${toPart} is not below api/${fromPart}`;
+  const inner = INNER[from];
+  // The files at a program's top are its wiring, which may import any of its folders.
+  if (!inner || fromPart === toPart || fromRest.length === 0) return undefined;
+  // The slackbot also keeps its settings and shared types there. The API has base/ for those.
+  const isBelow = toRest.length > 0 ? lineOf(inner, toPart) > lineOf(inner, fromPart) : from === "slackbot";
+  return isBelow ? undefined : `${from}/${toPart} is not below ${from}/${fromPart}`;
 }
 
 /**
@@ -45,7 +54,8 @@ function whyNot(file, target) {
 export function layerFaults(file, text) {
   const [top = "", part = "", ...rest] = file.split("/");
   if (!SOURCE_FOLDERS.includes(top)) return [`${file}: add ${top}/ to layers.json`];
-  if (top === "api" && rest.length > 0 && lineOf(LAYERS.api, part) < 0) return [`${file}: add ${part} to layers.json`];
+  const inner = INNER[top];
+  if (inner && rest.length > 0 && lineOf(inner, part) < 0) return [`${file}: add ${part} to layers.json`];
   return [...text.matchAll(IMPORT)].flatMap(([, specifier = ""]) => {
     if (specifier === "pg" && top !== "api" && top !== "cli") return `${file}: only the API may reach Postgres`;
     const why = /^\..*\.(tsx?|mjs)$/.test(specifier) && whyNot(file, posix.join(posix.dirname(file), specifier));

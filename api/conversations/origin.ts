@@ -42,9 +42,9 @@ export function isPlaceKey(threadKey: string): boolean {
   return placeInKey(threadKey) !== NOWHERE;
 }
 
-/** For a schedule or a workflow run that an agent starts. The persona that it works under binds that too. */
+/** For a schedule or a workflow run that an agent starts. The agent's persona limits that work too. */
 export function handedDown(origin: Origin, persona: string | null): Origin {
-  // With no channel, `vouched` would let the new work pick any.
+  // A vouched origin with no channel would let the new work name any channel, and use its secrets.
   return { ...withPersona(origin, persona), vouched: origin.vouched && origin.channel !== null, attended: false };
 }
 

@@ -58,7 +58,7 @@ export class ProxyLinks {
     await Promise.all(links.map(({ ended }) => ended));
   }
 
-  /** Returns the runtimes whose proxies had not acknowledged when the signal aborted. */
+  /** Returns the sandboxes whose proxies had not acknowledged when the signal aborted. */
   async #awaitAcks(key: string, which: Sql, signal: AbortSignal): Promise<string[]> {
     const { db, bus } = this.#core;
     const running = sql`${which} and runtime_id in (select id from runtimes where state in ('starting', 'live'))`;

@@ -26,7 +26,11 @@ export interface ProxyServices {
 }
 
 /** What a proxy asks with its own credential; see protocol/proxy/link.ts. */
-export function proxyRoutes(router: Router, core: Core, { authority, contexts, links, gate }: ProxyServices): void {
+export function proxyRoutes(
+  router: Router,
+  core: Pick<Core, "db" | "log">,
+  { authority, contexts, links, gate }: ProxyServices,
+): void {
   const internal = { internal: true, reply: z.unknown() };
   const certificates = new CertificateQuota(core.log);
 

@@ -10,6 +10,8 @@ import { HostedTools } from "./hosted.ts";
 import { pruneCode } from "./hosts/code.ts";
 import type { Tool } from "./tool.ts";
 
+type CatalogCore = Pick<Core, "db" | "bus" | "log" | "settings">;
+
 /** A load that failed through no fault of the tool's is tried again when the tool is next wanted, after this long. */
 const RETRY_MS = 10_000;
 
@@ -30,14 +32,14 @@ export interface Entry {
 /** The tools that this replica knows. Each loads apart, so a slow or broken one holds up no other. */
 export class Catalog {
   readonly builtins: ReadonlyMap<string, Entry>;
-  readonly #core: Core;
+  readonly #core: CatalogCore;
   readonly #vault: Vault;
   readonly #hosted: HostedTools;
   readonly #modules: OverlayModules;
   readonly #stopping = new AbortController();
   readonly #overlaid = new Map<string, Entry>();
 
-  constructor(core: Core, vault: Vault, builtins: Tool[]) {
+  constructor(core: CatalogCore, vault: Vault, builtins: Tool[]) {
     this.builtins = new Map(builtins.map((tool) => [tool.name, { name: tool.name, tool }]));
     this.#core = core;
     this.#vault = vault;

@@ -21,7 +21,7 @@ const timeout = duration
   .refine((ms) => ms >= 1000, 'must be at least "1s"; a number counts milliseconds')
   .refine((ms) => ms <= TOOL_LIMITS.maxTimeoutSeconds * 1000, `must be at most ${TOOL_LIMITS.maxTimeoutSeconds} s`)
   .optional();
-/** As much as MCP clients insist on. They refuse the whole list for one schema that is otherwise. */
+/** Only what MCP clients require. If one tool's schema breaks it, they refuse the whole list of tools. */
 const inputSchema = z.looseObject({
   type: z.literal("object"),
   properties: z.record(z.string(), jsonObject).optional(),

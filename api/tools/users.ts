@@ -6,7 +6,7 @@ import { originOf, withPersona } from "../conversations/origin.ts";
 import { type SandboxScope, scopeFor, scopeOfSandbox } from "../conversations/sandboxes/scope.ts";
 import type { Overlays } from "../overlays/overlays.ts";
 
-/** An agent, a key or a workflow, as it stands towards the tools. */
+/** Who calls a tool (an agent, a key or a workflow), and which tools they may use. */
 export interface ToolUser {
   scope: SandboxScope;
   /** Set for an agent. */

@@ -1,6 +1,6 @@
 export interface CredentialCheck {
   ready: boolean;
-  /** Any one of these would do. */
+  /** The names of credentials, any one of which would let the harness reach its model. */
   missing: string[];
   satisfiedBy: string | null;
   hint: string;
@@ -43,7 +43,7 @@ function acceptedBy(harness: string, model: string | null): string[] {
   if (harness === "pi-mono") return namesForModel(model ?? "");
   // opencode cannot use a Claude Code login.
   if (harness === "opencode") return namesForModel(model ?? "").filter((name) => name !== "CLAUDE_CODE_OAUTH_TOKEN");
-  // Nothing is known of an agent that the operator added, so it is never held back.
+  // The credentials of an ACP agent that the operator added are unknown, so its turns never wait for one.
   return [];
 }
 

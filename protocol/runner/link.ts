@@ -57,7 +57,7 @@ export type Question = z.infer<typeof question>;
 export const runnerMessage = z.discriminatedUnion("type", [
   z.object({ type: z.literal("hello"), version: z.int() }),
   /**
-   * Reports are numbered from 1 for each runtime, and `first_seq` is that of `reports[0]`. What an earlier runner left
+   * Reports are numbered from 1 for each sandbox, and `first_seq` is that of `reports[0]`. What an earlier runner left
    * on the volume is sent under that runner's id, before any report of this one.
    */
   z.object({
@@ -71,7 +71,7 @@ export const runnerMessage = z.discriminatedUnion("type", [
 ]);
 export type RunnerMessage = z.infer<typeof runnerMessage>;
 
-/** Fixed for the life of a runtime. */
+/** Fixed for the life of a sandbox. */
 export const agentSpec = z.object({
   harness: z.string(),
   /** How to start an ACP agent that the operator added. */
@@ -93,7 +93,7 @@ export type AgentSpec = z.infer<typeof agentSpec>;
 
 const tokens = z.object({ credential: z.string(), agent_token: z.string(), expires_at: z.string() });
 
-/** What may change while a runtime lives. */
+/** What may change while a sandbox lives. */
 export const runtimeState = z.object({
   /** Placeholders by variable name. An idle harness is restarted when they change. */
   env: z.record(z.string(), z.string()),

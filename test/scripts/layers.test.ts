@@ -8,6 +8,8 @@ test.each([
   ["api/conversations/goals/start.ts", "../turns/rows.ts"],
   ["cli/serve.ts", "../api/start.ts"],
   ["slackbot/start.ts", "../sdk/index.ts"],
+  ["slackbot/inbound/clicks.ts", "../render/approval.ts"],
+  ["slackbot/work/post.ts", "../bot.ts"],
   ["protocol/proxy/link.ts", "../api/fields.ts"],
 ])("%s may import %s", (file, specifier) => {
   expect(layerFaults(file, `import { a } from "${specifier}";`)).toEqual([]);
@@ -22,6 +24,8 @@ test.each([
   ["web/main.tsx", 'import type { a } from "../api/start.ts";', /a program of its own/],
   ["cli/main.ts", 'import { a } from "../test/support/api.ts";', /test\/ is not below/],
   ["slackbot/start.ts", 'import pg from "pg";', /only the API/],
+  ["slackbot/render/split.ts", 'import "../outbound/mentions.ts";', /outbound is not below/],
+  ["slackbot/novel/index.ts", "", /add novel to layers.json/],
   ["newbot/start.ts", "", /add newbot\/ to layers.json/],
   ["api/novel/index.ts", "", /add novel to layers.json/],
 ])("%s may not hold %s", (file, text, why) => {

@@ -108,7 +108,7 @@ export function giveMessagesToTurn(
     where ${onlyId ? sql`thread_key = ${key} and id = ${onlyId}` : waitingFor(key, turn.origin)}`);
 }
 
-/** The turn has heard the steer named, or else all of its steers. */
+/** Marks the steer `onlyId`, or else all of the turn's steers, as given to the harness. */
 export function acceptSteers({ tx }: LockedThread, turnId: string, onlyId?: string): void {
   tx.send(sql`
     update messages set steer = null where execution_id = ${turnId} and steer is not null and id = coalesce(${onlyId}, id)`);

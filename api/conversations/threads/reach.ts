@@ -38,7 +38,7 @@ export async function checkReach(db: Database, route: string, call: Reaching): P
 
 /** Makes an unused thread the key's own, and refuses any that is not. */
 export async function claimThread(db: Database, threadKey: string, keyId: string): Promise<void> {
-  // It could otherwise claim a thread before its people came to it, and read along.
+  // Otherwise the key could claim a Slack thread before anyone used it, and then read what people say there.
   if (isPlaceKey(threadKey)) throw refusal(" People's threads are never its own.");
   await withThread(db, threadKey, async (thread) => {
     const { started_by, generation } = thread.row;

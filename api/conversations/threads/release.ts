@@ -37,7 +37,7 @@ export async function release(
   if (options.purge) {
     discardVolume(tx, row.volume_id);
     changeThread(thread, { volume_id: null, title: null, pending_notice: null });
-    // The rest may have to wait for accepted turns, and the next generation's first would take these meanwhile.
+    // Dropped now: the purge may wait for accepted turns, and a new generation's turn could take them meanwhile.
     dropUntakenMessages(thread);
     if (turns.length === 0) await purgeThread(thread, row.generation, cancelled, purgers);
   }

@@ -74,7 +74,7 @@ function verdictFor(turn: TurnRow): WriteVerdict {
   return { allowed: true, turnId: isRunning ? turn.id : null, attempt: isRunning ? turn.attempts : null };
 }
 
-/** Those of a deleted turn go with it. That leaves the spared turns', and those made between turns by a command left running. */
+/** Erases the writes that deleting turns does not: those of spared turns, and those made between turns. */
 export function purgeOutsideWrites({ tx, key }: LockedThread, generation: number, spared: string[]): void {
   tx.send(sql`
     delete from outside_writes

@@ -6,7 +6,7 @@ import { acceptSteers } from "../threads/messages.ts";
 import { enqueueTurn } from "./enqueue.ts";
 import type { NewTurn, TurnRow } from "./rows.ts";
 
-/** Records the runner's word on a steer. One that it refused becomes a turn of its own. */
+/** Records whether the runner accepted a steer. A refused steer becomes a turn of its own. */
 export async function settleSteer(
   thread: LockedThread,
   turn: TurnRow,

@@ -28,7 +28,7 @@ type Request = z.output<typeof steerRequest>;
 const ANSWER_WAIT_MS = 5000;
 
 /**
- * Stores the message, then waits a moment for the runner's word. If that is slow the reply is `steered`, and the
+ * Stores the message, then waits a moment for the runner to accept it. If that is slow the reply is `steered`, and the
  * message still gets a turn of its own should the runner refuse it later.
  */
 export async function steer(
@@ -67,7 +67,7 @@ async function speakerOf(db: Queries, turnId: string, request: Request, caller: 
   return request.origin || origin.channel !== null ? origin : { ...origin, platform, channel, thread };
 }
 
-/** Words join a turn only if they gain no rights there, and their speaker could have paid for a turn of their own. */
+/** A steer joins a turn only if its sender gains no rights by that, and is under their own budget caps. */
 async function mayJoin({ tx }: LockedThread, turn: TurnRow, own: NewTurn): Promise<boolean> {
   const { requester } = turn.origin;
   if (!mayDirect(own.origin, turn.origin)) return false;

@@ -23,7 +23,7 @@ export function refusal(message: string): ApiError {
   return new ApiError(422, "TOOL_REFUSED", message);
 }
 
-/** These are Bobbin's own code and act only on its database, so they need no host. */
+/** A built-in tool is Bobbin's own code and acts only on its database, so it needs no tool host. */
 export function defineBuiltin<Place, Inputs>(builtin: Builtin<Place, Inputs>): Tool {
   const { name, description } = builtin;
   const methods = new Map<string, Method<Place, unknown>>(Object.entries(builtin.methods));
