@@ -1,3 +1,4 @@
+import { COMMAND_TIMEOUT_MS } from "../command-time.ts";
 import type { HarnessOptions } from "../harness.ts";
 import { MCP_TIMEOUT_SECONDS, writeInHome } from "../setup.ts";
 
@@ -31,6 +32,8 @@ const SWITCHES = {
   // About half a minute, where the default is three.
   CLAUDE_CODE_MAX_RETRIES: "6",
   ENABLE_TOOL_SEARCH: "false",
+  BASH_DEFAULT_TIMEOUT_MS: COMMAND_TIMEOUT_MS,
+  BASH_MAX_TIMEOUT_MS: COMMAND_TIMEOUT_MS,
   // A prompt waits for the list of tools, but not for long. A call may wait long, for a person's approval.
   MCP_TIMEOUT: "10000",
   MCP_TOOL_TIMEOUT: String(MCP_TIMEOUT_SECONDS * 1000),

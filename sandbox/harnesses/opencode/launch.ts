@@ -1,5 +1,6 @@
 import { mkdirSync } from "node:fs";
 import { join } from "node:path";
+import { COMMAND_TIMEOUT_MS } from "../command-time.ts";
 import type { HarnessOptions } from "../harness.ts";
 import { chatGptLogin, chooseModel } from "../models.ts";
 import { MCP_TIMEOUT_SECONDS, writeInHome } from "../setup.ts";
@@ -11,6 +12,7 @@ const SWITCHES = {
   OPENCODE_DISABLE_AUTOUPDATE: "1",
   OPENCODE_DISABLE_LSP_DOWNLOAD: "1",
   OPENCODE_DISABLE_MODELS_FETCH: "1",
+  OPENCODE_EXPERIMENTAL_BASH_DEFAULT_TIMEOUT_MS: COMMAND_TIMEOUT_MS,
   // What Claude Code left in this home is not meant for opencode.
   OPENCODE_DISABLE_CLAUDE_CODE_SKILLS: "1",
 };
