@@ -127,7 +127,10 @@ export class BobbinClient {
     return this.request("GET", "/agent/catalog");
   }
 
-  decideApproval(id: string, body: { decision: "approve" | "deny"; user_id?: string }): Promise<{ status: string }> {
+  decideApproval(
+    id: string,
+    body: { decision: "approve" | "deny"; user_id?: string; scope?: "once" | "thread" },
+  ): Promise<{ status: string; has_card?: boolean }> {
     return this.#post(`/agent/approvals/${segment(id)}`, body);
   }
 

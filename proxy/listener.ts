@@ -91,6 +91,8 @@ export class Listener {
       { maxSessionMemory: 64, settings: { maxConcurrentStreams: 128, initialWindowSize: 256 * 1024 } },
       (request, response) => serve(this.#parts, new Exchange(request, response), tunnel),
     );
+    // A session does not notice that its client has gone if the socket is only half closed.
+    socket.once("end", () => socket.destroy());
     // Only a TLS server would clear this flag, and a session waits until it is clear.
     server.emit("connection", Object.assign(socket, { secureConnecting: false }));
   }

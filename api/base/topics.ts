@@ -9,7 +9,7 @@ export const EVENTS_TOPIC = "events";
 export const SANDBOX_TOPIC = "runtime";
 /** Key: a sandbox. Its boot state changed. Heard by sandboxes/routes.ts. */
 export const BOOT_TOPIC = "boot";
-/** Key: a turn. It reached a final state. Heard by workflows/index.ts. */
+/** Key: a turn. It reached a final state. Heard by workflows/index.ts and egress/index.ts. */
 export const TURN_ENDED_TOPIC = "turn-ended";
 /** Key: a turn. One of its steers was accepted, or given a turn of its own. Heard by conversations/turns/steer.ts. */
 export const STEER_TOPIC = "steer";

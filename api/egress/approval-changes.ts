@@ -1,25 +1,35 @@
+import type { DeliveryTarget } from "../../protocol/api/conversations.ts";
 import type { Approval } from "../../protocol/api/egress.ts";
 import { PROXY_LIMITS } from "../../protocol/proxy/link.ts";
-import type { Queries } from "../base/db/database.ts";
+import type { Queries, Transaction } from "../base/db/database.ts";
 import { newId } from "../base/db/ids.ts";
 import type { Sql } from "../base/db/sql.ts";
-import { seconds, sql } from "../base/db/sql.ts";
+import { json, seconds, sql } from "../base/db/sql.ts";
 import type { LockedThread } from "../conversations/threads/lock.ts";
 import { pauseDeadlines } from "../conversations/turns/changes.ts";
+import { showCard } from "./approval-card.ts";
 import type { ApprovalLock, ApprovalRow, Held } from "./approval-rows.ts";
 import { APPROVAL_COLUMNS, APPROVAL_TOPIC } from "./approval-rows.ts";
 
 // Every write to `approvals`, in the order of an approval's life.
 
-export async function insertApproval(lock: ApprovalLock, held: Held, lifetimeSeconds: number): Promise<Approval> {
+const ROW = sql`fingerprint, card, ${APPROVAL_COLUMNS}`;
+
+export async function insertApproval(
+  lock: ApprovalLock,
+  held: Held,
+  card: DeliveryTarget | null,
+  lifetimeSeconds: number,
+): Promise<Approval> {
   const row = await lock.tx.one<ApprovalRow>(sql`
     insert into approvals (
-      id, thread_key, execution_id, requester, approvers, fingerprint, method, host, path, preview, waiters, expires_at
+      id, thread_key, execution_id, requester, approvers, fingerprint, method, host, path, preview, waiters, expires_at,
+      summary, operation, card
     ) values (
       ${newId("apr")}, ${held.thread_key}, (select id from executions where id = ${held.execution_id}), ${held.requester},
       ${held.approvers}, ${held.fingerprint}, ${held.method}, ${held.host}, ${held.path}, ${held.preview},
-      ${[held.requestId]}, now() + ${seconds(lifetimeSeconds)}
-    ) returning fingerprint, ${APPROVAL_COLUMNS}`);
+      ${[held.requestId]}, now() + ${seconds(lifetimeSeconds)}, ${held.summary}, ${held.operation}, ${json(card)}
+    ) returning ${ROW}`);
   await announce(lock, row);
   return row;
 }
@@ -39,7 +49,7 @@ export async function moveToTurn(lock: ApprovalLock, id: string, turnId: string 
     update approvals set execution_id = ${turnId}
     where id = ${id} and execution_id is distinct from ${turnId}
       and exists (select from executions where id = ${turnId} and status = 'running')
-    returning fingerprint, ${APPROVAL_COLUMNS}`);
+    returning ${ROW}`);
   if (moved) await announce(lock, moved);
 }
 
@@ -49,19 +59,44 @@ export async function settleApproval(
   id: string,
   status: Approval["status"],
   decider: string | null,
+  allowsThread = false,
 ): Promise<void> {
   const row = await lock.tx.first<ApprovalRow>(sql`
     update approvals set
       status = case when expires_at > now() then ${status} else 'expired' end,
       decided_by = case when expires_at > now() then ${decider} end,
+      allows_thread = expires_at > now() and ${allowsThread},
+      is_untold = expires_at > now() and execution_id is not null,
       decided_at = now()
-    where id = ${id} and status = 'pending' returning fingerprint, ${APPROVAL_COLUMNS}`);
+    where id = ${id} and status = 'pending' returning ${ROW}`);
   if (row) await announce(lock, row);
+}
+
+/** `status` is that of the answer, if one came. */
+export async function markSent(tx: Transaction, requestId: string, status: number | null): Promise<void> {
+  const row = await tx.first<ApprovalRow>(sql`
+    update approvals set outcome = ${json({ status })}
+    where used_by = ${requestId} and status = 'approved' and outcome is null returning ${ROW}`);
+  if (row) showCard(tx, row);
+}
+
+/** The request that took the approval was not sent after all, so the next identical one may have it. */
+export async function markUnsent(tx: Transaction, requestId: string): Promise<void> {
+  const row = await tx.first<ApprovalRow>(sql`
+    update approvals set used_by = null, is_untold = execution_id is not null
+    where used_by = ${requestId} and status = 'approved' and outcome is null returning ${ROW}`);
+  if (row) tx.notify(APPROVAL_TOPIC, row.fingerprint);
+}
+
+export function markTold(tx: Transaction, id: string): void {
+  tx.send(sql`update approvals set is_untold = false where id = ${id}`);
 }
 
 export function purgeApprovals({ tx, key }: LockedThread, _generation: number, spared: string[]): void {
   tx.send(sql`delete from approvals where thread_key = ${key} and execution_id is null and status <> 'pending'`);
-  tx.send(sql`update approvals set preview = '' where execution_id = any(${spared})`);
+  tx.send(
+    sql`update approvals set preview = '', summary = null, card = null, allows_thread = false where execution_id = any(${spared})`,
+  );
 }
 
 export async function pruneApprovals(db: Queries, before: Sql): Promise<void> {
@@ -70,10 +105,26 @@ export async function pruneApprovals(db: Queries, before: Sql): Promise<void> {
 
 /** Tells the thread and the waiting requests of a change, and stops the turn's clocks while anything is pending. */
 async function announce({ tx, thread }: ApprovalLock, row: ApprovalRow): Promise<void> {
-  const { id, fingerprint, thread_key: _key, created_at: _created, decided_at: _decided, ...state } = row;
-  tx.notify(APPROVAL_TOPIC, fingerprint);
+  const {
+    id,
+    status,
+    execution_id,
+    method,
+    host,
+    path,
+    preview,
+    requester,
+    approvers,
+    decided_by,
+    expires_at,
+    summary,
+  } = row;
+  tx.notify(APPROVAL_TOPIC, row.fingerprint);
+  showCard(tx, row);
   if (!thread) return;
-  thread.emit({ event: "approval_state", data: { type: "approval.state", approval_id: id, ...state } });
+  const request = { execution_id, method, host, path, preview, summary, requester };
+  const state = { approval_id: id, status, approvers, decided_by, expires_at, has_card: row.has_card };
+  thread.emit({ event: "approval_state", data: { type: "approval.state", ...request, ...state } });
   if (!row.execution_id) return;
   const { until } = await tx.one<{ until: string | null }>(sql`
     select max(expires_at) as until from approvals where execution_id = ${row.execution_id} and status = 'pending'`);

@@ -1,3 +1,4 @@
+import type { DeliveryTarget } from "../../protocol/api/conversations.ts";
 import type { Approval, ApprovalsQuery } from "../../protocol/api/egress.ts";
 import type { Origin } from "../../protocol/api/origin.ts";
 import type { Database, Queries, Transaction } from "../base/db/database.ts";
@@ -8,9 +9,10 @@ import { type LockedThread, withThread } from "../conversations/threads/lock.ts"
 export const APPROVAL_TOPIC = "approval";
 
 export const APPROVAL_COLUMNS = sql`id, status, thread_key, execution_id, method, host, path, preview, requester,
-  approvers, decided_by, created_at, expires_at, decided_at`;
+  approvers, decided_by, created_at, expires_at, decided_at, summary, allows_thread, outcome,
+  card is not null as has_card`;
 
-export type ApprovalRow = Approval & { fingerprint: string };
+export type ApprovalRow = Approval & { fingerprint: string; card: DeliveryTarget | null };
 
 /** A request that a rule says to ask about. */
 export interface Held
@@ -20,6 +22,9 @@ export interface Held
   fingerprint: string;
   approvers: string[];
   origin: Origin | null;
+  summary: string | null;
+  /** The same for the requests that one approval may allow for the rest of the thread. */
+  operation: string;
 }
 
 export interface ApprovalLock {

@@ -1,8 +1,8 @@
-import type { AuditEntry, AuditPage, AuditQuery, AuditRecord } from "../../protocol/api/egress.ts";
+import type { AuditEntry, AuditPage, AuditQuery, ProxyAuditRecord } from "../../protocol/api/egress.ts";
 import type { Core } from "../base/core.ts";
 import type { Queries } from "../base/db/database.ts";
 import { json, seconds, sql } from "../base/db/sql.ts";
-import { pruneApprovals } from "./approval-changes.ts";
+import { markSent, markUnsent, pruneApprovals } from "./approval-changes.ts";
 
 const PRUNE_ROWS = 10_000;
 const COLUMNS = sql`id, at, thread_key, execution_id, requester, tool, method, host, path, status, refusal, secrets,
@@ -11,13 +11,17 @@ const COLUMNS = sql`id, at, thread_key, execution_id, requester, tool, method, h
 export async function storeAudit(
   { db, log }: Pick<Core, "db" | "log">,
   sandboxId: string,
-  records: AuditRecord[],
+  records: ProxyAuditRecord[],
   lost: number,
 ): Promise<void> {
   await db.run(sql`
     insert into audit_log (runtime_id, ${COLUMNS})
     select ${sandboxId}, ${COLUMNS} from jsonb_populate_recordset(null::audit_log, ${json(records)})
     on conflict (id) do nothing`);
+  for (const { id, sent, status, refusal } of records) {
+    if (sent === undefined) continue;
+    await db.transaction((tx) => (sent ? markSent(tx, id, refusal ? null : status) : markUnsent(tx, id)));
+  }
   if (lost > 0) log.error({ runtime_id: sandboxId, lost }, "A proxy could not keep some of its audit records");
   const headers = [...new Set(records.flatMap((record) => record.dropped_headers))];
   if (headers.length === 0) return;

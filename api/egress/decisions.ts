@@ -9,6 +9,7 @@ import { findApproval, withApprovals } from "./approval-rows.ts";
 export interface Decision {
   decision: "approve" | "deny";
   user_id?: string | null;
+  scope?: "once" | "thread";
 }
 
 /** With `user_id` that person must be an approver. Without it an admin key decides as itself. A repeat is harmless. */
@@ -16,7 +17,7 @@ export async function decide(
   db: Database,
   caller: Caller,
   id: string,
-  { decision, user_id }: Decision,
+  { decision, user_id, scope }: Decision,
 ): Promise<Approval> {
   const found = await findApproval(db, id);
   if (!found) throw new ApiError(404, "NOT_FOUND", `There is no approval ${id}.`);
@@ -25,9 +26,21 @@ export async function decide(
     const who = [...found.approvers.filter(isPerson), "an admin"].join(" or ");
     throw new ApiError(403, "NOT_AN_APPROVER", `Only ${who} can decide this request.`);
   }
+  if (scope === "thread" && found.thread_key === null) {
+    throw new ApiError(
+      422,
+      "INVALID_REQUEST",
+      "scope: this request belongs to no thread, so it can be approved only once.",
+    );
+  }
+
   const wanted = decision === "approve" ? "approved" : "denied";
   const settled = await withApprovals(db, found.thread_key, async (lock) => {
-    await settleApproval(lock, id, wanted, decider);
+    await settleApproval(lock, id, wanted, decider, scope === "thread");
+    const alike = await lock.tx.rows<{ id: string }>(sql`
+      select other.id from approvals other join approvals allowing using (thread_key, operation)
+      where allowing.id = ${id} and allowing.allows_thread and other.status = 'pending'`);
+    for (const other of alike) await settleApproval(lock, other.id, "approved", decider);
     return (await findApproval(lock.tx, id)) ?? found;
   });
   if (settled.status === wanted) return settled;

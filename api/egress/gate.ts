@@ -7,11 +7,14 @@ import type { OutsideWrite } from "../../protocol/api/events.ts";
 import type { Origin } from "../../protocol/api/origin.ts";
 import { previewOf } from "../../protocol/proxy/preview.ts";
 import { denialMessage } from "../../protocol/proxy/rules.ts";
+import { isPerson } from "../base/auth/callers.ts";
 import type { Core } from "../base/core.ts";
 import { payloadHash } from "../base/db/ids.ts";
 import { checkOutsideWrite, recordOutsideWrite } from "../conversations/turns/outside-writes.ts";
+import { markSent } from "./approval-changes.ts";
 import type { Held } from "./approval-rows.ts";
 import { APPROVAL_TOPIC, type ApprovalLock, withApprovals } from "./approval-rows.ts";
+import type { ApprovalSettings } from "./hold.ts";
 import { consider } from "./hold.ts";
 import { type ActionRule, judgeAction } from "./rules.ts";
 
@@ -42,12 +45,12 @@ export interface Passage extends OutsideWrite {
 export class Gate {
   readonly #core: Pick<Core, "db" | "bus">;
   readonly #rules: ActionRule[];
-  readonly #approvalSeconds: number;
+  readonly #settings: ApprovalSettings;
 
-  constructor(core: Pick<Core, "db" | "bus">, rules: ActionRule[], approvalSeconds: number) {
+  constructor(core: Pick<Core, "db" | "bus">, rules: ActionRule[], lifetimeSeconds: number, operatorChannel?: string) {
     this.#core = core;
     this.#rules = rules;
-    this.#approvalSeconds = approvalSeconds;
+    this.#settings = { lifetimeSeconds, operatorChannel };
   }
 
   async passAction(asker: Asker, action: Action, signal: AbortSignal): Promise<void> {
@@ -82,6 +85,7 @@ export class Gate {
       if (signal.aborted)
         throw new ApiError(503, "APPROVAL_PENDING", "This call still waits for approval. Try it again.");
     }
+    if (passage.ask) await this.#core.db.transaction((tx) => markSent(tx, passage.requestId, null));
   }
 
   /** True if it may leave now, false if it still waits after a while. A refusal is thrown as a 403. */
@@ -103,7 +107,9 @@ export class Gate {
       execution_id: turnId,
       requester,
       origin: asker.origin ?? null,
-      approvers: ask.approvers ?? (requester ? [requester] : []),
+      approvers: ask.approvers ?? usualApprovers(asker),
+      summary: ask.summary ?? null,
+      operation: payloadHash([requester, host, ask.operation ?? [method, passage.path], ask.approvers]),
       fingerprint: payloadHash([threadKey, requester, method, host, passage.path, ask.fingerprint, ask.approvers]),
     };
     const wakeup = new Wakeup();
@@ -123,7 +129,7 @@ export class Gate {
     const { status, decided_by } = await withApprovals(this.#core.db, asker.threadKey, async (lock) => {
       // Nobody is asked about what could not leave anyway.
       await admit(lock, asker, passage, checkOutsideWrite);
-      const approval = await consider(lock, held, this.#approvalSeconds);
+      const approval = await consider(lock, held, this.#settings);
       if (approval.status === "approved") await admit(lock, asker, passage, recordOutsideWrite);
       return approval;
     });
@@ -147,4 +153,10 @@ async function admit(
   const { method, host, path } = passage;
   const outcome = await step(thread, writer, { method, host, path });
   if (!outcome.allowed) throw new ApiError(403, outcome.code, outcome.message);
+}
+
+/** Whoever asked. For a workflow that an agent started, that includes the person whom the agent worked for. */
+function usualApprovers({ requester, origin }: Asker): string[] {
+  const asker = requester ?? origin?.requester;
+  return [asker, origin?.payer].filter((id, index): id is string => Boolean(id) && (index === 0 || isPerson(id ?? "")));
 }

@@ -1,8 +1,10 @@
 import { readSettings } from "../../lib/settings.ts";
 import { type Loop, startLoop } from "../../lib/timing.ts";
 import type { Core, Subject } from "../base/core.ts";
+import { TURN_ENDED_TOPIC } from "../base/topics.ts";
 import { readUpstreamCa, routesOf } from "../base/upstreams/settings.ts";
 import type { Vault } from "../secrets/index.ts";
+import { secretsSettings } from "../secrets/settings.ts";
 import { APPROVAL_TOPIC } from "./approval-rows.ts";
 import { pruneAudit } from "./audit.ts";
 import { openAuthority } from "./authority.ts";
@@ -11,6 +13,7 @@ import { Contexts } from "./contexts.ts";
 import { expireApprovals } from "./decisions.ts";
 import { loadEgressFiles } from "./egress-file.ts";
 import { type Action, type Asker, Gate } from "./gate.ts";
+import { tellOfLateDecisions } from "./late-decisions.ts";
 import { ProxyLinks } from "./proxy-links.ts";
 import { proxyRoutes } from "./proxy-routes.ts";
 import { egressRoutes } from "./routes.ts";
@@ -55,7 +58,12 @@ export async function createEgress(core: Core, vault: Vault, loadTool: LoadTool)
     },
   );
   const links = new ProxyLinks(core, contexts);
-  const gate = new Gate(core, rules.actions, settings.BOBBIN_APPROVAL_SECONDS);
+  const gate = new Gate(
+    core,
+    rules.actions,
+    settings.BOBBIN_APPROVAL_SECONDS,
+    readSettings(secretsSettings, core.env).BOBBIN_OPERATOR_CHANNEL,
+  );
 
   const loops: Loop[] = [];
   const onError = (error: unknown): void => log.warn({ err: error }, "Upkeep of approvals or the audit log failed");
@@ -71,7 +79,9 @@ export async function createEgress(core: Core, vault: Vault, loadTool: LoadTool)
     start(): void {
       const expiry = startLoop({ everyMs: EXPIRY_POLL_MS, pass: () => expireApprovals(db), onError });
       bus.on(APPROVAL_TOPIC, null, expiry.wake);
-      loops.push(expiry);
+      const telling = startLoop({ everyMs: EXPIRY_POLL_MS, pass: () => tellOfLateDecisions(core), onError });
+      for (const topic of [APPROVAL_TOPIC, TURN_ENDED_TOPIC]) bus.on(topic, null, telling.wake);
+      loops.push(expiry, telling);
       const days = settings.BOBBIN_AUDIT_RETENTION_DAYS;
       const prune = async (): Promise<number> => ((await pruneAudit(db, days)) ? 0 : PRUNE_MS);
       if (days > 0) loops.push(startLoop({ everyMs: PRUNE_MS, pass: prune, onError }));

@@ -5,12 +5,13 @@ import { toolCallQuery, toolCallReply, toolDetail, toolQuery, toolsReply } from 
 import type { Core } from "../base/core.ts";
 import type { Router } from "../base/http/router.ts";
 import type { Overlays } from "../overlays/overlays.ts";
+import { untilCancelled } from "./mcp-cancel.ts";
 import type { Toolbox } from "./toolbox.ts";
 import { userOf } from "./users.ts";
 
 export function toolRoutes(
   router: Router,
-  { db, log }: Pick<Core, "db" | "log">,
+  { db, bus, log }: Pick<Core, "db" | "bus" | "log">,
   toolbox: Toolbox,
   overlays: Overlays,
 ): void {
@@ -68,7 +69,8 @@ export function toolRoutes(
     async ({ c, caller, query, body, signal }) => {
       const user = await userOf(db, overlays, caller, query);
       const { answerMcp } = await import("./mcp.ts");
-      return answerMcp(toolbox, { request: c.req.raw, body, user, signal, log });
+      const wanted = await untilCancelled({ db, bus }, caller, body, signal);
+      return answerMcp(toolbox, { request: c.req.raw, body, user, signal: wanted, log });
     },
   );
 

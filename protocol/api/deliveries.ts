@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { deliveryTarget } from "./conversations.ts";
+import { approval } from "./egress.ts";
 import { executionStatus, goalStatus, outsideWrite, terminalReason } from "./events.ts";
 import { identifier, jsonObject, okReply, timestamp } from "./fields.ts";
 import { usage } from "./harness-events.ts";
@@ -34,8 +35,11 @@ export const goalPayload = outcome.extend({
 });
 export type GoalPayload = z.infer<typeof goalPayload>;
 
-/** Markdown for a channel or a thread. */
-export const postPayload = z.object({ text: z.string() });
+/**
+ * Markdown for a channel or a thread. A post with an `approval` is that approval's card, and is delivered again after
+ * each change, so that it can be edited in place.
+ */
+export const postPayload = z.object({ text: z.string(), approval: approval.optional() });
 
 /** A question for the front end, about the delivery's own channel. The answer is the `reply` of `delivered`. */
 export const requestPayload = z.object({

@@ -21,6 +21,14 @@ export const approval = z
     created_at: timestamp,
     expires_at: timestamp,
     decided_at: timestamp.nullable(),
+    /** What will happen, in words. */
+    summary: z.string().nullable(),
+    /** Whether the same operation is now allowed for the rest of the thread. */
+    allows_thread: z.boolean(),
+    /** Whether a post of its own shows it; see `postPayload`. */
+    has_card: z.boolean(),
+    /** Set once the request has been sent. `status` is its answer's, if one came. */
+    outcome: z.object({ status: z.number().nullable() }).nullable(),
   })
   .meta({ id: "Approval" });
 export type Approval = z.infer<typeof approval>;
@@ -32,7 +40,17 @@ export const approvalsQuery = z.object({
 });
 export type ApprovalsQuery = z.infer<typeof approvalsQuery>;
 
-export const decisionRequest = z.object({ decision: z.enum(["approve", "deny"]), user_id: identifier.nullish() });
+export const decisionRequest = z
+  .object({
+    decision: z.enum(["approve", "deny"]),
+    user_id: identifier.nullish(),
+    /** With `thread`, the same operation by the same requester is not asked about again in that thread. */
+    scope: z.enum(["once", "thread"]).default("once"),
+  })
+  .refine(({ decision, scope }) => decision === "approve" || scope === "once", {
+    path: ["scope"],
+    error: "is for the decision approve",
+  });
 
 const host = z.string().min(1).max(253);
 const method = z.string().min(1).max(64);
@@ -103,10 +121,13 @@ export const grantRequest = z.object({
 });
 
 export const auditBatch = z.object({
-  records: z.array(auditRecord).max(PROXY_LIMITS.auditBatchRows),
+  /** `sent` is given for a request that was held, whose `id` is then the gate's `request_id`. */
+  records: z.array(auditRecord.extend({ sent: z.boolean().optional() })).max(PROXY_LIMITS.auditBatchRows),
   /** How many did not fit in the spool since the last batch. */
   lost: z.int().nonnegative(),
 });
+
+export type ProxyAuditRecord = z.infer<typeof auditBatch>["records"][number];
 
 export const gateRequest = z.object({
   /** The same each time that one request is asked about. */

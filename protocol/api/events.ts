@@ -89,6 +89,10 @@ export interface ApprovalStateEvent {
   approvers: string[];
   decided_by: string | null;
   expires_at: string;
+  /** What will happen, in words. */
+  summary?: string | null;
+  /** Whether a post of its own shows it; see `postPayload`. */
+  has_card?: boolean;
 }
 
 /** The agent shared a file. */
@@ -118,3 +122,7 @@ export type EventBody =
 
 /** One frame of a thread's stream. Readers must skip kinds that they do not know. */
 export type ThreadEvent = EventBody & { id: number };
+
+export function requestLine({ method, host, path }: OutsideWrite): string {
+  return `${method} ${host}${path.startsWith("/") ? "" : " "}${path}`;
+}

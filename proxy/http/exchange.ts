@@ -25,7 +25,10 @@ export class Exchange {
     this.isHttp2 = "stream" in request;
     const { "content-length": length = "0", "transfer-encoding": encoding } = request.headers;
     this.hasBody = "stream" in request ? !request.stream.endAfterHeaders : !webSocket && (length !== "0" || !!encoding);
-    response.once("close", () => response.writableEnded || this.#left.abort());
+    const leave = (): void => this.#left.abort();
+    // HTTP/2 ends the answer by itself when a stream is reset or its connection is lost, so `writableEnded` cannot tell.
+    if ("stream" in request) request.stream.once("aborted", leave);
+    response.once("close", () => (response.writableEnded && response.headersSent) || leave());
   }
 
   get method(): string {

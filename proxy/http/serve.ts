@@ -79,7 +79,7 @@ async function sendOutside(
   }
   if (isWrite || mustAsk) {
     const ask = mustAsk ? describeForApproval(target, outgoing, methods, grant, verdict) : undefined;
-    await passGate(parts.link, { grant, callToken, method: outgoing.method, host, path, isWrite, ask }, signal);
+    await passGate(parts.link, { trail, grant, callToken, method: outgoing.method, host, path, isWrite, ask }, signal);
     // The secrets may have changed or expired while the gate held the request.
     chosen = await choose();
   }
@@ -95,6 +95,8 @@ async function sendOutside(
   outgoing.headers.host = destination.authority;
   if (destination.isRouted) outgoing.headers["x-forwarded-host"] = host;
 
+  signal.throwIfAborted();
+  trail.markSent();
   const reply = await parts.upstreams.send(destination, policy.upstreamCa, outgoing, exchange);
   if (reply.status === 401) parts.grants.noteRefusal(chosen.secrets.filter(({ name }) => applied.names.includes(name)));
   relay(exchange, reply, mask);

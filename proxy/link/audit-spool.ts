@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { truncateBytes } from "../../lib/text.ts";
-import type { AuditRecord } from "../../protocol/api/egress.ts";
+import type { ProxyAuditRecord } from "../../protocol/api/egress.ts";
 import { type Grant, PROXY_LIMITS, PROXY_PATHS } from "../../protocol/proxy/link.ts";
 import { Refusal } from "../refusal.ts";
 import type { ApiLink } from "./link.ts";
@@ -12,19 +12,28 @@ const DROPPED_NAMES = 20;
 /** What is learnt about one request on its way, for the audit log. */
 export class Trail {
   grant: Grant | undefined;
+  /** Also the request's id at the gate. */
+  readonly id = randomUUID();
+  /** Set for a request that needs approval. */
+  sent: boolean | undefined;
   secrets: string[] = [];
   droppedHeaders: string[] = [];
   readonly #startedAt = Date.now();
-  readonly #request: Pick<AuditRecord, "method" | "host" | "path">;
+  readonly #request: Pick<ProxyAuditRecord, "method" | "host" | "path">;
 
   constructor(method: string, host: string, path: string) {
     this.#request = { method: method.slice(0, 64), host, path: truncateBytes(path, PROXY_LIMITS.pathBytes) };
   }
 
-  finish(status: number | null, refusal: string | null): AuditRecord {
+  markSent(): void {
+    if (this.sent === false) this.sent = true;
+  }
+
+  finish(status: number | null, refusal: string | null): ProxyAuditRecord {
     const { thread_key = null, execution_id = null, requester = null, tool = null } = this.grant ?? {};
     return {
-      id: randomUUID(),
+      id: this.id,
+      sent: this.sent,
       at: new Date(this.#startedAt).toISOString(),
       thread_key,
       execution_id,
@@ -43,7 +52,7 @@ export class Trail {
 /** Sends audit records in batches, and keeps them while the API is out of reach. What does not fit is counted. */
 export class AuditSpool {
   readonly #link: ApiLink;
-  readonly #records: AuditRecord[] = [];
+  readonly #records: ProxyAuditRecord[] = [];
   #lost = 0;
   #timer: NodeJS.Timeout | undefined;
   #flushing = Promise.resolve();
@@ -54,7 +63,7 @@ export class AuditSpool {
     link.on("context", () => this.#flush());
   }
 
-  add(record: AuditRecord): void {
+  add(record: ProxyAuditRecord): void {
     if (this.#records.length < PROXY_LIMITS.auditSpoolRows) this.#records.push(record);
     else this.#lost++;
     this.#schedule();

@@ -1,12 +1,13 @@
-import { randomUUID } from "node:crypto";
 import { truncateBytes } from "../../lib/text.ts";
 import type { GateReply, GateRequest } from "../../protocol/api/egress.ts";
 import { type Grant, PROXY_LIMITS, PROXY_PATHS, type ProxyContext } from "../../protocol/proxy/link.ts";
 import { matchesHost } from "../../protocol/secrets/resolved.ts";
 import { Refusal } from "../refusal.ts";
+import type { Trail } from "./audit-spool.ts";
 import type { ApiLink } from "./link.ts";
 
 export interface Passage {
+  trail: Trail;
   /** As of the request's arrival. */
   grant: Grant;
   callToken: string | undefined;
@@ -19,9 +20,10 @@ export interface Passage {
 
 /** Resolves once the API has recorded the request and lets it leave. */
 export async function passGate(link: ApiLink, passage: Passage, clientLeft: AbortSignal): Promise<void> {
-  const { grant, host } = passage;
+  const { grant, host, trail } = passage;
+  if (passage.ask) trail.sent = false;
   const question: GateRequest = {
-    request_id: randomUUID(),
+    request_id: trail.id,
     call_token: grant.tool ? passage.callToken : undefined,
     requester: grant.requester,
     execution_id: grant.execution_id,

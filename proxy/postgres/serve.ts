@@ -75,7 +75,11 @@ async function open(
   const preview = `[a database session with ${name}]`;
   const ask = verdict.action === "ask" ? { approvers: verdict.approvers, fingerprint: name, path, preview } : undefined;
   if (ask || !secret.readOnly) {
-    await passGate(link, { grant, callToken, method: METHOD, host, path, isWrite: !secret.readOnly, ask }, signal);
+    await passGate(
+      link,
+      { trail, grant, callToken, method: METHOD, host, path, isWrite: !secret.readOnly, ask },
+      signal,
+    );
     await confirm();
   }
 
@@ -86,6 +90,8 @@ async function open(
   const login = new AbortController();
   const timer = setTimeout(() => login.abort(), LOGIN_MS);
   try {
+    signal.throwIfAborted();
+    trail.markSent();
     const upstream = await dial(dsn, trust, login.signal);
     trail.secrets = [name];
     const greeting = await logIn(upstream, dsn, version, parameters);

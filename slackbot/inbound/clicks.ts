@@ -1,7 +1,6 @@
 import type { KnownBlock } from "@slack/types";
 import { isFinal } from "../../protocol/api/events.ts";
 import { parseSlackThreadKey } from "../../protocol/api/fields.ts";
-import { verdictLine } from "../render/approval.ts";
 import { type ActionId, context, quiet } from "../render/blocks.ts";
 import { ignoreRefusal } from "../slack/errors.ts";
 import { ifAbsent } from "../work/api-errors.ts";
@@ -35,6 +34,8 @@ const HANDLERS: Record<ActionId, Handler> = {
     await job.writer.post("trusted", quiet(`<@${click.user}> trusted the repository.`));
   },
   approve: (job, click) => decide(job, click, "approve"),
+  approve_thread: (job, click) => decide(job, click, "approve", "thread"),
+
   deny: (job, click) => decide(job, click, "deny"),
   async release_thread(job, click) {
     const thread = parseSlackThreadKey(click.value);
@@ -53,14 +54,13 @@ function resume(verb: string, start: (job: Job, click: Click) => Promise<boolean
   };
 }
 
-/** The turn's delivery shows the verdict too, but an approval can outlast its turn. */
-async function decide(job: Job, click: Click, decision: "approve" | "deny"): Promise<void> {
+/** The card's own delivery shows the verdict. A card that a turn's delivery posted has to be edited here. */
+async function decide(job: Job, click: Click, decision: "approve" | "deny", scope?: "thread"): Promise<void> {
   // The API takes a decision only from an approver whom it knows by name.
   if (!(await mayPress(job, click, true))) return;
-  await job.lease.once("decided", async () =>
-    Boolean(await job.api.decideApproval(click.value, { decision, user_id: click.user })),
-  );
-  await retire(job, click, verdictLine(decision === "approve" ? "approved" : "denied", click.user));
+  const { has_card } = await job.api.decideApproval(click.value, { decision, scope, user_id: click.user });
+  if (has_card) return;
+  await retire(job, click, `${decision === "approve" ? "✅ Approved" : "🚫 Denied"} by <@${click.user}>`);
 }
 
 /** Puts a line in the place of a message's buttons. */

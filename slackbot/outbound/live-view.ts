@@ -63,7 +63,8 @@ export class LiveView {
     for (const [id, notice] of this.view.notices) await writer.post(`notice-${id}`, plain(excerpt(notice)));
     for (const [id, approval] of this.view.approvals) {
       const name = `approval-${id}`;
-      if (lease.read(name) === "settled") continue;
+      // Only a replica of the first release makes an approval that has no card of its own.
+      if (approval.has_card || lease.read(name) === "settled") continue;
       const ts = await writer.post(name, renderApproval(approval));
       if (approval.status === "pending") continue;
       await writer.update(ts, renderApproval(approval), { priority: "urgent" }).catch(ignoreRefusal);

@@ -5,6 +5,7 @@ import type { Place } from "../slack/message.ts";
 import type { Job } from "../work/job.ts";
 import { Writer } from "../work/writer.ts";
 import { say } from "./answer.ts";
+import { showApproval } from "./approval-card.ts";
 import { readMessages } from "./read-messages.ts";
 import { deliverWork } from "./work.ts";
 
@@ -13,7 +14,10 @@ export async function onDelivery(bot: Bot, delivery: Delivery, lease: Lease, hol
   const place = await lease.once("place", () => placeOf(bot, delivery));
   const job: Job = { ...bot, lease, writer: new Writer(bot, lease, place) };
   if (delivery.kind === "request") return readMessages(job, delivery.final_payload);
-  if (delivery.kind === "post") return say(job, delivery, { markdown: delivery.final_payload.text });
+  if (delivery.kind === "post") {
+    const { text, approval } = delivery.final_payload;
+    return approval ? showApproval(job, approval) : say(job, delivery, { markdown: text });
+  }
   return deliverWork(job, delivery, holder);
 }
 

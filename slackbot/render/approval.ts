@@ -1,38 +1,52 @@
 import type { KnownBlock } from "@slack/types";
 import { truncateBytes } from "../../lib/text.ts";
+import type { Approval } from "../../protocol/api/egress.ts";
 import type { ApprovalStateEvent } from "../../protocol/api/events.ts";
+import { requestLine } from "../../protocol/api/events.ts";
 import { actions, button, context, type Rendered, section } from "./blocks.ts";
 import { inline, inlineCode } from "./escape.ts";
-import { dotted, isSlackUser, localTime, requestLine } from "./words.ts";
+import { dotted, isSlackUser, localTime } from "./words.ts";
 
 const PREVIEW_BYTES = 4000;
 const APPROVERS_SHOWN = 20;
 
-export function renderApproval(approval: ApprovalStateEvent): Rendered {
-  const { approval_id, preview, requester, approvers, status } = approval;
-  const text = `✋ *May I send this${requester ? ` for ${person(requester)}` : ""}?*\n${inlineCode(requestLine(approval), 500)}`;
+type Shown = Omit<ApprovalStateEvent, "type"> & Partial<Pick<Approval, "thread_key" | "allows_thread" | "outcome">>;
+
+export function renderApproval(approval: Shown): Rendered {
+  const { approval_id, summary, preview, requester, approvers, status } = approval;
+  const what = [summary && inline(summary, 500), inlineCode(requestLine(approval), 500)].filter(Boolean).join("\n");
+  const text = `✋ *May I send this${requester ? ` for ${person(requester)}` : ""}?*\n${what}`;
   const blocks: KnownBlock[] = [section(text)];
-  if (preview.trim()) {
+  if (preview.trim() && preview !== summary) {
     // Rich text is never parsed, so the body is shown exactly as it would be sent.
     const body = { type: "text", text: truncateBytes(preview, PREVIEW_BYTES) } as const;
     blocks.push({ type: "rich_text", elements: [{ type: "rich_text_preformatted", elements: [body] }] });
   }
   if (status !== "pending") {
-    const verdict = verdictLine(status, approval.decided_by);
+    const verdict = verdictOf(approval);
     return { text: `${text}\n${verdict}`, blocks: [...blocks, context(verdict)] };
   }
-  const who = `${approvers.filter(isSlackUser).slice(0, APPROVERS_SHOWN).map(person).join(" or ") || "Only an admin"} can decide`;
+  const people = approvers.filter(isSlackUser).slice(0, APPROVERS_SHOWN).map(person).join(" or ");
+  const who = people ? `${people} can decide` : "Only an admin can decide, on the console's Approvals page";
+  const always = approval.thread_key ? [button("Allow in this thread", "approve_thread", approval_id)] : [];
   blocks.push(
-    actions(button("Approve", "approve", approval_id, "primary"), button("Deny", "deny", approval_id, "danger")),
+    actions(
+      button("Approve", "approve", approval_id, "primary"),
+      button("Deny", "deny", approval_id, "danger"),
+      ...always,
+    ),
     context(dotted(who, `Expires ${localTime(approval.expires_at)}`)),
   );
   return { text: `${text}\n${who}`, blocks };
 }
 
-export function verdictLine(status: "approved" | "denied" | "expired", decidedBy: string | null): string {
+function verdictOf({ status, decided_by, allows_thread, outcome }: Shown): string {
   if (status === "expired") return "Nobody decided in time, so it was not sent.";
-  const by = decidedBy ? ` by ${person(decidedBy)}` : "";
-  return status === "approved" ? `✅ Approved${by}` : `🚫 Denied${by}`;
+  const by = decided_by ? ` by ${person(decided_by)}` : "";
+  if (status === "denied") return `🚫 Denied${by}`;
+  const approved = `✅ Approved${by}${allows_thread ? " for the rest of this thread" : ""}`;
+  if (!outcome) return approved;
+  return dotted(approved, outcome.status === null ? "Sent" : `Sent, and answered with ${outcome.status}`);
 }
 
 function person(id: string): string {

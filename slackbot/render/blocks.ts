@@ -19,6 +19,7 @@ export type ActionId =
   | "continue_goal"
   | "trust_repo"
   | "approve"
+  | "approve_thread"
   | "deny"
   | "release_thread";
 

@@ -1,9 +1,10 @@
 import type { Button } from "@slack/types";
 import type { GoalPayload, TurnPayload } from "../../protocol/api/deliveries.ts";
 import type { OutsideWrite, TerminalReason } from "../../protocol/api/events.ts";
+import { requestLine } from "../../protocol/api/events.ts";
 import { button, goalHandle } from "./blocks.ts";
 import { oneLine } from "./escape.ts";
-import { count, requestLine } from "./words.ts";
+import { count } from "./words.ts";
 
 /** The closing words of a turn or a goal, and what a person can do next. */
 export interface Closing {

@@ -1,4 +1,3 @@
-import type { OutsideWrite } from "../../protocol/api/events.ts";
 import type { Usage } from "../../protocol/api/harness-events.ts";
 
 export function count(amount: number, noun: string): string {
@@ -26,9 +25,6 @@ export function dotted(...parts: (string | false | undefined)[]): string {
 }
 
 /** A request, or a call of a tool, whose path is then its method's name. */
-export function requestLine({ method, host, path }: OutsideWrite): string {
-  return `${method} ${host}${path.startsWith("/") ? "" : " "}${path}`;
-}
 
 /** The agent reads a mention as `@Name (<@id>)`. Shown to people again, it needs only the name. */
 export function withoutIds(text: string): string {

@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { afterAll, describe, expect, test } from "vitest";
+import { markSent } from "../../api/egress/approval-changes.ts";
 import { Gate } from "../../api/egress/gate.ts";
 import { IDS, shownText } from "../../playground/slack/index.ts";
 import { PROXY_PATHS } from "../../protocol/proxy/link.ts";
@@ -112,7 +113,7 @@ describe("an approval", () => {
     await expect
       .poll(() => world.texts(thread))
       .toEqual([expect.stringMatching(/POST api\.a\.test\/merge.*"note".*Approve\s+Deny/s)]);
-    return { thread, turn, verdict, message: world.replies(thread)[0] };
+    return { thread, turn, verdict, id: asker.request_id, message: world.replies(thread)[0] };
   }
 
   test("notifies its approvers, survives a restart, and is decided in the name of whoever clicks", async () => {
@@ -135,6 +136,15 @@ describe("an approval", () => {
     ]);
   });
 
+  test("can be given for the rest of the thread, and its card shows what became of the request", async () => {
+    const { turn, verdict, message, id } = await hold();
+    await slack.click(message, "Allow in this thread", { user: IDS.teammate });
+    expect(await verdict).toBe("allowed");
+    await api.core.db.transaction((tx) => markSent(tx, id, 201));
+    await expect.poll(() => shownText(message)).toMatch(/for the rest of this thread.*Sent, and answered with 201$/);
+    turn.answer("Merged.");
+  });
+
   test("that is denied is not sent, even if Slack will not list the channel's members", async () => {
     const { turn, verdict, message } = await hold();
     slack.fault("conversations.members", { error: "missing_scope" });
@@ -144,7 +154,7 @@ describe("an approval", () => {
     turn.answer("It was denied.");
   });
 
-  test("that no turn holds, as for a workflow's tool call, is announced once with where to decide it", async () => {
+  test("that no turn holds, as for a workflow's tool call, has one card with buttons, where its origin is", async () => {
     const thread = await slack.mention("hello");
     await world.settled(thread);
     const gate = new Gate(api.core, [], 60);
@@ -156,7 +166,7 @@ describe("an approval", () => {
       origin: { channel: thread.channel, thread: thread.ts },
     };
     const call = { method: "TOOL", host: "issues", path: "comment", isWrite: true };
-    const ask = { fingerprint: "1", path: "comment", preview: "{}" };
+    const ask = { approvers: [IDS.you], fingerprint: "1", path: "comment", preview: "{}" };
     const passes = ["a", "b"].map((requestId) =>
       gate.pass(asker, { ...call, requestId, ask }, new AbortController().signal),
     );
@@ -164,9 +174,9 @@ describe("an approval", () => {
     await expect
       .poll(() => api.query("select cardinality(waiters) as waiting from approvals where method = 'TOOL'"))
       .toEqual([{ waiting: 2 }]);
-    const notice = /Waiting for approval.*`TOOL issues comment`.*console.*`POST (\S+)`/s;
-    await expect.poll(() => world.texts(thread)).toEqual(["Done.", expect.stringMatching(notice)]);
-    await api.call("POST", notice.exec(world.texts(thread)[1])[1], { decision: "deny" });
+    const card = /TOOL issues comment.*Approve\s+Deny/s;
+    await expect.poll(() => world.texts(thread)).toEqual(["Done.", expect.stringMatching(card)]);
+    await slack.click(world.replies(thread)[1], "Deny");
     expect(await verdicts).toMatchObject(Array(2).fill({ reason: { code: "APPROVAL_DENIED" } }));
   });
 

@@ -5,7 +5,8 @@ import { Action } from "./actions.tsx";
 import { Facts, Status, ThreadLink, Time } from "./basics.tsx";
 import { Who } from "./who.tsx";
 
-type Shown = Omit<Approval, "thread_key" | "created_at" | "decided_at"> & { thread_key?: string | null };
+type Later = "thread_key" | "summary" | "allows_thread" | "outcome";
+type Shown = Omit<Approval, Later | "has_card" | "created_at" | "decided_at"> & Partial<Pick<Approval, Later>>;
 
 export function RequestLine({ method, host, path }: Pick<Approval, "method" | "host" | "path">): VNode {
   // A tool's method and a workflow's verb do not start with a slash.
@@ -20,17 +21,18 @@ export function RequestLine({ method, host, path }: Pick<Approval, "method" | "h
 
 /** A request that the gate holds or has held. */
 export function HeldRequest({ approval }: { approval: Shown }): VNode {
-  const { id, status, preview, requester, approvers, thread_key, decided_by, expires_at } = approval;
+  const { id, status, preview, requester, approvers, thread_key, decided_by, expires_at, summary, outcome } = approval;
   const isPending = status === "pending";
-  const decide = (decision: string): Promise<unknown> =>
-    call("POST", path`/agent/approvals/${id}`, { body: { decision } });
+  const decide = (decision: string, scope?: string): Promise<unknown> =>
+    call("POST", path`/agent/approvals/${id}`, { body: { decision, scope } });
   return (
     <div class={isPending ? "card padded held pending" : "card padded held"}>
       <header>
         <RequestLine {...approval} />
         <Status of={status} />
       </header>
-      {preview && <pre>{preview}</pre>}
+      {summary && <p>{summary}</p>}
+      {preview && preview !== summary && <pre>{preview}</pre>}
       <footer>
         <Facts
           of={{
@@ -39,11 +41,20 @@ export function HeldRequest({ approval }: { approval: Shown }): VNode {
             Approvers: isPending && approvers.length > 0 && approvers.map((id) => <Who key={id} id={id} />),
             Expires: isPending && <Time at={expires_at} />,
             "Decided by": decided_by && <Who id={decided_by} />,
+            Allowed: approval.allows_thread && "For the rest of the thread",
+            Sent: outcome && (outcome.status === null ? "Yes" : `Answered with ${outcome.status}`),
           }}
         />
         {isPending && may("POST /agent/approvals/{id}") && (
           <div class="actions">
             <Action label="Deny" done="The request was denied." run={() => decide("deny")} />
+            {thread_key && (
+              <Action
+                label="Allow in this thread"
+                done="The operation is allowed in this thread."
+                run={() => decide("approve", "thread")}
+              />
+            )}
             <Action label="Approve" look="primary" done="The request was approved." run={() => decide("approve")} />
           </div>
         )}

@@ -50,7 +50,7 @@ export class Bus {
   }
 
   /** With a null key, hears every signal of the topic. Returns the function that stops listening. */
-  on(topic: string, key: string | null, listener: (detail?: unknown) => void): () => void {
+  on(topic: string, key: string | null, listener: (detail?: unknown, isReconnect?: boolean) => void): () => void {
     const name = key === null ? topic : `${topic} ${key}`;
     this.#listeners.on(name, listener);
     return () => this.#listeners.off(name, listener);
@@ -118,7 +118,7 @@ export class Bus {
     if (this.#loop) this.#log.info("Postgres is back");
     this.#client = client;
     this.#onlineSince = performance.now();
-    for (const name of this.#listeners.eventNames()) this.#listeners.emit(name);
+    for (const name of this.#listeners.eventNames()) this.#listeners.emit(name, undefined, true);
   }
 
   async #check(client: pg.Client): Promise<void> {

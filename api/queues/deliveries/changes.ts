@@ -42,6 +42,24 @@ export function enqueuePost(
   return enqueue(tx, "post", post.id, post.target, { text: post.text });
 }
 
+/** In the `reply` of a card that has changed since it was claimed. */
+const CHANGED = sql`'"changed"'::jsonb`;
+
+/** A post that is delivered again after each change. Its `progress` is kept, so the front end can edit its message. */
+export function upsertCard(
+  tx: Transaction,
+  card: { id: string; threadKey: string | null; target: DeliveryTarget; payload: z.infer<typeof schemas.postPayload> },
+): void {
+  tx.send(sql`
+    insert into deliveries as d (id, kind, thread_key, platform, target, payload, ready_at)
+    values (${card.id}, 'post', ${card.threadKey}, ${card.target.platform}, ${json(card.target)}, ${json(card.payload)}, now())
+    on conflict (id) do update set payload = excluded.payload, reply = ${CHANGED}, ready_at = now(),
+      status = 'pending', settled_at = null,
+      lease_owner = case when d.status = 'pending' then d.lease_owner end,
+      available_at = case when d.status = 'pending' then d.available_at else now() end`);
+  tx.notify(DELIVERIES_TOPIC);
+}
+
 export function enqueueRequest(
   tx: Transaction,
   id: string,
@@ -71,7 +89,7 @@ export async function leaseDeliveries(
   request: z.output<typeof schemas.claimFields>,
 ): Promise<Delivery[]> {
   const rows = await db.rows<Delivery & { seq: number }>(sql`
-    update deliveries set ${Leases.take(request.consumer_id, request.lease_seconds)}
+    update deliveries set ${Leases.take(request.consumer_id, request.lease_seconds)}, reply = null
     where id = any(array(
       select id from deliveries where ${wanted} and available_at <= now()
       order by payload is null, seq limit ${request.limit} for update skip locked))
@@ -97,6 +115,10 @@ export async function markDelivered(
     where id = ${id} and status = 'pending' and ready_at is not null`);
   await leases.finish(tx, id, request);
   if (waited) tx.afterCommit(() => deliveryLagSeconds.observe(waited.lag));
+  const isChanged = await tx.run(sql`
+    update deliveries set status = 'pending', settled_at = null, lease_owner = null, available_at = now()
+    where id = ${id} and kind = 'post' and reply = ${CHANGED}`);
+  if (isChanged) return tx.notify(DELIVERIES_TOPIC);
   if (request.reply !== undefined)
     await tx.run(sql`update deliveries set reply = ${json(request.reply)} where id = ${id}`);
   tx.notify(DELIVERED_TOPIC, id);
@@ -126,6 +148,7 @@ const PURGED_ANSWER = "The thread was purged before this answer was delivered.";
 
 /** A pending delivery still goes out, without its text, so that the front end can remove its progress message. */
 export function purgeDeliveries(tx: Transaction, key: string, generation: number): void {
+  tx.send(sql`delete from deliveries where thread_key = ${key} and kind = 'post'`);
   tx.send(sql`update deliveries set payload = null, progress = '{}' where thread_key = ${key} and status = 'done'`);
   tx.send(sql`
     update deliveries d set payload = payload || '{"error_text": null, "outside_writes": [], "attachments": []}'
