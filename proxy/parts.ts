@@ -5,6 +5,7 @@ import type { Grants } from "./link/grants.ts";
 import type { Leaves } from "./link/leaves.ts";
 import type { ApiLink } from "./link/link.ts";
 import type { Replicas } from "./link/replicas.ts";
+import type { Meter } from "./metering/meter.ts";
 
 /** What serving a connection takes. */
 export interface Parts {
@@ -13,6 +14,7 @@ export interface Parts {
   grants: Grants;
   leaves: Leaves;
   audit: AuditSpool;
+  meter: Meter;
   upstreams: Upstreams;
   bodies: HeldBodies;
 }

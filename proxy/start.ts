@@ -12,6 +12,7 @@ import { Leaves } from "./link/leaves.ts";
 import { ApiLink } from "./link/link.ts";
 import { Replicas } from "./link/replicas.ts";
 import { Listener } from "./listener.ts";
+import { Meter } from "./metering/meter.ts";
 import type { Parts } from "./parts.ts";
 
 /** About how long a runner takes from its first connection until the API has accepted its link. */
@@ -33,6 +34,7 @@ export async function startProxy(env: ProxyEnv, resolve?: LookupFunction): Promi
     link,
     audit,
     upstreams,
+    meter: new Meter(link),
     grants: new Grants(link),
     leaves: new Leaves(link),
     bodies: new HeldBodies(),
@@ -48,7 +50,7 @@ export async function startProxy(env: ProxyEnv, resolve?: LookupFunction): Promi
     address: listener.server.address(),
     async stop(): Promise<void> {
       listener.close();
-      await audit.stop();
+      await Promise.all([audit.stop(), parts.meter.stop()]);
       link.stop();
       upstreams.close();
       replicas.destroy();

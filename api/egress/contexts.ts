@@ -45,9 +45,9 @@ export class Contexts {
 
   async ofSandbox(sandboxId: string, wanted?: Wanted): Promise<Grant> {
     const scope = await scopeOfSandbox(this.#core.db, sandboxId);
-    const { threadKey, turnId, requester } = scope;
+    const { threadKey, turnId, attempt, requester } = scope;
     const secrets = await this.#vault.resolve(scope, wanted);
-    return { thread_key: threadKey, execution_id: turnId, requester, tool: null, ...secrets };
+    return { thread_key: threadKey, execution_id: turnId, attempt, requester, tool: null, ...secrets };
   }
 
   /** The tool's own secrets, in the scopes of the thread and the person that called it. */

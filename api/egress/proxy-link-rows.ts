@@ -14,10 +14,11 @@ export interface WantedAck {
 }
 
 /** Returns the new link's epoch. The writes of an earlier link then change nothing. */
-export async function markLinked(db: Queries, sandboxId: string): Promise<number> {
+export async function markLinked(db: Queries, sandboxId: string, meters: boolean): Promise<number> {
   const { epoch } = await db.one<{ epoch: number }>(sql`
-    insert into proxy_links (runtime_id) values (${sandboxId})
-    on conflict (runtime_id) do update set epoch = proxy_links.epoch + 1, linked = true returning epoch`);
+    insert into proxy_links (runtime_id, meters) values (${sandboxId}, ${meters})
+    on conflict (runtime_id) do update set epoch = proxy_links.epoch + 1, linked = true, meters = ${meters}
+    returning epoch`);
   return epoch;
 }
 

@@ -1,6 +1,6 @@
 import type { WebSocket } from "ws";
 import { z } from "zod";
-import { type ContextMessage, PROXY_PING_MS } from "../../protocol/proxy/link.ts";
+import { type ContextMessage, METERS_SINCE, PROXY_PING_MS } from "../../protocol/proxy/link.ts";
 import { forProxyVersion } from "../../protocol/proxy/secret-kinds.ts";
 import type { Core } from "../base/core.ts";
 import { sql } from "../base/db/sql.ts";
@@ -44,7 +44,7 @@ export class ProxyLink {
     this.#contexts = contexts;
     this.#socket = socket;
     this.#sandboxId = sandboxId;
-    this.#epoch = markLinked(core.db, sandboxId).catch((error) => this.#fail(error));
+    this.#epoch = markLinked(core.db, sandboxId, linkVersion >= METERS_SINCE).catch((error) => this.#fail(error));
 
     const refresh = (): unknown => this.refresh();
     const unsubscribe = [

@@ -3,9 +3,7 @@ import { type SecretDeclaration, secretDeclaration } from "../../protocol/secret
 import type { ValueSource } from "../../protocol/secrets/fields.ts";
 import { placeholderFor } from "../../protocol/secrets/resolved.ts";
 
-const BUILT_IN = BUILT_IN_SECRETS.map(({ modelCalls: _, ...rest }) =>
-  secretDeclaration.parse({ type: "http", ...rest }),
-);
+const BUILT_IN = BUILT_IN_SECRETS.map((secret) => secretDeclaration.parse({ type: "http", ...secret }));
 
 /** What sandboxes may use, and apart from that, what each tool may. */
 export class Declarations {

@@ -14,10 +14,13 @@ export const PROXY_PATHS = {
   grant: "/internal/proxy/grant",
   gate: "/internal/proxy/gate",
   audit: "/internal/proxy/audit",
+  meter: "/internal/proxy/meter",
 } as const;
 
 /** Raise `current` when the API may send something that an older proxy would get wrong. */
-export const PROXY_LINK_VERSIONS: LinkVersions = { oldest: 1, current: 1 };
+export const PROXY_LINK_VERSIONS: LinkVersions = { oldest: 1, current: 2 };
+/** From this version on, a proxy reports each model call. */
+export const METERS_SINCE = 2;
 
 /** The API pings this often. Either end drops a link that has been quiet for three times as long. */
 export const PROXY_PING_MS = 5000;
@@ -29,6 +32,8 @@ export const PROXY_LIMITS = {
   summaryBytes: 300,
   /** Of a path in the audit log or in an approval. */
   pathBytes: 2000,
+  /** Of one event in a model's reply, or of a reply that is not streamed, in which usage is looked for. */
+  modelEventBytes: 32 * 1024 * 1024,
   connections: 1024,
   auditBatchRows: 200,
   auditSpoolRows: 10_000,
@@ -64,6 +69,8 @@ export interface EgressPolicy {
 export interface Grant extends SecretSet {
   thread_key: string | null;
   execution_id: string | null;
+  /** Absent from an API of the first release. */
+  attempt?: number | null;
   requester: string | null;
   tool: string | null;
 }

@@ -23,6 +23,8 @@ const MODEL_PROVIDERS: { id: ProviderId; family?: RegExp; names: string[] }[] = 
   { id: "xai", family: /^grok/, names: ["XAI_API_KEY"] },
 ];
 
+export const PROVIDER_IDS = MODEL_PROVIDERS.map(({ id }) => id);
+
 /** The provider that a credential is for, as pi and opencode name it. */
 export function providerOf(credential: string | null): ProviderId | undefined {
   return MODEL_PROVIDERS.find(({ names }) => credential !== null && names.includes(credential))?.id;

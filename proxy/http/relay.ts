@@ -85,16 +85,21 @@ function maskHeaders(given: IncomingHttpHeaders, mask: Mask | undefined): Incomi
   return headers;
 }
 
+/** Undefined for a body that is not encoded, or not in a way that can be read. */
+export function decoderFor(encoding = ""): Transform | undefined {
+  return DECODERS.get(encoding.trim().toLowerCase())?.();
+}
+
 /** Also changes the headers to describe the decoded body. */
 function decodersFor(headers: IncomingHttpHeaders): Transform[] {
   const encoding = headers["content-encoding"]?.trim().toLowerCase() || "identity";
   if (encoding === "identity") return [];
-  const decoder = DECODERS.get(encoding);
+  const decoder = decoderFor(encoding);
   if (!decoder) {
     const message = `The answer is encoded as ${encoding}, which was not asked for and cannot be checked for secrets.`;
     throw new Refusal(502, "UPSTREAM_FAILED", message);
   }
   delete headers["content-encoding"];
   delete headers["content-length"];
-  return [decoder()];
+  return [decoder];
 }

@@ -2,6 +2,7 @@ import { judgeRequest } from "../../protocol/proxy/rules.ts";
 import { API_HOST } from "../../protocol/runner/sandbox.ts";
 import { Trail } from "../link/audit-spool.ts";
 import { passGate } from "../link/gate.ts";
+import { beginCall } from "../metering/call.ts";
 import type { Parts } from "../parts.ts";
 import { describeForApproval } from "../policy/ask.ts";
 import { classify } from "../policy/classify.ts";
@@ -84,6 +85,7 @@ async function sendOutside(
     chosen = await choose();
   }
 
+  const call = await beginCall(parts.meter, grant, target, outgoing, exchange);
   if (policy.allowHeaders && !isModelCall) {
     trail.droppedHeaders = dropUnlistedHeaders(outgoing.headers, policy.allowHeaders, chosen.secrets);
   }
@@ -97,8 +99,10 @@ async function sendOutside(
 
   signal.throwIfAborted();
   trail.markSent();
-  const reply = await parts.upstreams.send(destination, policy.upstreamCa, outgoing, exchange);
+  const client = { isHttp2: exchange.isHttp2, signal: call?.signal ?? signal };
+  const reply = await parts.upstreams.send(destination, policy.upstreamCa, outgoing, client as Exchange);
   if (reply.status === 401) parts.grants.noteRefusal(chosen.secrets.filter(({ name }) => applied.names.includes(name)));
   relay(exchange, reply, mask);
+  call?.watch(reply);
   return reply.status;
 }

@@ -85,6 +85,7 @@ export const ACCESS: Record<string, AccessRule> = {
   "POST /internal/proxy/grant": proxy,
   "POST /internal/proxy/gate": proxy,
   "POST /internal/proxy/audit": proxy,
+  "POST /internal/proxy/meter": proxy,
 
   "GET /admin/budgets": admin,
   "PUT /admin/budgets": admin,

@@ -16,6 +16,11 @@ export function whyNoNewTurn(db: Queries, turn: Spender): Promise<string | undef
   return check(db, turn, null);
 }
 
+/** The same for a model call that no turn accounts for. */
+export function whyNoCall(db: Queries): Promise<string | undefined> {
+  return check(db, { metadata: {}, origin: { channel: null, requester: null, payer: null } }, null);
+}
+
 /** The widest cap is named first, since raising a narrower one would not help. Only what has a cap is summed. */
 async function check(db: Queries, turn: Spender, turnId: string | null): Promise<string | undefined> {
   const { channel, requester, payer } = turn.origin;

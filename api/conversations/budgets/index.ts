@@ -1,8 +1,9 @@
+import { readSettings } from "../../../lib/settings.ts";
 import { type Loop, startLoop } from "../../../lib/timing.ts";
 import type { Core, Subject } from "../../base/core.ts";
 import { pruneSpend } from "./ledger.ts";
 import { budgetRoutes } from "./routes.ts";
-import { publishSettings } from "./settings.ts";
+import { budgetSettings, publishSettings } from "./settings.ts";
 
 const PRUNE_MS = 86_400_000;
 
@@ -10,9 +11,10 @@ const PRUNE_MS = 86_400_000;
 export async function createBudgets(core: Pick<Core, "db" | "env" | "log">): Promise<Subject> {
   const { db, env, log } = core;
   await publishSettings(db, env);
+  const prices = readSettings(budgetSettings, env).BOBBIN_MODEL_PRICES;
   let pruning: Loop | undefined;
   return {
-    routes: (router) => budgetRoutes(router, core),
+    routes: (router) => budgetRoutes(router, core, prices),
     start(): void {
       pruning = startLoop({
         everyMs: PRUNE_MS,

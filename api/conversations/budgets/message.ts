@@ -14,7 +14,9 @@ export interface ReachedCap {
   resets_at: string;
 }
 
-export type Spender = Pick<TurnRow, "metadata" | "origin">;
+export interface Spender extends Pick<TurnRow, "metadata"> {
+  origin: Record<"channel" | "requester" | "payer", string | null>;
+}
 
 /** Which cap it was, when it resets, and how to raise it. */
 export function explain(reached: ReachedCap, turn: Spender): string {

@@ -1,11 +1,26 @@
+import { ApiError } from "../../../lib/errors.ts";
 import * as schemas from "../../../protocol/api/budgets.ts";
+import { meterReply, meterRequest } from "../../../protocol/api/model-calls.ts";
+import { PROXY_PATHS } from "../../../protocol/proxy/link.ts";
 import type { Core } from "../../base/core.ts";
 import { sql } from "../../base/db/sql.ts";
 import type { Router } from "../../base/http/router.ts";
 import { listBudgets, removeBudget, setBudget } from "./caps.ts";
+import { meter } from "./metering.ts";
+import type { Price } from "./prices.ts";
 import { usageReport } from "./usage.ts";
 
-export function budgetRoutes(router: Router, { db, log }: Pick<Core, "db" | "log">): void {
+export function budgetRoutes(router: Router, core: Pick<Core, "db" | "log">, prices: Price[]): void {
+  const { db, log } = core;
+  router.json(
+    `POST ${PROXY_PATHS.meter}`,
+    { internal: true, summary: "Book model calls", body: meterRequest, reply: meterReply },
+    ({ caller, body }) => {
+      if (caller.kind !== "proxy") throw new ApiError(403, "FORBIDDEN", "Only a proxy may ask this.");
+      return meter(core, prices, caller.sandboxId, body);
+    },
+  );
+
   router.json(
     "GET /admin/budgets",
     { summary: "List the caps, with what was spent today", reply: schemas.budgetsReply },

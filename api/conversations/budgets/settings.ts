@@ -5,6 +5,7 @@ import type { Database } from "../../base/db/database.ts";
 import { sql } from "../../base/db/sql.ts";
 import { setInstallFact } from "../../base/install.ts";
 import { setDefaultBudgets } from "./caps.ts";
+import { priceList } from "./prices.ts";
 
 const DOLLARS = { error: "must be a number of dollars, such as 25 or 0.50" };
 const TOKENS = { error: "must be a whole number of tokens, such as 5000000" };
@@ -21,6 +22,7 @@ export const budgetSettings = {
   BOBBIN_BUDGET_TURN_USD: usd,
   BOBBIN_BUDGET_TURN_TOKENS: tokens,
   BOBBIN_BUDGET_TIMEZONE: z.string().default("UTC"),
+  BOBBIN_MODEL_PRICES: priceList,
 };
 
 /** Puts this process's settings in force for the whole install. */

@@ -2,11 +2,12 @@ import type { z } from "zod";
 import { BUDGET_LIMITS, type UsageReport, type usageQuery } from "../../../protocol/api/budgets.ts";
 import type { Queries } from "../../base/db/database.ts";
 import { type Sql, sql } from "../../base/db/sql.ts";
+import { NO_TURN } from "./ledger.ts";
 
 const total = (column: Sql): Sql => sql`coalesce(sum(${column}), 0) as ${column}`;
-const SUMS = sql`count(distinct execution_id) as turns, ${total(sql`tokens`)}, ${total(sql`input_tokens`)},
+const SUMS = sql`count(distinct execution_id) filter (where not starts_with(execution_id, ${NO_TURN})) as turns, ${total(sql`tokens`)}, ${total(sql`input_tokens`)},
   ${total(sql`output_tokens`)}, ${total(sql`cache_read_input_tokens`)}, ${total(sql`cache_creation_input_tokens`)},
-  sum(cost_usd) as cost_usd, coalesce(sum(tokens) filter (where cost_usd is null), 0) as unpriced_tokens`;
+  sum(cost_usd) as cost_usd, coalesce(sum(case when cost_usd is null then tokens else unpriced_tokens end), 0) as unpriced_tokens`;
 
 /** One statement, so that the parts add up while turns run. */
 export function usageReport(db: Queries, { days, channel, user }: z.output<typeof usageQuery>): Promise<UsageReport> {
@@ -16,7 +17,7 @@ export function usageReport(db: Queries, { days, channel, user }: z.output<typeo
     with calendar as (select day - ago as day from budget_day, generate_series(0, ${days}::int - 1) ago),
       chosen as (
         select execution_id, day, channel, requester, requester_name, tokens, input_tokens, output_tokens,
-        cache_read_input_tokens, cache_creation_input_tokens, cost_usd
+        cache_read_input_tokens, cache_creation_input_tokens, cost_usd, unpriced_tokens
       from spend where day between (select min(day) from calendar) and (select max(day) from calendar)
           and (${channel}::text is null or channel = ${channel}) and (${user}::text is null or requester = ${user}))
     select (select timezone from budget_day),

@@ -1,4 +1,5 @@
 import type { FinalStatus, TerminalReason, Waiting } from "../../../protocol/api/events.ts";
+import type { Usage } from "../../../protocol/api/harness-events.ts";
 import type { Turn } from "../../../protocol/runner/link.ts";
 import type { Queries, Transaction } from "../../base/db/database.ts";
 import type { Sql } from "../../base/db/sql.ts";
@@ -64,6 +65,11 @@ export async function markFirstEvent({ tx }: LockedThread, turn: TurnRow): Promi
 export function saveProgress(thread: LockedThread, turn: TurnRow): void {
   const { open_tools, usage } = turn;
   change(thread, turn, { open_tools, usage }, sql`, heard_at = case when salvaging then heard_at else now() end`);
+}
+
+/** Also after its end, since a model call may outlive its turn. */
+export function markUsage(thread: LockedThread, turn: TurnRow, usage: Usage): void {
+  change(thread, turn, { usage });
 }
 
 /** Restarts the clock of the turn's silence. This alone needs no lock. */

@@ -9,6 +9,7 @@ import {
 import type { Report } from "../../../protocol/runner/link.ts";
 import { stopIfOverBudget } from "../budgets/enforce.ts";
 import { charge } from "../budgets/ledger.ts";
+import { isMetered, meteredUsage } from "../budgets/reported-usage.ts";
 import type { LockedThread } from "../threads/lock.ts";
 import { finishTurn, type TurnEnding } from "./finish.ts";
 import { isInSandbox, type TurnRow } from "./rows.ts";
@@ -52,11 +53,13 @@ export async function recordReport(thread: LockedThread, turn: TurnRow, report: 
   }
   if (!turn.has_events) await noteFirstEvent(thread, turn);
   if (event.type === "turn.done") return finishTurn(thread, turn, outcomeOf(turn, event), event);
+  const metered = event.type === "usage" && (await meteredUsage(thread.tx, turn));
+  if (metered) event = { type: "usage", ...metered };
   thread.emit({ event: "harness_event", data: { ...event, execution_id: turn.id } });
   const wasThinking = turn.open_tools.length === 0;
   turn.open_tools = openToolsAfter(turn.open_tools, event);
   if (wasThinking && turn.open_tools.length > 0) await stopIfOverBudget(thread, turn);
-  if (event.type === "usage") await recordUsage(thread, turn, usage.parse(event));
+  if (event.type === "usage" && !metered) await recordUsage(thread, turn, usage.parse(event));
 }
 
 /**
@@ -65,8 +68,11 @@ export async function recordReport(thread: LockedThread, turn: TurnRow, report: 
  */
 async function recordSpend(thread: LockedThread, turn: TurnRow, used: Usage): Promise<void> {
   const goesOn = turn.open_tools.length > 0;
-  if (!goesOn) await stopIfOverBudget(thread, turn);
-  await recordUsage(thread, turn, used);
+  // Where the proxy meters, it books this call and refuses the next.
+  if (!(await isMetered(thread.tx, turn))) {
+    if (!goesOn) await stopIfOverBudget(thread, turn);
+    await recordUsage(thread, turn, used);
+  }
   if (goesOn) await stopIfOverBudget(thread, turn);
 }
 

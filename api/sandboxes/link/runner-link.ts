@@ -5,6 +5,7 @@ import { startLoop } from "../../../lib/timing.ts";
 import { type ApiMessage, CLOSE, LINK_VERSION, OLDEST_LINK_VERSION, PING_MS } from "../../../protocol/runner/link.ts";
 import type { Core } from "../../base/core.ts";
 import { SANDBOX_TOPIC } from "../../base/topics.ts";
+import { awaitMeter } from "../../conversations/budgets/reported-usage.ts";
 import { markLinked, markUnlinked } from "../../conversations/sandboxes/changes.ts";
 import { isRetired, type LockedSandbox, withSandbox } from "../../conversations/sandboxes/rows.ts";
 import { markHeard } from "../../conversations/turns/changes.ts";
@@ -109,6 +110,7 @@ export class RunnerLink implements RunnerEnd {
     if (message.type === "ask") {
       return this.send({ type: "answer", id: message.id, answer: await answer(this.#core.db, this, message.question) });
     }
+    await awaitMeter(this.#core.db, message.runtime_id, message.reports);
     const stale = await this.fenced((locked) => applyBatch(locked, message));
     if (!stale) return;
     this.send({ type: "ack", runtime_id: message.runtime_id, seq: message.first_seq + message.reports.length - 1 });

@@ -38,6 +38,7 @@ const SUBJECTS = [
     saved: ".codex/sessions",
     key: "OPENAI_API_KEY",
     model: "gpt-6.2-sol",
+    priced: true,
     images: true,
     steers: true,
     program: /^\S+\/codex app-server/,
