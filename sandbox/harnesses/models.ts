@@ -4,7 +4,7 @@ import type { HarnessOptions } from "./harness.ts";
 import type { JsonObject } from "./json.ts";
 
 /** Left to itself, a harness might pick another key's provider, or a model's costly fast form. */
-const DEFAULT_MODELS = {
+export const DEFAULT_MODELS = {
   anthropic: "claude-opus-5-5",
   openai: "gpt-6.1-sol",
   openrouter: "moonshotai/kimi-k2.7-code",

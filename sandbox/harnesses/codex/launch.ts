@@ -1,6 +1,7 @@
 import { CODEX_LOGIN } from "../../../protocol/runner/credentials.ts";
 import { CODEX_ACCOUNT_PLACEHOLDER } from "../../../protocol/secrets/resolved.ts";
 import type { HarnessOptions } from "../harness.ts";
+import { DEFAULT_MODELS } from "../models.ts";
 import { MCP_TIMEOUT_SECONDS } from "../setup.ts";
 
 const FEATURES_OFF = [
@@ -39,6 +40,8 @@ export function codexCommand({ command, credential, mcp }: HarnessOptions): stri
   const settings = [
     ...under("", {
       model_provider: "bobbin",
+      // Its own default is newer than the price list, so no cap in dollars would hold it.
+      model: DEFAULT_MODELS.openai,
       model_reasoning_summary: "auto",
       "tools.update_plan.enabled": true,
       // With no grace period, the first prompt waits for the list of tools.

@@ -37,7 +37,7 @@ const SUBJECTS = [
     harness: "codex",
     saved: ".codex/sessions",
     key: "OPENAI_API_KEY",
-    model: "gpt-6.2-sol",
+    model: "gpt-6-sol",
     priced: true,
     images: true,
     steers: true,
