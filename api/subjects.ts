@@ -13,6 +13,7 @@ import { goalRoutes } from "./conversations/goals/routes.ts";
 import { AgentChooser } from "./conversations/threads/agent-choice.ts";
 import { threadRoutes } from "./conversations/threads/routes.ts";
 import { watchDeadlines } from "./conversations/turns/deadlines.ts";
+import { watchProviderLimits } from "./conversations/turns/resumptions.ts";
 import { turnRoutes } from "./conversations/turns/routes.ts";
 import { purgeApprovals } from "./egress/approval-changes.ts";
 import { createEgress } from "./egress/index.ts";
@@ -68,7 +69,7 @@ export async function createSubjects(
     },
     start(): void {
       supervisor.start();
-      loops.push(watchers.start(), watchDeadlines(core), startRetention(core));
+      loops.push(watchers.start(), watchDeadlines(core), watchProviderLimits(core), startRetention(core));
     },
     async stop(): Promise<void> {
       await Promise.all([supervisor.stop(), ...loops.map((loop) => loop.stop())]);

@@ -59,6 +59,16 @@ export class BobbinClient {
     return this.#post(`${thread(threadKey)}/release`, body);
   }
 
+  /** The next turn begins a new conversation, with the same agent and files. */
+  reset(threadKey: string, body: In<typeof agent.resetRequest> = {}): Out<typeof agent.resetReply> {
+    return this.#post(`${thread(threadKey)}/reset`, body);
+  }
+
+  /** For a turn that ended with `resets_at`: its work goes on at that time. */
+  resume(id: string): Out<typeof agent.resumeReply> {
+    return this.#post(`/agent/executions/${segment(id)}/resume`);
+  }
+
   execution(id: string): Promise<agent.Execution> {
     return this.request("GET", `/agent/executions/${segment(id)}`);
   }

@@ -10,11 +10,12 @@ import { withPersona } from "./origin.ts";
 import type { AgentChoice, AgentChooser } from "./threads/agent-choice.ts";
 import { describeAssignment, requireGeneration } from "./threads/assignments.ts";
 import { once } from "./threads/idempotency.ts";
-import { isKnownThread } from "./threads/listing.ts";
+import { isKnownThread, unknownThread } from "./threads/listing.ts";
 import { withThread } from "./threads/lock.ts";
 import { admitMessage, storeMessage } from "./threads/messages.ts";
 import type { Purger } from "./threads/purge.ts";
 import { release } from "./threads/release.ts";
+import { resetConversation } from "./threads/reset.ts";
 import { type SpawnPlan, spawn } from "./threads/spawn.ts";
 import { cancelTurn } from "./turns/cancel.ts";
 import { execute } from "./turns/execute.ts";
@@ -114,6 +115,16 @@ export class Conversations {
     );
   }
 
+  async reset(key: string, request: Of<typeof schemas.resetRequest>): Promise<Of<typeof schemas.resetReply>> {
+    if (!(await isKnownThread(this.#db, key))) throw unknownThread(key);
+    return withThread(this.#db, key, (thread) =>
+      once(thread, { field: "reset_id", id: request.reset_id, payload: request }, async () => {
+        resetConversation(thread);
+        return { thread_key: key };
+      }),
+    );
+  }
+
   /** People may choose another persona than their channel's. Work that nobody vouches for stays under it. */
   async bind(origin: Origin): Promise<Origin> {
     if (origin.vouched || origin.channel === null) return origin;
@@ -133,6 +144,8 @@ export class Conversations {
       isAway && (origin.personas.at(-1) ?? (origin.channel && (await chooser.personaOf(origin.channel))));
     const selectors = inherited ? { ...given, persona_id: given.persona_id ?? inherited } : given;
     const choice = await chooser.choose(selectors, key, isAway ? null : origin.channel);
-    return { given, choice, origin, fingerprint: await pool.fingerprintOf(choice) };
+    const unchosen = { ...selectors, harness: choice.harness, model: null };
+    const usualModel = given.model ? (await chooser.choose(unchosen, key, isAway ? null : origin.channel)).model : null;
+    return { given, choice, usualModel, origin, fingerprint: await pool.fingerprintOf(choice) };
   }
 }

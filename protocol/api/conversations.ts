@@ -127,6 +127,11 @@ export const releaseReply = idempotentReply.extend({
   reason: z.literal("no_active_assignment").optional(),
 });
 
+export const resetRequest = z.object({ reset_id: identifier.nullish() });
+export const resetReply = idempotentReply.extend({ thread_key: z.string() });
+
+export const resumeReply = okReply.extend({ execution_id: z.string(), resume_at: timestamp });
+
 export const execution = z.object({
   execution_id: z.string(),
   thread_key: z.string(),

@@ -3,7 +3,7 @@ import { deliveryTarget } from "./conversations.ts";
 import { approval } from "./egress.ts";
 import { executionStatus, goalStatus, outsideWrite, terminalReason } from "./events.ts";
 import { identifier, jsonObject, okReply, timestamp } from "./fields.ts";
-import { usage } from "./harness-events.ts";
+import { failureCause, usage } from "./harness-events.ts";
 
 export const deliveryKind = z.enum(["turn", "goal", "post", "request"]);
 export type DeliveryKind = z.infer<typeof deliveryKind>;
@@ -14,6 +14,9 @@ const outcome = z.object({
   outside_writes: z.array(outsideWrite),
   usage: usage.nullable(),
   duration_ms: z.number(),
+  cause: failureCause.optional(),
+  /** Set if a provider's limit ended the work: the turn that can be resumed when it resets. */
+  resumable: z.object({ execution_id: z.string(), resets_at: timestamp }).optional(),
   attachments: z.array(z.object({ id: z.string(), name: z.string(), mime_type: z.string(), size: z.number() })),
 });
 

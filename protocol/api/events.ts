@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { HarnessEvent } from "./harness-events.ts";
+import type { FailureCause, HarnessEvent, SystemEvent } from "./harness-events.ts";
 
 export const FINAL_STATUSES = ["completed", "failed_permanent", "cancelled"] as const;
 export const executionStatus = z.enum(["queued", "running", "retry_wait", "cancel_requested", ...FINAL_STATUSES]);
@@ -61,6 +61,9 @@ export interface ExecutionStateEvent {
   result_text?: string;
   error_text?: string | null;
   outside_writes?: OutsideWrite[];
+  cause?: FailureCause;
+  /** When the provider's limit that ended the turn resets. */
+  resets_at?: string;
 }
 
 export interface GoalStateEvent {
@@ -105,11 +108,17 @@ export interface AttachmentEvent {
   size: number;
 }
 
+export type FilesNotice = "files_expired" | "files_lost";
+
 export interface NoticeEvent {
   type: "notice";
   execution_id: string | null;
-  kind: "files_expired" | "files_lost";
+  kind: FilesNotice | "conversation_reset" | NonNullable<SystemEvent["kind"]>;
+  /** All of it, in Markdown. For a question, that includes the options. */
   message: string;
+  /** A question's parts, for a front end that shows buttons. */
+  question?: string;
+  options?: string[];
 }
 
 export type EventBody =

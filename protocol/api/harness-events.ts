@@ -19,6 +19,10 @@ export type ToolKind = z.infer<typeof toolKind>;
 export const errorClass = z.enum(["auth", "rate_limit", "overload", "crash", "other"]);
 export type ErrorClass = z.infer<typeof errorClass>;
 
+/** Why a provider refused, where that is more than its error's class tells. */
+export const failureCause = z.enum(["credit_spent", "usage_limit", "unknown_model"]);
+export type FailureCause = z.infer<typeof failureCause>;
+
 const toolUse = z.object({
   type: z.literal("tool_use"),
   id: z.string(),
@@ -38,8 +42,29 @@ const turnDone = z.object({
   is_error: z.boolean(),
   error_class: errorClass.optional(),
   interrupted: z.boolean().optional(),
+  cause: failureCause.optional(),
+  /** When the provider's limit ends, if it said. */
+  resets_at: z.iso.datetime().optional(),
+  /** With `credit_spent`, the name of the secret whose credit it is. */
+  credential: z
+    .string()
+    .regex(/^\w{1,128}$/)
+    .optional(),
 });
 export type TurnDone = z.infer<typeof turnDone>;
+
+const systemEvent = z.object({
+  type: z.literal("system"),
+  /** `retry`: a model call or the harness is tried again. `notice`: something that a person should know. */
+  subtype: z.enum(["init", "retry", "notice"]),
+  message: z.string().optional(),
+  /** Set on what should stay in the thread. The API makes it a `notice` event of this kind. */
+  kind: z.enum(["question", "agent_message", "provider_wait", "conversation_restarted"]).optional(),
+  options: z.array(z.string()).optional(),
+  /** How long the turn now waits for the provider. Its deadlines stand still meanwhile. */
+  wait_seconds: z.number().nonnegative().optional(),
+});
+export type SystemEvent = z.infer<typeof systemEvent>;
 
 /** What any harness reports, in one vocabulary. */
 export const harnessEvent = z.discriminatedUnion("type", [
@@ -73,12 +98,7 @@ export const harnessEvent = z.discriminatedUnion("type", [
     summary: z.string(),
   }),
   usage.extend({ type: z.literal("usage") }),
-  z.object({
-    type: z.literal("system"),
-    /** `retry`: a model call or the harness is tried again. `notice`: something that a person should know. */
-    subtype: z.enum(["init", "retry", "notice"]),
-    message: z.string().optional(),
-  }),
+  systemEvent,
   z.object({ type: z.literal("error"), error: z.string(), error_class: errorClass.optional() }),
   z.object({ type: z.literal("unknown"), raw: z.unknown() }),
   turnDone,

@@ -37,3 +37,6 @@ export const LIMITS = {
   skillBytes: 16 * MB,
   transcriptBytes: 200 * KB,
 } as const;
+
+/** For what the agent asks or tells its thread in mid-turn. */
+export const QUESTION_LIMITS = { characters: 4000, options: 10, optionCharacters: 300, perTurn: 20 };

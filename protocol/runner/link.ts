@@ -48,7 +48,11 @@ export type Report = z.infer<typeof report>;
 
 export const question = z.discriminatedUnion("kind", [
   /** The conversation before this turn, as text, for a harness that has none to resume. */
-  attemptRef.extend({ kind: z.literal("transcript") }),
+  attemptRef.extend({
+    kind: z.literal("transcript"),
+    /** Only the last few turns that were answered, for when the provider has refused the whole. */
+    brief: z.boolean().optional(),
+  }),
   /** Asked before any second sending of a prompt. The answer is no once something has gone out. */
   attemptRef.extend({ kind: z.literal("may_resend") }),
 ]);

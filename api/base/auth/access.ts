@@ -30,10 +30,13 @@ export const ACCESS: Record<string, AccessRule> = {
   "POST /agent/execute": execute,
   "GET /agent/threads/{key}/events": follow,
   "POST /agent/threads/{key}/release": stop,
+  "POST /agent/threads/{key}/reset": stop,
+  "POST /agent/threads/{key}/ask": { callers: ["agent"] },
 
   "GET /agent/executions/{id}": follow,
   "POST /agent/executions/{id}/cancel": stop,
   "POST /agent/executions/{id}/steer": execute,
+  "POST /agent/executions/{id}/resume": execute,
   "GET /agent/threads": read,
   "GET /agent/threads/{key}/executions": read,
   "GET /agent/status": read,

@@ -15,12 +15,19 @@ import { addUsage } from "../turns/usage.ts";
 import { countGoalTurn, markGoalEnded } from "./changes.ts";
 import { activeGoal, type GoalRow } from "./rows.ts";
 
+type Refusal = Pick<GoalPayload, "cause" | "resumable">;
+
 /** Ends the goal or queues its next turn, in the transaction that ends the turn before. */
-export async function advanceGoal(thread: LockedThread, turn: TurnRow, error: string | null): Promise<void> {
+export async function advanceGoal(
+  thread: LockedThread,
+  turn: TurnRow,
+  error: string | null,
+  refusal: Refusal,
+): Promise<void> {
   const goal = await activeGoal(thread);
   if (!goal || goal.id !== turn.goal_id) return;
   if (turn.status === "cancelled") return closeGoal(thread, goal, "stopped", null);
-  if (turn.status !== "completed") return closeGoal(thread, goal, "blocked", error);
+  if (turn.status !== "completed") return closeGoal(thread, goal, "blocked", error, refusal);
   if (goal.reported) return closeGoal(thread, goal, goal.reported, goal.summary);
   if (goal.turns >= goal.max_turns) return closeGoal(thread, goal, "exhausted", null);
   // A change of harness releases the thread and spawns it again, and the goal goes on there.
@@ -47,6 +54,7 @@ export async function closeGoal(
   goal: GoalRow,
   status: GoalStatus,
   summary: string | null,
+  refusal: Refusal = {},
 ): Promise<void> {
   const { tx } = thread;
   const duration_ms = await markGoalEnded(thread, goal, status, summary);
@@ -56,6 +64,7 @@ export async function closeGoal(
     select id, usage, result_text, error_text from executions where goal_id = ${goal.id} order by seq`);
   const last = turns.at(-1);
   const payload: GoalPayload = {
+    ...refusal,
     goal_id: goal.id,
     status,
     objective: goal.objective,

@@ -10,10 +10,10 @@ import { storeMessage } from "../threads/messages.ts";
 import { admitTurn } from "../turns/admit.ts";
 import { cancelTurn } from "../turns/cancel.ts";
 import { enqueueTurn } from "../turns/enqueue.ts";
-import { unfinishedTurns } from "../turns/rows.ts";
+import { type TurnRow, unfinishedTurns } from "../turns/rows.ts";
 import { closeGoal } from "./advance.ts";
 import { insertGoal } from "./changes.ts";
-import { activeGoal } from "./rows.ts";
+import { activeGoal, findGoal } from "./rows.ts";
 
 type Request = z.output<typeof goalRequest>;
 
@@ -52,6 +52,15 @@ export async function openGoal(thread: LockedThread, generation: number, request
     summary: null,
   });
   return id;
+}
+
+/** Sets again the goal that this turn left blocked, unless the thread has had another since. Returns the new id. */
+export async function reopenGoal(thread: LockedThread, generation: number, turn: TurnRow): Promise<string | null> {
+  const goal = turn.goal_id ? await findGoal(thread.tx, thread.key) : undefined;
+  if (goal?.goal_id !== turn.goal_id || goal.status !== "blocked") return null;
+  const { delivery, user_id } = turn;
+  const max_turns = goal.max_turns - goal.turns + 1;
+  return openGoal(thread, generation, { objective: goal.objective, max_turns, delivery, user_id });
 }
 
 export async function stopGoal(thread: LockedThread, why: string | null): Promise<void> {

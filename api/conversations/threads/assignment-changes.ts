@@ -57,6 +57,11 @@ export function forgetFailedBoots({ tx, key }: LockedThread, generation: number 
     update assignments set failed_boots = 0 where thread_key = ${key} and generation = ${generation} and failed_boots > 0`);
 }
 
+export function changeModel({ tx, key }: LockedThread, generation: number, model: string | null): void {
+  tx.send(sql`
+    update assignments set model = ${model}, failed_boots = 0 where thread_key = ${key} and generation = ${generation}`);
+}
+
 export function moveAssignments({ tx, key }: LockedThread, fromVolumeId: string, toVolumeId: string): void {
   tx.send(
     sql`update assignments set volume_id = ${toVolumeId} where thread_key = ${key} and volume_id = ${fromVolumeId}`,

@@ -1,4 +1,4 @@
-import type { EventBody, NoticeEvent } from "../../../protocol/api/events.ts";
+import type { EventBody, FilesNotice } from "../../../protocol/api/events.ts";
 import type { Database, Transaction } from "../../base/db/database.ts";
 import { columnsTo, json, sql } from "../../base/db/sql.ts";
 import { EVENTS_TOPIC } from "../../base/topics.ts";
@@ -12,7 +12,7 @@ export interface ThreadRow {
   /** The API key whose request began it. */
   started_by: string | null;
   volume_id: string | null;
-  pending_notice: NoticeEvent["kind"] | null;
+  pending_notice: FilesNotice | null;
 }
 
 /** A thread whose lock this transaction holds. */

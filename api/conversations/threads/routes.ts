@@ -1,15 +1,18 @@
 import { z } from "zod";
 import * as schemas from "../../../protocol/api/conversations.ts";
-import { pageCursor, queryInteger, threadKey } from "../../../protocol/api/fields.ts";
+import { okReply, pageCursor, queryInteger, threadKey } from "../../../protocol/api/fields.ts";
 import { LIMITS } from "../../../protocol/api/limits.ts";
+import { question } from "../../../protocol/api/questions.ts";
 import { mayActForPeople, ownerFilter, requireThread } from "../../base/auth/callers.ts";
 import type { Core } from "../../base/core.ts";
 import type { Router } from "../../base/http/router.ts";
 import type { Overlays } from "../../overlays/overlays.ts";
 import type { Conversations } from "../conversations.ts";
 import { originOf } from "../origin.ts";
+import { askThread } from "../turns/remarks.ts";
 import type { AgentChooser } from "./agent-choice.ts";
 import { listThreads, threadStatusOf } from "./listing.ts";
+import { withThread } from "./lock.ts";
 import { listMessages } from "./messages.ts";
 
 export const threadsQuery = z.object({
@@ -52,6 +55,22 @@ export function threadRoutes(
     "POST /agent/threads/{key}/release",
     { summary: "End a thread's assignment", body: schemas.releaseRequest, reply: schemas.releaseReply },
     ({ params, body }) => conversations.release(params.key, body),
+  );
+
+  router.json(
+    "POST /agent/threads/{key}/reset",
+    { summary: "Begin a new conversation with the same files", body: schemas.resetRequest, reply: schemas.resetReply },
+    ({ params, body }) => conversations.reset(params.key, body),
+  );
+
+  router.json(
+    "POST /agent/threads/{key}/ask",
+    { summary: "The agent's question to the people in its thread", body: question, reply: okReply },
+    async ({ caller, params, body }) => {
+      requireThread(caller, params.key);
+      await withThread(db, params.key, (thread) => askThread(thread, body));
+      return { ok: true as const };
+    },
   );
 
   router.json(

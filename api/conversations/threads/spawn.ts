@@ -10,6 +10,7 @@ import { insertAssignment } from "./assignment-changes.ts";
 import { type AssignmentRow, activeAssignment, assignmentOf } from "./assignments.ts";
 import type { LockedThread } from "./lock.ts";
 import { changeThread, touchThread } from "./lock.ts";
+import { noteModelChoice, wasDropped } from "./model-choice.ts";
 import { release } from "./release.ts";
 import { isSameRepo } from "./repos.ts";
 
@@ -17,6 +18,8 @@ import { isSameRepo } from "./repos.ts";
 export interface SpawnPlan {
   given: Selectors;
   choice: AgentChoice;
+  /** The model that the choice would have, had none been given. */
+  usualModel: string | null;
   origin: Origin;
   /** What a warm sandbox must have been started with to serve this choice. */
   fingerprint: string;
@@ -28,13 +31,18 @@ export async function spawn(thread: LockedThread, plan: SpawnPlan, { replace = f
   if (active) {
     const field = await differingSelector(thread, active, plan);
     if (!field) return ensureSandbox(thread, active);
-    if (!replace) throw mismatch(field);
+    // Whoever asks again for a model that Bobbin took away is not to blame for the difference.
+    const asksAgain = field === "model" && (await wasDropped(thread, active.generation, plan.choice.model));
+    if (!replace && !asksAgain) throw mismatch(field);
     await release(thread, { cancel_inflight: false, stop_runtime: true, purge: false }, []);
   }
   return ensureSandbox(thread, await assign(thread, plan));
 }
 
-async function assign(thread: LockedThread, { choice, fingerprint, origin }: SpawnPlan): Promise<AssignmentRow> {
+async function assign(
+  thread: LockedThread,
+  { given, usualModel, choice, fingerprint, origin }: SpawnPlan,
+): Promise<AssignmentRow> {
   const { tx, row } = thread;
   const previous = row.generation > 0 ? await assignmentOf(thread, row.generation) : undefined;
   changeThread(thread, {
@@ -47,6 +55,7 @@ async function assign(thread: LockedThread, { choice, fingerprint, origin }: Spa
     : await claimWarmSandbox(thread, fingerprint);
   if (sandbox) changeThread(thread, { volume_id: sandbox.volume_id });
   const assignment = await insertAssignment(thread, choice, origin, sandbox?.id);
+  if (given.model) noteModelChoice(thread, given.model, usualModel);
   if (sandbox) tx.notify(SANDBOX_TOPIC, sandbox.id);
   else if (previous) await retireIfDrained(thread, previous);
   return assignment;

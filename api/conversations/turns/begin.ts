@@ -10,6 +10,7 @@ import { isNotPurged } from "../threads/assignments.ts";
 import type { LockedThread } from "../threads/lock.ts";
 import { changeThread } from "../threads/lock.ts";
 import { acceptSteers } from "../threads/messages.ts";
+import { isSinceReset } from "../threads/reset.ts";
 import { markRunning, markWaiting, storeInput } from "./changes.ts";
 import { currentTurn, emitState, isInSandbox, TURN_ORIGIN, type TurnRow, unfinishedTurns } from "./rows.ts";
 import { logTurn } from "./telemetry.ts";
@@ -47,7 +48,7 @@ interface Found {
 
 async function inputOf(thread: LockedThread, turn: TurnRow): Promise<Turn> {
   const { tx, key } = thread;
-  const known = sql`thread_key = ${key} and ${isNotPurged(key, turn.generation)}`;
+  const known = sql`thread_key = ${key} and ${isNotPurged(key, turn.generation)} and ${isSinceReset(key, turn.seq)}`;
   const found = await tx.one<Found>(sql`
     with previous as (
       select id, seq from executions e where ${known} and seq < ${turn.seq} and attempts > 0

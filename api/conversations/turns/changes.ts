@@ -3,7 +3,7 @@ import type { Usage } from "../../../protocol/api/harness-events.ts";
 import type { Turn } from "../../../protocol/runner/link.ts";
 import type { Queries, Transaction } from "../../base/db/database.ts";
 import type { Sql } from "../../base/db/sql.ts";
-import { columnsTo, json, sql } from "../../base/db/sql.ts";
+import { columnsTo, json, seconds, sql } from "../../base/db/sql.ts";
 import { DEADLINE_TOPIC } from "../../base/topics.ts";
 import type { LockedThread } from "../threads/lock.ts";
 import type { NewTurn, TurnRow } from "./rows.ts";
@@ -12,6 +12,8 @@ import { TURN_COLUMNS } from "./rows.ts";
 // Every write to `executions` and its two side tables, in the order of a turn's life. The thread's lock is held.
 
 const NOTHING_MORE = sql``;
+const LONGEST_PAUSE_SECONDS = 15 * 60;
+const MOST_PAUSED_SECONDS = 2 * 60 * 60;
 
 /** Changes the row and the object that stands for it, together. `more` is for columns that the object leaves out. */
 function change({ tx }: LockedThread, turn: TurnRow, fields: Partial<TurnRow>, more: Sql = NOTHING_MORE): void {
@@ -85,6 +87,16 @@ export function pauseDeadlines({ tx }: LockedThread, turnId: string, until: Date
     set paused_seconds = paused_seconds + extract(epoch from ${end} - greatest(paused_until, now())), paused_until = ${end}
     where id = ${turnId} and status = 'running'`);
   tx.notify(DEADLINE_TOPIC);
+}
+
+/** Stops a running turn's clocks while its runner waits for the provider. A sandbox may lie, so the total is capped. */
+export function pauseForProvider({ tx }: LockedThread, turn: TurnRow, waitSeconds: number): void {
+  const end = sql`now() + ${seconds(Math.min(waitSeconds, LONGEST_PAUSE_SECONDS))}`;
+  tx.send(sql`
+    update executions
+    set paused_seconds = paused_seconds + extract(epoch from ${end} - greatest(paused_until, now())), paused_until = ${end}
+    where id = ${turn.id} and status = 'running' and ${end} > greatest(paused_until, now())
+      and paused_seconds < ${MOST_PAUSED_SECONDS}`);
 }
 
 export function markOverBudget(thread: LockedThread, turn: TurnRow, why: string): void {

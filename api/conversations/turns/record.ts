@@ -1,17 +1,13 @@
-import type { TerminalReason } from "../../../protocol/api/events.ts";
-import {
-  type ErrorClass,
-  type HarnessEvent,
-  type TurnDone,
-  type Usage,
-  usage,
-} from "../../../protocol/api/harness-events.ts";
+import { type HarnessEvent, type TurnDone, type Usage, usage } from "../../../protocol/api/harness-events.ts";
 import type { Report } from "../../../protocol/runner/link.ts";
 import { stopIfOverBudget } from "../budgets/enforce.ts";
 import { charge } from "../budgets/ledger.ts";
 import { isMetered, meteredUsage } from "../budgets/reported-usage.ts";
 import type { LockedThread } from "../threads/lock.ts";
+import { pauseForProvider } from "./changes.ts";
+import { failureOf } from "./failure.ts";
 import { finishTurn, type TurnEnding } from "./finish.ts";
+import { keepRemark } from "./remarks.ts";
 import { isInSandbox, type TurnRow } from "./rows.ts";
 import { settleSteer } from "./steer-outcome.ts";
 import { noteFirstEvent } from "./telemetry.ts";
@@ -20,14 +16,6 @@ import { addUsage } from "./usage.ts";
 export type TurnReport = Exclude<Report, { kind: "boot" }>;
 
 const MAX_OPEN_TOOLS = 100;
-
-const FAILURES: Record<ErrorClass, { reason: TerminalReason; lead: string }> = {
-  auth: { reason: "auth_failed", lead: "The model provider refused the credentials. " },
-  rate_limit: { reason: "rate_limited", lead: "The model provider's rate limit was reached. Try again shortly. " },
-  overload: { reason: "model_overloaded", lead: "The model provider is overloaded or failing. Try again shortly. " },
-  crash: { reason: "harness_crashed", lead: "" },
-  other: { reason: "harness_error", lead: "" },
-};
 
 /** Whether the report is for the attempt that this sandbox holds. Any other is stale. */
 export function isCurrentAttempt(turn: TurnRow | undefined, sandboxId: string, report: TurnReport): turn is TurnRow {
@@ -55,6 +43,10 @@ export async function recordReport(thread: LockedThread, turn: TurnRow, report: 
   if (event.type === "turn.done") return finishTurn(thread, turn, outcomeOf(turn, event), event);
   const metered = event.type === "usage" && (await meteredUsage(thread.tx, turn));
   if (metered) event = { type: "usage", ...metered };
+  if (event.type === "system") {
+    if (event.wait_seconds) pauseForProvider(thread, turn, event.wait_seconds);
+    if (await keepRemark(thread, turn, event)) return;
+  }
   thread.emit({ event: "harness_event", data: { ...event, execution_id: turn.id } });
   const wasThinking = turn.open_tools.length === 0;
   turn.open_tools = openToolsAfter(turn.open_tools, event);
@@ -99,12 +91,5 @@ function outcomeOf(turn: TurnRow, done: TurnDone): TurnEnding {
   if (isCancelled(turn, done)) return { status: "cancelled", reason: "cancelled", agentThreadId };
   if (!done.is_error && !done.interrupted)
     return { status: "completed", reason: "completed", result: done.result, agentThreadId };
-  const { reason, lead } = FAILURES[done.error_class ?? "other"];
-  const error = done.is_error ? `${lead}${done.result}`.trim() : "The harness was interrupted before it had finished.";
-  return {
-    status: "failed_permanent",
-    reason,
-    error: error || "The harness failed without saying why.",
-    agentThreadId,
-  };
+  return failureOf(done);
 }

@@ -8,7 +8,8 @@ import type { Conversations } from "../conversations.ts";
 import { originOf } from "../origin.ts";
 import { isKnownThread, unknownThread } from "../threads/listing.ts";
 import { findTurn, listTurns } from "./listing.ts";
-import { unknownTurn } from "./rows.ts";
+import { acceptOffer } from "./resume-offers.ts";
+import { unknownTurn, withTurn } from "./rows.ts";
 import { steer } from "./steer.ts";
 
 export function turnRoutes(router: Router, core: Pick<Core, "db" | "bus">, conversations: Conversations): void {
@@ -42,6 +43,17 @@ export function turnRoutes(router: Router, core: Pick<Core, "db" | "bus">, conve
     "POST /agent/executions/{id}/cancel",
     { summary: "Cancel a turn", reply: schemas.cancelReply },
     ({ params }) => conversations.cancel(params.id),
+  );
+
+  router.json(
+    "POST /agent/executions/{id}/resume",
+    { summary: "Go on with a turn's work once the provider's limit has reset", reply: schemas.resumeReply },
+    ({ params }) =>
+      withTurn(db, params.id, async (thread, { id }) => ({
+        ok: true as const,
+        execution_id: id,
+        resume_at: await acceptOffer(thread, id),
+      })),
   );
 
   router.json(

@@ -1,12 +1,12 @@
 import type { StoredPart } from "../../../protocol/api/content.ts";
 import type { Message } from "../../../protocol/api/conversations.ts";
-import type { NoticeEvent } from "../../../protocol/api/events.ts";
+import type { FilesNotice } from "../../../protocol/api/events.ts";
 import type { Origin } from "../../../protocol/api/origin.ts";
 import { openChannel } from "../origin.ts";
 
 export type Spoken = Pick<Message, "role" | "parts" | "user_id" | "metadata"> & { vouched: boolean };
 
-export const NOTICES: Record<NoticeEvent["kind"], string> = {
+export const NOTICES: Record<FilesNotice, string> = {
   files_expired: "This thread was idle for so long that its files were deleted. The conversation is intact.",
   files_lost:
     "The machine that held this thread's files is out of reach, so it goes on without them. The conversation is intact.",
@@ -15,7 +15,7 @@ export const NOTICES: Record<NoticeEvent["kind"], string> = {
 export interface TurnContext {
   attempt: number;
   isReadOnly: boolean;
-  notice: NoticeEvent["kind"] | null;
+  notice: FilesNotice | null;
   goal: { objective: string; turns: number; max_turns: number; isThisTurn: boolean } | null;
   origin: Origin;
 }

@@ -5,6 +5,7 @@ import type { Origin } from "../../../protocol/api/origin.ts";
 import { targetOf } from "../../../protocol/api/origin.ts";
 import { sql } from "../../base/db/sql.ts";
 import { refuseIfOverBudget } from "../budgets/enforce.ts";
+import { reopenGoal } from "../goals/start.ts";
 import { goingOn, openChannel } from "../origin.ts";
 import { assignmentOf, awaitsPurge } from "../threads/assignments.ts";
 import { once } from "../threads/idempotency.ts";
@@ -27,6 +28,8 @@ export interface Wake {
   text: string;
   /** A person has just asked for this, as by pressing a button. It then wakes even a thread that was released. */
   isAsked?: boolean;
+  /** If that turn's failure blocked a goal, the goal is taken up again with the turns that it had left. */
+  resumesGoal?: boolean;
 }
 
 /**
@@ -35,7 +38,7 @@ export interface Wake {
  */
 export async function wakeThread(
   thread: LockedThread,
-  { id, turnId, text, isAsked = false }: Wake,
+  { id, turnId, text, isAsked = false, resumesGoal = false }: Wake,
 ): Promise<string | undefined> {
   const first = await thread.tx.first<TurnRow>(sql`
     select ${TURN_COLUMNS} from executions where id = ${turnId} and thread_key = ${thread.key}`);
@@ -51,7 +54,7 @@ export async function wakeThread(
     const request = {
       ...first,
       execute_id: null,
-      goal_id: null,
+      goal_id: resumesGoal ? await reopenGoal(thread, generation, first) : null,
       origin,
       delivery: first.delivery ?? placeToAnswer(origin),
     };

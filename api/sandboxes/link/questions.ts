@@ -10,7 +10,7 @@ import type { RunnerEnd } from "./runner-end.ts";
 export async function answer(db: Queries, runner: RunnerEnd, question: Question): Promise<string | boolean> {
   if (question.kind === "transcript") {
     const sandbox = await findSandbox(db, runner.sandboxId);
-    return transcriptBefore(db, sandbox?.thread_key ?? "", question.execution_id);
+    return transcriptBefore(db, sandbox?.thread_key ?? "", question.execution_id, question.brief);
   }
   const isSafe = await runner.fenced(async ({ tx, thread }) => {
     const turn = thread && (await currentTurn(thread));

@@ -10,12 +10,12 @@ const { runner, thread_key, execution_id } = await hang(api);
 const makeKey = async (...scopes) => (await api.call("POST", "/admin/api-keys", { name: scopes.join(), scopes })).body;
 
 const AGENT_EXECUTE =
-  /^POST \/agent\/(spawn|message|execute|attachments\/upload|executions\/{id}\/steer)$|^PUT .*\/goal$/;
+  /^POST \/agent\/(spawn|message|execute|attachments\/upload|executions\/{id}\/(steer|resume))$|^PUT .*\/goal$/;
 const AGENT_FOLLOW =
   /^GET \/agent\/(threads\/{key}\/(events|goal)|executions\/{id}|catalog|approvals|attachments\/{id}\/download)$/;
 const AGENT_READ =
   /^GET \/agent\/(threads|threads\/{key}\/executions|status|messages|attachments|goals)$| \/console\/api\//;
-const AGENT_STOP = /^POST \/agent\/.*\/(release|cancel)$|^DELETE .*\/goal$/;
+const AGENT_STOP = /^POST \/agent\/.*\/(release|reset|cancel)$|^DELETE .*\/goal$/;
 const AGENT = [AGENT_EXECUTE, AGENT_FOLLOW, AGENT_READ, AGENT_STOP];
 const FRONTEND = [...AGENT, /\/agent\/(inbox|final-deliveries|approvals)/, /\/trust$/];
 const TOOLS = [/ \/(tools|mcp)/];
@@ -36,7 +36,7 @@ const CALLERS = {
   "workflows:*": [(await makeKey("workflows:*")).key, WORKFLOWS],
   "the agent's token": [
     runner.agentToken,
-    [...TOOLS, / \/workflows($|\/runs)/, /\/agent\/(attachments|messages)/, /^GET .*\/goal$|\/goal\/report$/],
+    [...TOOLS, / \/workflows($|\/runs)/, /\/agent\/(attachments|messages)/, /^GET .*\/goal$|\/goal\/report$|\/ask$/],
   ],
   "a runner's credential": [runner.credential, [/^WS \/internal\/runner$/, /{id}\/credential-status$/]],
   "a proxy's credential": [runner.spec.proxyCredential, [/ \/internal\/proxy/]],
