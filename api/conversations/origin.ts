@@ -1,6 +1,6 @@
 import { ApiError } from "../../lib/errors.ts";
 import { parseSlackThreadKey } from "../../protocol/api/fields.ts";
-import type { GivenOrigin, Origin } from "../../protocol/api/origin.ts";
+import type { GivenOrigin, Origin, Surroundings } from "../../protocol/api/origin.ts";
 import { prefixed } from "../../protocol/api/origin.ts";
 import type { Caller } from "../base/auth/callers.ts";
 import { isPerson, mayActForPeople, requesterOf } from "../base/auth/callers.ts";
@@ -29,7 +29,12 @@ export function originOf(
     ? { platform: given.platform, channel: prefixed(given.platform, given.channel), thread: given.thread ?? null }
     : placeInKey(threadKey);
   const attended = isPerson(requester) && (given?.attended ?? true);
-  return { ...operatorOrigin(requester), ...place, key: caller.kind === "key" ? caller.id : null, vouched, attended };
+  const key = caller.kind === "key" ? caller.id : null;
+  return { ...operatorOrigin(requester), ...place, ...(given && surroundingsIn(given)), key, vouched, attended };
+}
+
+function surroundingsIn({ visibility, channel_name, channel_topic, timezone }: GivenOrigin): Surroundings {
+  return { visibility, channel_name, channel_topic, timezone };
 }
 
 /** Released front ends name a Slack place by the thread's key alone. This is the one reader of that form. */

@@ -35,6 +35,7 @@ export function withDefaults(options: PlaygroundSlackOptions): SlackSettings {
       "files:read",
       "files:write",
       "reactions:write",
+      "usergroups:read",
       "users:read",
     ],
     events: [

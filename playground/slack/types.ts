@@ -17,6 +17,7 @@ export interface User {
   team: string;
   /** Set for a bot's user. */
   botId?: string;
+  timezone?: string;
 }
 
 export type ChannelKind = "channel" | "group" | "im" | "mpim";
@@ -28,6 +29,9 @@ export interface Channel {
   kind: ChannelKind;
   members: Set<string>;
   archived: boolean;
+  topic?: string;
+  /** With another organisation, through Slack Connect. */
+  shared?: boolean;
 }
 
 export interface StoredFile {
@@ -41,6 +45,8 @@ export interface StoredFile {
   /** Arrives as a stub that needs `files.info`, as in Slack Connect. */
   stub?: boolean;
   completed: boolean;
+  /** Fields of a special kind of file, such as a canvas or an email, in place of the usual ones. */
+  wire?: object;
 }
 
 export interface Message {

@@ -7,7 +7,7 @@ export const KIND_NAMES = { channel: "channels", group: "groups", im: "im", mpim
 export function wireMessage(workspace: Workspace, message: Message): Record<string, unknown> {
   const { ts, thread_ts, user, subtype, text, blocks, attachments, edited, files, reactions } = message;
   const author = workspace.user(user);
-  const replyCount = thread_ts ? 0 : workspace.replies(message).length;
+  const replies = thread_ts ? [] : workspace.replies(message);
   return {
     type: "message",
     ...{ ts, thread_ts, user, subtype, text, blocks, attachments, edited },
@@ -15,7 +15,7 @@ export function wireMessage(workspace: Workspace, message: Message): Record<stri
     user_team: author.team,
     ...(author.botId && { bot_id: author.botId, bot_profile: { id: author.botId, name: author.name } }),
     ...(user === IDS.botUser && { app_id: IDS.app }),
-    ...(replyCount > 0 && { thread_ts: ts, reply_count: replyCount }),
+    ...(replies.length > 0 && { thread_ts: ts, reply_count: replies.length, latest_reply: replies.at(-1)?.ts }),
     ...(reactions.length > 0 && { reactions: reactions.map((each) => ({ ...each, count: each.users.length })) }),
     ...(files.length > 0 && {
       files: files.map((file) =>
@@ -25,7 +25,7 @@ export function wireMessage(workspace: Workspace, message: Message): Record<stri
   };
 }
 
-export function wireFile(workspace: Workspace, { id, name, title, mimetype, size }: StoredFile): object {
+export function wireFile(workspace: Workspace, { id, name, title, mimetype, size, wire }: StoredFile): object {
   const url = `${workspace.url}/files/${id}/${encodeURIComponent(name)}`;
   return {
     id,
@@ -37,21 +37,23 @@ export function wireFile(workspace: Workspace, { id, name, title, mimetype, size
     url_private: url,
     url_private_download: url,
     permalink: url,
+    ...wire,
   };
 }
 
-export function wireUser({ id, name, team, botId }: User): object {
+export function wireUser({ id, name, team, botId, timezone }: User): object {
   return {
     id,
     team_id: team,
     name: name.toLowerCase(),
     real_name: name,
+    tz: timezone,
     is_bot: botId !== undefined,
     profile: { display_name: name, real_name: name, bot_id: botId },
   };
 }
 
-export function wireChannel({ id, name, kind, members, archived }: Channel): object {
+export function wireChannel({ id, name, kind, members, archived, topic = "", shared = false }: Channel): object {
   return {
     id,
     ...(kind === "im" ? { user: [...members].find((member) => member !== IDS.botUser) } : { name }),
@@ -61,6 +63,8 @@ export function wireChannel({ id, name, kind, members, archived }: Channel): obj
     is_mpim: kind === "mpim",
     is_member: members.has(IDS.botUser),
     is_archived: archived,
+    is_ext_shared: shared,
+    topic: { value: topic },
   };
 }
 

@@ -39,6 +39,8 @@ export class Workspace extends EventEmitter<WorkspaceEvents> {
   readonly signingSecret = randomBytes(16).toString("hex");
   readonly users = new Map<string, User>();
   readonly channels = new Map<string, Channel>();
+  /** The handles of user groups, by id. */
+  readonly groups = new Map<string, string>();
   readonly files = new Map<string, StoredFile>();
   /** Native agent statuses, by `<channel>:<thread_ts>`. */
   readonly statuses = new Map<string, string>();

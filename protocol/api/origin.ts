@@ -1,6 +1,31 @@
 import { z } from "zod";
 import { identifier } from "./fields.ts";
 
+/**
+ * Who can read a channel. `public`: the whole team. `private`: some of it. `direct`: the requester alone. `shared`: also
+ * people from outside the team.
+ */
+export const visibility = z.enum(["public", "private", "direct", "shared"]);
+export type Visibility = z.infer<typeof visibility>;
+
+function isTimeZone(timeZone: string): boolean {
+  try {
+    return Boolean(new Intl.DateTimeFormat("en", { timeZone }));
+  } catch {
+    return false;
+  }
+}
+
+/** What a front end knows of the place and the person. The agent is told it, and `visibility` decides which notes it gets. */
+export const surroundings = z.object({
+  visibility: visibility.optional(),
+  channel_name: z.string().max(200).optional(),
+  channel_topic: z.string().max(1000).optional(),
+  /** The requester's own. */
+  timezone: z.string().max(100).refine(isTimeZone, "must be an IANA name, such as Asia/Tokyo").optional(),
+});
+export type Surroundings = z.infer<typeof surroundings>;
+
 /** Where people talk to Bobbin, as a front end names it. `thread` is the platform's own id within the channel. */
 export const givenOrigin = z.object({
   platform: identifier.regex(
@@ -11,6 +36,7 @@ export const givenOrigin = z.object({
   thread: identifier.nullish(),
   /** Whether a person is there. By default, whether `user_id` names one. */
   attended: z.boolean().nullish(),
+  ...surroundings.shape,
 });
 export type GivenOrigin = z.infer<typeof givenOrigin>;
 
@@ -34,6 +60,7 @@ export const origin = z.object({
   attended: z.boolean(),
   /** How many turns in a row Bobbin has started by itself to go on with it. */
   wakes: z.number(),
+  ...surroundings.shape,
 });
 export type Origin = z.infer<typeof origin>;
 

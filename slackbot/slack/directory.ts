@@ -1,11 +1,13 @@
 import { ExpiringCache } from "../../lib/expiring-cache.ts";
 import { PermanentError } from "../../sdk/front-end/index.ts";
 import { ignoreRefusal } from "./errors.ts";
+import { Rooms } from "./rooms.ts";
 import { pages, type Slack } from "./web.ts";
 
 export interface Person {
   name: string;
   email?: string;
+  timezone?: string;
   teamId?: string;
   enterpriseId?: string;
 }
@@ -15,6 +17,7 @@ const CACHE_ENTRIES = 5000;
 
 /** People and channels, as Slack knows them. */
 export class Directory {
+  readonly rooms: Rooms;
   readonly #slack: Slack;
   readonly #people = new ExpiringCache<Person>(CACHE_ENTRIES, CACHE_MS);
   readonly #channelNames = new ExpiringCache<string | undefined>(CACHE_ENTRIES, CACHE_MS);
@@ -22,6 +25,7 @@ export class Directory {
 
   constructor(slack: Slack) {
     this.#slack = slack;
+    this.rooms = new Rooms(slack);
   }
 
   /** Someone whom Slack will not describe is named by their id. */
@@ -32,6 +36,7 @@ export class Directory {
       return {
         name: user?.profile?.real_name || user?.real_name || user?.profile?.display_name || user?.name || id,
         email: user?.profile?.email,
+        timezone: user?.tz,
         teamId: user?.team_id,
         enterpriseId: user?.enterprise_user?.enterprise_id,
       };

@@ -8,9 +8,9 @@ import { type CallOptions, pages, type Slack } from "./web.ts";
 export async function* messagesIn(
   slack: Slack,
   { channel, threadTs }: Place,
-  { oldest, ...options }: CallOptions & { oldest?: string } = {},
+  { oldest, latest, ...options }: CallOptions & { oldest?: string; latest?: string } = {},
 ): AsyncGenerator<SlackMessage> {
-  const query = { channel, oldest, limit: 200, include_all_metadata: true };
+  const query = { channel, oldest, latest, limit: 200, include_all_metadata: true };
   const fetchPage = (
     cursor?: string,
   ): Promise<{ messages?: unknown[]; response_metadata?: { next_cursor?: string } }> =>

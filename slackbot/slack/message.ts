@@ -20,6 +20,9 @@ export const slackMessage = z.object({
   blocks: list,
   attachments: list,
   files: list,
+  reactions: list,
+  reply_count: z.number().optional().catch(undefined),
+  latest_reply: text,
   metadata: z
     .object({ event_type: z.string(), event_payload: z.record(z.string(), z.unknown()) })
     .optional()

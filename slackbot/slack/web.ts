@@ -24,6 +24,7 @@ const CALLS_A_MINUTE = {
   "files.getUploadURLExternal": 100,
   "files.info": 100,
   "reactions.add": 50,
+  "usergroups.list": 20,
   "users.info": 100,
 } as const;
 type Method = keyof typeof CALLS_A_MINUTE;

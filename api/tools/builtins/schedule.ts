@@ -26,11 +26,15 @@ export function scheduleTool({ db }: Pick<Core, "db">): Tool {
           "Runs a prompt later or regularly, and posts each answer in this channel. Give one of cron, interval and at. " +
           "Tell the person the time zone that you used, and the first run's time.",
         input: scheduleFields.extend({
+          timezone: scheduleFields.shape.timezone.describe(
+            "For cron: an IANA name such as Europe/Paris. The default is the person's own zone, or UTC if it is unknown.",
+          ),
           in_thread: z.boolean().default(false).describe("Post in this thread, as suits a reminder"),
         }),
         async run({ in_thread, ...fields }, { origin }) {
           const thread = in_thread ? origin.thread : null;
-          return view(await createSchedule(db, fields, { ...handedDown(origin, null), thread }));
+          const timezone = fields.timezone ?? (fields.cron ? origin.timezone : undefined);
+          return view(await createSchedule(db, { ...fields, timezone }, { ...handedDown(origin, null), thread }));
         },
       },
       list: {

@@ -25,6 +25,11 @@ export const METHODS: Methods = {
       bot_id: IDS.bot,
     }),
   },
+  "usergroups.list": {
+    scope: "usergroups:read",
+    perMinute: 20,
+    run: (_args, { groups }) => ({ usergroups: [...groups].map(([id, handle]) => ({ id, handle, name: handle })) }),
+  },
   "users.info": {
     scope: "users:read",
     perMinute: 100,
