@@ -23,6 +23,9 @@ const NOT_SHARING = ["test/slackbot/{budget,web-api}.test.ts", "test/api/workflo
 /** These need an engine of their own; see test/docker/run.ts. */
 const DOCKER = "test/docker/**";
 
+/** These take long and install whole toolchains, so `npm run test:toolchains` runs them. */
+const TOOLCHAINS = "test/toolchains/**";
+
 const patience = { testTimeout: 90_000, hookTimeout: 120_000, expect: { poll: { timeout: 30_000, interval: 25 } } };
 
 /** `--mode quick` leaves these out. */
@@ -32,7 +35,7 @@ const filesWithNeeds = (): string[] =>
     .filter((file) => file.endsWith(".test.ts") && needsOf([file]).size > 0);
 
 export default defineConfig(({ mode }) => {
-  const leftOut = [DOCKER, ...(mode === "quick" ? filesWithNeeds() : [])];
+  const leftOut = [DOCKER, TOOLCHAINS, ...(mode === "quick" ? filesWithNeeds() : [])];
   const project = (name: string, include: string[], exclude: string[], isolate = true) => ({
     test: { ...patience, name, include, exclude: [...exclude, ...leftOut], isolate },
   });

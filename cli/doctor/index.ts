@@ -4,11 +4,13 @@ import { FIRST_KEY_FILE } from "../../api/base/auth/keys.ts";
 import { keyFilePath } from "../../api/base/key-files.ts";
 import { errorMessage } from "../../lib/text.ts";
 import { type Context, loadContext } from "../context.ts";
+import { usesLocalSandbox } from "../launch.ts";
 import { modelAccess } from "../model-access.ts";
 import { checkDatabase } from "./database.ts";
 import type { Finding } from "./finding.ts";
 import { checkApi, checkHarness, checkSandbox, checkSettings, checkSlackApp } from "./host.ts";
 import { checkModelKey } from "./model-key.ts";
+import { checkPrograms } from "./programs.ts";
 
 const MARKS = { ok: ["green", "✓"], note: ["yellow", "!"], failed: ["red", "✗"] } as const;
 const NAME_WIDTH = 11;
@@ -34,6 +36,7 @@ async function startChecks(context: Context): Promise<Record<string, Promise<Fin
     Settings: attempt(() => checkSettings(context)),
     Bobbin: attempt(() => api),
     Sandbox: attempt(() => checkSandbox(context)),
+    ...(hasLocalSandbox(context) && { Programs: attempt(checkPrograms) }),
     Database: attempt(() => checkDatabase(context)),
     Harness: attempt(async () => checkHarness(context, (await access).harness)),
     "Model key": attempt(async () => checkModelKey(context.env, await access, mayBeStored)),
@@ -47,5 +50,14 @@ async function attempt(check: () => Finding | Promise<Finding>): Promise<Finding
     return await check();
   } catch (error) {
     return { status: "failed", message: errorMessage(error) };
+  }
+}
+
+function hasLocalSandbox({ env }: Context): boolean {
+  try {
+    return usesLocalSandbox(env);
+  } catch {
+    // The Sandbox check reports a bad setting.
+    return false;
   }
 }

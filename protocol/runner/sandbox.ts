@@ -36,3 +36,21 @@ export interface ProxyEnv {
   /** The API as an http URL, or `dir:/path`: a folder in which each replica keeps a file that holds its URL. */
   BOBBIN_PROXY_API: string;
 }
+
+/** Where in the home the runner writes the CA, for runtimes that read no variable. Links in /etc lead to these. */
+export const TRUST_FILES = {
+  bundle: ".bobbin/trust/certs/ca-certificates.crt",
+  java: ".bobbin/trust/certs/java/cacerts",
+  chromium: ".bobbin/trust/policies/managed/bobbin.json",
+  wget: ".bobbin/trust/wgetrc",
+} as const;
+
+/** The properties that send Java through the proxy. It reads no HTTPS_PROXY, and leaves out loopback by itself. */
+export function javaProxy(port: number): Record<string, string> {
+  return {
+    "http.proxyHost": "127.0.0.1",
+    "http.proxyPort": String(port),
+    "https.proxyHost": "127.0.0.1",
+    "https.proxyPort": String(port),
+  };
+}

@@ -5,7 +5,8 @@ import { errorMessage } from "../../lib/text.ts";
 import type { SandboxEnv } from "../../protocol/runner/sandbox.ts";
 import { LOCAL_POSTGRES_PORT } from "../../protocol/secrets/resolved.ts";
 import { listenOnLoopback, ProxyClient } from "../runner/link/proxy-client.ts";
-import { layoutOf, writeAtomically } from "../runner/workspace/layout.ts";
+import { installNetworkFiles } from "../runner/workspace/environment.ts";
+import { layoutOf } from "../runner/workspace/layout.ts";
 import { Host } from "./host.ts";
 import { ToolHostLink } from "./link.ts";
 
@@ -25,7 +26,7 @@ try {
   const layout = layoutOf(homedir(), dirname(fileURLToPath(import.meta.url)));
   // One port serves both, because the proxy tells Postgres from HTTP by the first byte.
   const relayPort = await listenOnLoopback(proxyClient.relay(), LOCAL_POSTGRES_PORT);
-  writeAtomically(layout.ca, await link.enrol());
+  installNetworkFiles(layout, await link.enrol());
   await new Host(link, { layout, proxy, relayPort }).serve();
 } catch (error) {
   console.error(`The tool host ends: ${errorMessage(error)}`);

@@ -17,6 +17,7 @@ import { InstallFolder } from "./install-folder.ts";
 import { type Launch, planLaunch } from "./launch-plan.ts";
 import { Programs } from "./programs.ts";
 import type { LocalSettings } from "./settings.ts";
+import { SystemEtc } from "./system-etc.ts";
 import type { Volumes } from "./volumes.ts";
 
 export interface LocalParts {
@@ -34,6 +35,7 @@ export class LocalBackend implements SandboxBackend {
   readonly #parts: LocalParts;
   readonly #install: InstallFolder;
   readonly #programs: Programs;
+  readonly #etc: SystemEtc;
   readonly #closing = new AbortController();
   readonly #exitListeners: (() => void)[] = [];
   readonly #withdrawApi: () => void;
@@ -43,6 +45,7 @@ export class LocalBackend implements SandboxBackend {
     this.#options = options;
     this.#parts = parts;
     this.#programs = new Programs(options.distDir);
+    this.#etc = new SystemEtc(options.cacheDir);
     this.host = parts.host;
     this.fingerprint = sha256(JSON.stringify([this.#programs.digest, HARNESSES, parts.settings, process.version]));
     this.#install = new InstallFolder(options.dataDir, context.installId);
@@ -69,6 +72,7 @@ export class LocalBackend implements SandboxBackend {
         nodeArgs: [`${SANDBOX.programs}/${spec.program}.js`],
         settings,
         systemView,
+        etc: this.#etc.folder(),
       });
       this.#programs.copyTo(join(sandbox.path, "programs"));
       await sandbox.launch(plan, [spec.enrolToken, spec.proxyCredential], this.#announceExit);

@@ -5,7 +5,7 @@ import { type Command, SYSTEM_PATH } from "../host/run.ts";
 import { type Account, becomeFlags, IS_ROOT, Stage } from "../host/unprivileged.ts";
 import type { LocalSettings } from "./settings.ts";
 import { SUPERVISOR_SCRIPT } from "./supervisor.ts";
-import { AGENT_ID, HOSTNAME, OWN_ETC } from "./system-view.ts";
+import { AGENT_ID, HOSTNAME } from "./system-view.ts";
 
 export interface Launch {
   id: string;
@@ -19,6 +19,8 @@ export interface Launch {
   nodeArgs: string[];
   settings: LocalSettings;
   systemView: string[];
+  /** The folder that becomes its /etc. */
+  etc: string;
 }
 
 export interface LaunchPlan {
@@ -28,7 +30,9 @@ export interface LaunchPlan {
 
 const NODE_PREFIX = "/opt/bobbin/node";
 const PROXY_FOLDER = "/run/proxy";
-const HOST_NPM = join(dirname(process.execPath), "../lib/node_modules/npm");
+const HOST_MODULES = join(dirname(process.execPath), "../lib/node_modules");
+/** The packages that come with Node, and their programs. */
+const WITH_NODE = { npm: { npm: "bin/npm-cli.js", npx: "bin/npx-cli.js" }, corepack: { corepack: "dist/corepack.js" } };
 
 export const ISOLATION = [
   ...["--unshare-all", "--unshare-user", "--new-session", "--die-with-parent"],
@@ -54,8 +58,6 @@ export function planLaunch(launch: Launch): LaunchPlan {
   makeFolder(join(folder, "socket"), proxy);
   makeFolder(join(folder, "tmp"), agent);
   if (!launch.volume) makeHome(join(folder, "home"), agent);
-  makeFolder(join(folder, "etc"));
-  for (const [name, content] of Object.entries(OWN_ETC)) writeFileSync(join(folder, "etc", name), content);
 
   const stage = new Stage(IS_ROOT);
   const own = stage.show("sandbox", folder);
@@ -63,6 +65,7 @@ export function planLaunch(launch: Launch): LaunchPlan {
   const args = [
     ...ISOLATION,
     ...ENVIRONMENT,
+    ...["--ro-bind", stage.show("etc", launch.etc), "/etc"],
     ...launch.systemView,
     ...mounts(launch, stage, own, node),
     "--remount-ro",
@@ -104,13 +107,13 @@ function mounts({ volume, harness }: Launch, stage: Stage, own: string, node: st
     ["--ro-bind", `${own}/socket`, PROXY_FOLDER],
     ["--ro-bind", `${own}/programs/sandbox`, SANDBOX.programs],
     ["--ro-bind", node, `${NODE_PREFIX}/bin/node`],
-    ...Object.keys(OWN_ETC).map((name) => ["--ro-bind", `${own}/etc/${name}`, `/etc/${name}`]),
   ];
   if (harness) list.push(["--ro-bind", stage.show("harness", harness.prefix), `${SANDBOX.harnesses}/${harness.name}`]);
-  if (existsSync(HOST_NPM)) {
-    list.push(["--ro-bind", stage.show("npm", HOST_NPM), `${NODE_PREFIX}/lib/node_modules/npm`]);
-    for (const name of ["npm", "npx"]) {
-      list.push(["--symlink", `../lib/node_modules/npm/bin/${name}-cli.js`, `${NODE_PREFIX}/bin/${name}`]);
+  for (const [name, programs] of Object.entries(WITH_NODE)) {
+    if (!existsSync(join(HOST_MODULES, name))) continue;
+    list.push(["--ro-bind", stage.show(name, join(HOST_MODULES, name)), `${NODE_PREFIX}/lib/node_modules/${name}`]);
+    for (const [program, file] of Object.entries(programs)) {
+      list.push(["--symlink", `../lib/node_modules/${name}/${file}`, `${NODE_PREFIX}/bin/${program}`]);
     }
   }
   return list.flat();
