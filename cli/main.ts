@@ -22,6 +22,11 @@ function isExpected(error: unknown): error is Error {
   return error instanceof Error && (["SetupError", "ApiError"].includes(error.name) || "syscall" in error);
 }
 
+async function prepareNetwork(): Promise<void> {
+  const { env } = (await import("./context.ts")).loadContext();
+  await (await import("../api/base/upstreams/own-requests.ts")).useCompanyNetwork(env);
+}
+
 // Sandboxes and Postgres may run under other accounts. What is private gets its mode explicitly.
 process.umask(0o022);
 
@@ -33,6 +38,10 @@ process.stdout.on("error", (error: NodeJS.ErrnoException) => {
 const program = new Command("bobbin").description(manifest.description).version(manifest.version);
 for (const command of COMMANDS) command.register(program);
 
+// The demo reads no settings. A command that needs the wrong ones reports them itself.
+program.hook("preAction", async (_, command) => {
+  if (command.name() !== "demo") await prepareNetwork().catch((error) => isExpected(error) || Promise.reject(error));
+});
 try {
   await program.parseAsync();
 } catch (error) {

@@ -12,6 +12,8 @@ import { asRefusal } from "./refusal.ts";
 const TLS_HANDSHAKE = 0x16;
 /** A start-up packet opens with its length, whose high byte is zero. */
 const POSTGRES_START = 0x00;
+/** How HTTP/2 without TLS begins, as plaintext gRPC does. */
+const HTTP2_PREFACE = "PRI * HTTP/2.0";
 const MAX_HEADER_BYTES = 64 * 1024;
 
 /** The sandbox's one way out. It tells what each connection speaks, ends TLS, and hands on each request. */
@@ -63,8 +65,9 @@ export class Listener {
       return;
     }
     socket.write("HTTP/1.1 200 Connection Established\r\n\r\n");
-    onFirstByte(socket, async (byte) => {
+    onFirstByte(socket, async (byte, start) => {
       if (byte === TLS_HANDSHAKE) return this.#endTls(socket, { ...tunnel, isTls: true });
+      if (start.toString("latin1", 0, HTTP2_PREFACE.length) === HTTP2_PREFACE) return this.#speakHttp2(socket, tunnel);
       this.#tunnels.set(socket, tunnel);
       this.#speakHttp(socket);
     });
@@ -84,7 +87,7 @@ export class Listener {
     this.#speakHttp(secured);
   }
 
-  async #speakHttp2(socket: TLSSocket, tunnel: Tunnel): Promise<void> {
+  async #speakHttp2(socket: Socket, tunnel: Tunnel): Promise<void> {
     const http2 = await import("node:http2");
     if (socket.destroyed) return;
     const server = http2.createServer(
@@ -115,12 +118,12 @@ function putBack(socket: Socket, head: Buffer): Socket {
 }
 
 /** Looks at what comes next without consuming it. */
-function onFirstByte(socket: Socket, handle: (byte: number | undefined) => Promise<void>): void {
+function onFirstByte(socket: Socket, handle: (byte: number | undefined, start: Buffer) => Promise<void>): void {
   const close = (): unknown => socket.destroy();
   socket.once("end", close);
   socket.once("data", (chunk: Buffer) => {
     socket.off("end", close).pause().unshift(chunk);
-    handle(chunk[0]).catch(close);
+    handle(chunk[0], chunk).catch(close);
   });
   socket.resume();
 }

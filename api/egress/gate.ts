@@ -77,6 +77,7 @@ export class Gate {
       passage.ask = {
         approvers: verdict.approvers,
         fingerprint: payloadHash(text),
+        operation: `${kind} ${path}`,
         path,
         preview: previewOf(text, byteLength(text)),
       };
@@ -109,7 +110,8 @@ export class Gate {
       origin: asker.origin ?? null,
       approvers: ask.approvers ?? usualApprovers(asker),
       summary: ask.summary ?? null,
-      operation: payloadHash([requester, host, ask.operation ?? [method, passage.path], ask.approvers]),
+      // A request that the proxy could not read is the same operation as nothing but itself.
+      operation: payloadHash([requester, host, ask.operation ?? ask.fingerprint, ask.approvers]),
       fingerprint: payloadHash([threadKey, requester, method, host, passage.path, ask.fingerprint, ask.approvers]),
     };
     const wakeup = new Wakeup();

@@ -2,7 +2,7 @@ import { readSettings } from "../../lib/settings.ts";
 import { type Loop, startLoop } from "../../lib/timing.ts";
 import type { Core, Subject } from "../base/core.ts";
 import { TURN_ENDED_TOPIC } from "../base/topics.ts";
-import { readUpstreamCa, routesOf } from "../base/upstreams/settings.ts";
+import { readNetwork, readUpstreamCa, routesOf } from "../base/upstreams/settings.ts";
 import type { Vault } from "../secrets/index.ts";
 import { secretsSettings } from "../secrets/settings.ts";
 import { APPROVAL_TOPIC } from "./approval-rows.ts";
@@ -54,6 +54,7 @@ export async function createEgress(core: Core, vault: Vault, loadTool: LoadTool)
       rules: rules.requests,
       allowHeaders: settings.BOBBIN_EGRESS_ALLOW_HEADERS.length > 0 ? settings.BOBBIN_EGRESS_ALLOW_HEADERS : null,
       upstreamCa: await readUpstreamCa(settings),
+      company: (await readNetwork(core.env)).company,
       waitMs: settings.BOBBIN_EGRESS_WAIT_SECONDS * 1000,
     },
   );

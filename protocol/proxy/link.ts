@@ -1,5 +1,6 @@
 // What a proxy and the API say to each other. The schemas are in api/egress.ts, so a proxy need not load zod.
 
+import type { CompanyProxy } from "../../lib/company-proxy.ts";
 import type { LinkVersions } from "../link-version.ts";
 import type { SecretSet } from "../secrets/resolved.ts";
 import type { RequestRule } from "./rules.ts";
@@ -61,6 +62,8 @@ export interface EgressPolicy {
   allowHeaders: string[] | null;
   /** PEM certificates to trust besides the usual roots. */
   upstreamCa: string | null;
+  /** What the outside is reached through, if not directly. */
+  company?: CompanyProxy | null;
   /** How long a request waits for an API that is out of reach. */
   waitMs: number;
 }

@@ -1,7 +1,10 @@
-import type { IncomingMessage, ServerResponse } from "node:http";
-import type { Http2ServerRequest, Http2ServerResponse } from "node:http2";
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from "node:http";
+import type { Http2ServerRequest, Http2ServerResponse, ServerHttp2Stream } from "node:http2";
 import type { Socket } from "node:net";
+import type { Writable } from "node:stream";
 import type { Refusal } from "../refusal.ts";
+
+const REFUSED_STREAM = 7;
 
 /** One request from the sandbox and its answer, in either version of HTTP. */
 export class Exchange {
@@ -40,6 +43,20 @@ export class Exchange {
     return this.#left.signal;
   }
 
+  /** Sends the head, and returns where the body goes. */
+  beginAnswer(status: number, headers: IncomingHttpHeaders): Writable {
+    const mayHaveTrailers = !headers["content-length"] || headers.trailer || headers["content-type"]?.includes("grpc");
+    if (!this.isHttp2 || mayHaveTrailers) return this.response.writeHead(status, headers);
+    // `writeHead` would end the stream in a frame after the body's last. curl does not wait for that and resets the
+    // stream, and Node drops a connection after 1,000 resets.
+    this.#stream.respond({ ...headers, ":status": status });
+    return this.#stream;
+  }
+
+  get #stream(): ServerHttp2Stream {
+    return (this.request as unknown as Http2ServerRequest).stream;
+  }
+
   refuse({ status, code, body }: Refusal): void {
     if (this.signal.aborted) return;
     if (this.response.headersSent) {
@@ -54,6 +71,11 @@ export class Exchange {
       "x-bobbin-refusal": code,
     });
     this.response.end(body);
+  }
+
+  /** Tells an HTTP/2 client that nothing was done, as the upstream told us. Clients then send the request again. */
+  askAgain(): void {
+    this.#stream.close(REFUSED_STREAM);
   }
 
   /** Ends the answer so that the client can tell that it is not whole. */

@@ -25,3 +25,6 @@ export interface Reply {
   /** The upstream's connection, if it agreed to a WebSocket. */
   webSocket?: Socket;
 }
+
+/** The upstream has not acted on the request, so it may be sent again whatever its method. */
+export class NotProcessed extends Error {}

@@ -4,17 +4,20 @@ const BATCH_BYTES = 256 * 1024;
 
 /**
  * Like `pipe`, but what arrives in one turn of the event loop is written at once. TLS delivers 16 KB at a time, and a
- * write and a pause for each piece would take most of the proxy's time. Calls `finish` after the last write.
+ * write and a pause for each piece would take most of the proxy's time. Calls `finish` together with the last write,
+ * which it knows by `length`, if that is a number.
  */
-export function pump(source: Readable, sink: Writable, finish: () => void): void {
+export function pump(source: Readable, sink: Writable, length: number, finish: () => void): void {
   const batch: Buffer[] = [];
   let size = 0;
+  let left = length;
   let isScheduled = false;
   let isBlocked = false;
   let isEnded = false;
   const flush = (): void => {
     isScheduled = false;
-    if (isBlocked && !isEnded) return;
+    if (left === 0 && !isEnded) source.resume();
+    if ((isBlocked || left === 0) && !isEnded) return;
     if (size > 0) isBlocked = !sink.write(batch.length === 1 ? batch[0] : Buffer.concat(batch, size));
     batch.length = size = 0;
     if (isEnded) finish();
@@ -31,6 +34,8 @@ export function pump(source: Readable, sink: Writable, finish: () => void): void
   source.on("data", (chunk: Buffer) => {
     batch.push(chunk);
     size += chunk.length;
+    left -= chunk.length;
+    if (left === 0) return;
     if (size >= BATCH_BYTES) source.pause();
     schedule();
   });

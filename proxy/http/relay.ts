@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from "node:http";
 import type { Socket } from "node:net";
-import { pipeline, type Readable, type Transform } from "node:stream";
+import { pipeline, type Readable, type Transform, type Writable } from "node:stream";
 import { constants, createBrotliDecompress, createUnzip } from "node:zlib";
 import { Refusal } from "../refusal.ts";
 import type { Mask } from "../secrets/mask.ts";
@@ -23,7 +23,8 @@ const DECODERS = new Map([
 export function askForReadable(headers: IncomingHttpHeaders): void {
   const offered = String(headers["accept-encoding"] ?? "").split(",");
   const readable = offered.map((one) => one.trim()).filter((one) => /^(gzip|br)\s*(;|$)/i.test(one));
-  headers["accept-encoding"] = readable.join(", ") || "identity";
+  // A part of a compressed body cannot be decoded.
+  headers["accept-encoding"] = (!headers.range && readable.join(", ")) || "identity";
   delete headers["sec-websocket-extensions"];
 }
 
@@ -40,10 +41,13 @@ export function relay(exchange: Exchange, reply: Reply, mask?: Mask): void {
     return;
   }
 
+  let sink: Writable;
   let body: Readable = reply.body.on("error", () => exchange.cutOff());
   try {
     const hasBody = exchange.method !== "HEAD" && ![204, 304].includes(reply.status) && !reply.isHeadOnly;
-    if (mask && hasBody && TEXT_TYPE.test(headers["content-type"] ?? "")) {
+    // Some hosts keep a file compressed, whatever is asked for. A part of it is as unreadable as any binary body.
+    const isEncodedPart = reply.status === 206 && (headers["content-encoding"] ?? "identity") !== "identity";
+    if (mask && hasBody && !isEncodedPart && TEXT_TYPE.test(headers["content-type"] ?? "")) {
       for (const step of [...decodersFor(headers), mask.stream()]) {
         body = body.pipe(step).on("error", () => {
           reply.body.destroy();
@@ -53,17 +57,17 @@ export function relay(exchange: Exchange, reply: Reply, mask?: Mask): void {
     }
     // gRPC sends a failure as a head alone. Here it becomes trailers, where clients look for it otherwise.
     if (reply.isHeadOnly && headers["grpc-status"]) response.addTrailers(headers);
-    response.writeHead(reply.status, headers);
+    sink = exchange.beginAnswer(reply.status, headers);
   } catch (error) {
     reply.body.destroy();
     throw error;
   }
   // A stream's first event may be long in coming.
   if (!exchange.isHttp2 && !headers["content-length"]) response.flushHeaders();
-  pump(body, response, () => {
+  pump(body, sink, Number(headers["content-length"]), () => {
     if (reply.body.errored || reply.wasCutOff?.()) return exchange.cutOff();
     response.addTrailers(maskHeaders(reply.trailers(), mask));
-    response.end();
+    sink.end();
   });
 }
 

@@ -1,14 +1,16 @@
 import type { IncomingHttpHeaders } from "node:http";
 import { type ClientHttp2Session, connect, constants } from "node:http2";
-import type { TLSSocket } from "node:tls";
+import type { Socket } from "node:net";
 import type { Outgoing, Reply } from "./outgoing.ts";
+import { NotProcessed } from "./outgoing.ts";
 
 /** The default of 64 KB would cap a distant download at about 1 MB/s. */
 const STREAM_WINDOW_BYTES = 2 * 1024 * 1024;
+const HEADERS_FRAME = 1;
 const IDLE_MS = 30_000;
 
-export function openSession(socket: TLSSocket, authority: string): ClientHttp2Session {
-  const session = connect(`https://${authority}`, {
+export function openSession(socket: Socket, origin: string): ClientHttp2Session {
+  const session = connect(origin, {
     createConnection: () => socket,
     maxSessionMemory: 64,
     settings: { enablePush: false, initialWindowSize: STREAM_WINDOW_BYTES },
@@ -23,6 +25,7 @@ export function openSession(socket: TLSSocket, authority: string): ClientHttp2Se
 
 export function sendHttp2(session: ClientHttp2Session, outgoing: Outgoing, signal: AbortSignal): Promise<Reply> {
   signal.throwIfAborted();
+  if (session.closed || session.destroyed) throw new NotProcessed("it closed the connection");
   const { method, path, query, body } = outgoing;
   const { host, ...headers } = outgoing.headers;
   return new Promise((resolve, reject) => {
@@ -51,8 +54,14 @@ export function sendHttp2(session: ClientHttp2Session, outgoing: Outgoing, signa
     stream.prependOnceListener("end", () => {
       wasReset = Boolean(stream.rstCode);
     });
-    stream.on("error", reject);
-    stream.once("close", () => stream.readableEnded || reject(new Error("it closed without an answer")));
+    let isUnsent = false;
+    stream.once("frameError", (type) => {
+      isUnsent ||= type === HEADERS_FRAME;
+    });
+    const fail = (error: Error): void =>
+      reject(isUnsent || stream.rstCode === constants.NGHTTP2_REFUSED_STREAM ? new NotProcessed(error.message) : error);
+    stream.on("error", fail);
+    stream.once("close", () => fail(new Error("it closed without an answer")));
     if (Buffer.isBuffer(body)) stream.end(body);
     else if (body) {
       body.once("aborted", cancel).pipe(stream);

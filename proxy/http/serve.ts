@@ -15,6 +15,7 @@ import { checkSignable } from "../secrets/sign.ts";
 import type { Exchange } from "./exchange.ts";
 import { endToEnd } from "./head.ts";
 import type { Outgoing } from "./outgoing.ts";
+import { NotProcessed } from "./outgoing.ts";
 import { askForReadable, relay } from "./relay.ts";
 import { sendHttp1 } from "./send-http1.ts";
 import { parseTarget, type Target, type Tunnel } from "./target.ts";
@@ -46,7 +47,8 @@ export async function serve(parts: Parts, exchange: Exchange, tunnel: Tunnel | u
     const hasLeft = exchange.signal.aborted;
     if (trail)
       parts.audit.add(hasLeft ? trail.finish(null, "CLIENT_LEFT") : trail.finish(refusal.status, refusal.code));
-    exchange.refuse(refusal);
+    if (error instanceof NotProcessed && exchange.isHttp2) exchange.askAgain();
+    else exchange.refuse(refusal);
   }
 }
 
@@ -100,7 +102,7 @@ async function sendOutside(
   signal.throwIfAborted();
   trail.markSent();
   const client = { isHttp2: exchange.isHttp2, signal: call?.signal ?? signal };
-  const reply = await parts.upstreams.send(destination, policy.upstreamCa, outgoing, client as Exchange);
+  const reply = await parts.upstreams.send(destination, policy, outgoing, client);
   if (reply.status === 401) parts.grants.noteRefusal(chosen.secrets.filter(({ name }) => applied.names.includes(name)));
   relay(exchange, reply, mask);
   call?.watch(reply);

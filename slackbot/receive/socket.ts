@@ -1,4 +1,5 @@
 import { SocketModeClient } from "@slack/socket-mode";
+import { fetchDispatcher } from "../../lib/dispatcher.ts";
 import { Backoff } from "../../lib/retry.ts";
 import { errorMessage } from "../../lib/text.ts";
 import { Wakeup } from "../../lib/timing.ts";
@@ -52,6 +53,8 @@ export class SocketMode {
     const client = new SocketModeClient({
       appToken: this.#appToken,
       autoReconnectEnabled: false,
+      // The client's own would not know of a company's proxy.
+      dispatcher: fetchDispatcher,
       logger: clientOptions.logger,
       clientOptions: { ...clientOptions },
     });

@@ -17,9 +17,10 @@ export function renderApproval(approval: Shown): Rendered {
   const what = [summary && inline(summary, 500), inlineCode(requestLine(approval), 500)].filter(Boolean).join("\n");
   const text = `✋ *May I send this${requester ? ` for ${person(requester)}` : ""}?*\n${what}`;
   const blocks: KnownBlock[] = [section(text)];
-  if (preview.trim() && preview !== summary) {
+  const details = summary && preview.startsWith(summary) ? preview.slice(summary.length).trim() : preview;
+  if (details.trim()) {
     // Rich text is never parsed, so the body is shown exactly as it would be sent.
-    const body = { type: "text", text: truncateBytes(preview, PREVIEW_BYTES) } as const;
+    const body = { type: "text", text: truncateBytes(details, PREVIEW_BYTES) } as const;
     blocks.push({ type: "rich_text", elements: [{ type: "rich_text_preformatted", elements: [body] }] });
   }
   if (status !== "pending") {

@@ -3,6 +3,7 @@ import { readFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
+import { proxyVariables } from "../../../lib/company-proxy.ts";
 import { SetupError } from "../../../lib/settings.ts";
 import { errorMessage } from "../../../lib/text.ts";
 import { sha256 } from "../../base/db/ids.ts";
@@ -94,7 +95,8 @@ export class SandboxImage {
         t: tag,
         dockerfile: `dist/${DOCKERFILE}`,
         forcerm: true,
-        ...(base && { buildargs: { BASE_IMAGE: base } }),
+        // Docker knows these names, and keeps their values out of the image.
+        buildargs: { ...proxyVariables(process.env), ...(base && { BASE_IMAGE: base }) },
       };
       await this.#follow(await patient.buildImage({ context, src: ["dist"] }, options));
     } finally {

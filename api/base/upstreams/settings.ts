@@ -1,8 +1,10 @@
 import { X509Certificate } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import { z } from "zod";
-import type { SettingsOf } from "../../../lib/settings.ts";
-import { SetupError, setting } from "../../../lib/settings.ts";
+import { readCompanyProxy } from "../../../lib/company-proxy.ts";
+import type { Network } from "../../../lib/dispatcher.ts";
+import type { Environment, SettingsOf } from "../../../lib/settings.ts";
+import { readSettings, SetupError, setting } from "../../../lib/settings.ts";
 import { decodeTextFile, errorMessage } from "../../../lib/text.ts";
 import type { Route } from "../../../protocol/proxy/link.ts";
 import { hostPattern } from "../../../protocol/secrets/fields.ts";
@@ -64,4 +66,14 @@ async function readCertificates(path: string): Promise<string> {
   const blocks = text.match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g);
   if (!blocks) throw new Error("it holds none");
   return blocks.map((block) => new X509Certificate(block).toString()).join("");
+}
+
+/** Throws a `SetupError` if the company's proxy or CA is set wrongly. */
+export async function readNetwork(env: Environment): Promise<Network> {
+  const extraCa = await readUpstreamCa(readSettings(upstreamSettings, env));
+  try {
+    return { company: readCompanyProxy(env), extraCa };
+  } catch (cause) {
+    throw new SetupError(`The setting ${errorMessage(cause)}.`, { cause });
+  }
 }

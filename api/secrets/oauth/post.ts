@@ -1,14 +1,14 @@
-import { rootCertificates } from "node:tls";
-import { Agent, request } from "undici";
+import { request } from "undici";
+import { createDispatcher } from "../../../lib/dispatcher.ts";
 import { type Environment, readSettings } from "../../../lib/settings.ts";
 import { findRoute, routedPath } from "../../../protocol/proxy/routes.ts";
-import { readUpstreamCa, routesOf, upstreamSettings } from "../../base/upstreams/settings.ts";
+import { readNetwork, routesOf, upstreamSettings } from "../../base/upstreams/settings.ts";
 
 /** Generous, because giving up on an answer can lose a rotated refresh token. */
 const TIMEOUT_MS = 30_000;
 const REPLY_BYTES = 1024 * 1024;
 
-/** Reaches a token endpoint as the proxy would: by the operator's routes, trusting their CA, following no redirect. */
+/** Reaches a token endpoint as the proxy would: by the operator's routes, through their proxy, trusting their CA, following no redirect. */
 export async function post(
   env: Environment,
   endpoint: URL,
@@ -17,8 +17,7 @@ export async function post(
   const settings = readSettings(upstreamSettings, env);
   const route = findRoute(routesOf(settings), endpoint.hostname);
   const url = route ? new URL(route.url).origin + routedPath(route, endpoint.pathname) + endpoint.search : endpoint;
-  const ca = await readUpstreamCa(settings);
-  const dispatcher = new Agent({ connect: ca ? { ca: [...rootCertificates, ca] } : {}, maxResponseSize: REPLY_BYTES });
+  const dispatcher = createDispatcher(await readNetwork(env), { maxResponseSize: REPLY_BYTES });
   try {
     const signal = AbortSignal.timeout(TIMEOUT_MS);
     const reply = await request(url, { method: "POST", ...message, dispatcher, signal });
