@@ -17,6 +17,8 @@ import { watchProviderLimits } from "./conversations/turns/resumptions.ts";
 import { turnRoutes } from "./conversations/turns/routes.ts";
 import { purgeApprovals } from "./egress/approval-changes.ts";
 import { createEgress } from "./egress/index.ts";
+import { createEnvironments } from "./environments/index.ts";
+import { Snapshots } from "./environments/snapshots.ts";
 import { createMetrics } from "./metrics/index.ts";
 import { Overlays } from "./overlays/overlays.ts";
 import { deliveryRoutes } from "./queues/deliveries/routes.ts";
@@ -43,11 +45,12 @@ export async function createSubjects(
   const secrets: Subject = { ...vault, routes: (router) => vault.routes(router, () => egress.syncAllProxies()) };
   const budgets = await createBudgets(core);
   const chooser = new AgentChooser(core.settings, overlays, vault);
-  const pool = new WarmPool(core, backend, chooser, overlays);
+  const snapshots = new Snapshots(core, overlays, backend.host);
+  const pool = new WarmPool(core, backend, { chooser, overlays, snapshots });
   const purgers = [purgeApprovals, purgeRuns];
   const conversations = new Conversations(core.db, { chooser, pool, purgers });
   const links = new RunnerLinks(core, { vault, egress, overlays });
-  const supervisor = new Supervisor(core, backend, pool, purgers);
+  const supervisor = new Supervisor(core, backend, pool, snapshots, purgers);
   const uses = { vault, egress, overlays, conversations };
   const tools = await createTools(core, catalog, uses);
   const workflows = await createWorkflows(core, { ...uses, tools });
@@ -76,7 +79,18 @@ export async function createSubjects(
     },
   };
   return {
-    subjects: [secrets, egress, budgets, createMetrics(core), links, turns, tools, workflows, createConsole(core)],
+    subjects: [
+      secrets,
+      egress,
+      budgets,
+      createMetrics(core),
+      links,
+      turns,
+      createEnvironments(core, snapshots),
+      tools,
+      workflows,
+      createConsole(core),
+    ],
     supervisor,
   };
 }

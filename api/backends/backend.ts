@@ -4,6 +4,8 @@ export interface SandboxSpec {
   program: "runner" | "tool-host";
   /** Made on first use and mounted as the home. With null, the home ends with the sandbox. */
   volumeId: string | null;
+  /** A volume that no sandbox uses. If `volumeId` does not exist yet, it is made as a copy of this one. */
+  copyOf?: string;
   /** The built-in harness to provide, installed first if need be. */
   harness: string | null;
   enrolToken: string;
@@ -23,6 +25,11 @@ export interface SandboxInfo {
 /** A start that cannot succeed until the operator changes something. Other failures are tried again. */
 export class PermanentStartError extends Error {
   override readonly name = "PermanentStartError";
+}
+
+/** A volume could not be made as a copy, and nothing is left of the try. */
+export class CopyError extends Error {
+  override readonly name = "CopyError";
 }
 
 /** There is no room now, as with a full quota. The sandbox waits its turn. */

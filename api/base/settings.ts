@@ -29,6 +29,8 @@ export const apiSettings = {
   BOBBIN_TRUSTED_REPOS: setting.list(),
 
   BOBBIN_WARM_POOL_SIZE: setting.integer(2, { max: 1000 }),
+  BOBBIN_WARM_POOL_RECENT: setting.integer(4, { max: 1000 }),
+  BOBBIN_SNAPSHOT_DISK_GB: setting.number(20),
   BOBBIN_WARM_POOL_HARNESS: harnessName,
   BOBBIN_WARM_MAX_AGE_SECONDS: setting.number(3600, { min: 1 }),
   BOBBIN_MAX_SANDBOXES: setting.integer(50, { min: 1 }),

@@ -13,14 +13,14 @@ export interface OverlayFile {
   executable: boolean;
 }
 
-/** An overlay's `AGENTS.md` and what is under `personas/` and `skills/`, in any letter case. */
+/** An overlay's `AGENTS.md` and what is under `environments/`, `personas/` and `skills/`, in any letter case. */
 export async function listOverlayFiles(root: string): Promise<OverlayFile[]> {
   const names = await readdir(root).catch((cause: NodeJS.ErrnoException) => {
     throw new SetupError(`The setting BOBBIN_OVERLAY_DIRS names ${root}, which cannot be read (${cause.code}).`, {
       cause,
     });
   });
-  const wanted = names.filter((name) => /^(agents\.md|personas|skills)$/i.test(name));
+  const wanted = names.filter((name) => /^(agents\.md|environments|personas|skills)$/i.test(name));
   return walk(root, [], wanted);
 }
 
@@ -28,7 +28,10 @@ export async function listOverlayFiles(root: string): Promise<OverlayFile[]> {
 async function walk(root: string, parents: string[], names: string[]): Promise<OverlayFile[]> {
   const files: OverlayFile[] = [];
   for (const name of names.sort()) {
-    if (name.startsWith(".") || name === "node_modules") continue;
+    // A home's files mostly start with a dot. A mounted ConfigMap keeps its own under two.
+    const isForHome =
+      parents.length > 1 && /^environments$/i.test(parents[0] ?? "") && !/^\.(\.|git$|DS_Store$)/.test(name);
+    if ((name.startsWith(".") && !isForHome) || name === "node_modules") continue;
     const segments = [...parents, name];
     const path = join(root, ...segments);
     const found = await stat(path).catch(() => undefined);

@@ -6,6 +6,7 @@ import { byteLength, decodeTextFile, errorMessage } from "../../lib/text.ts";
 import { LIMITS } from "../../protocol/api/limits.ts";
 import type { AgentSpec } from "../../protocol/runner/link.ts";
 import { sha256 } from "../base/db/ids.ts";
+import { type EnvironmentFile, readEnvironments } from "./environments.ts";
 import { listOverlayFiles, type OverlayFile } from "./files.ts";
 import { type Persona, parsePersona } from "./personas.ts";
 import { composePrompt } from "./prompt.ts";
@@ -16,11 +17,12 @@ export interface OverlayContent {
   /** Each overlay's `AGENTS.md`, in order. */
   prompts: string[];
   personas: Map<string, Persona>;
+  environments: Map<string, EnvironmentFile>;
   skills: AgentSpec["skills"];
   skillsSha256: string;
 }
 
-/** The prompts, personas and skills of all overlays. A later overlay wins on a name. */
+/** The prompts, personas, environments and skills of all overlays. A later overlay wins on a name. */
 export class Overlays {
   readonly #roots: string[];
   readonly #log: Logger;
@@ -72,6 +74,7 @@ export class Overlays {
     return {
       prompts,
       personas: new Map(personas.map((persona) => [persona.id, persona])),
+      environments: await readEnvironments(overlays),
       skills,
       skillsSha256: sha256(JSON.stringify(skills)),
     };

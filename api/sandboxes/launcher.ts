@@ -1,10 +1,11 @@
 import { errorMessage } from "../../lib/text.ts";
 import { isBuiltInHarness } from "../../protocol/runner/harnesses.ts";
-import { NoCapacityError, PermanentStartError, type SandboxBackend } from "../backends/backend.ts";
+import { CopyError, NoCapacityError, PermanentStartError, type SandboxBackend } from "../backends/backend.ts";
 import type { Core } from "../base/core.ts";
 import { sql } from "../base/db/sql.ts";
 import { markLaunched, markPendingAgain, setLaunchLease } from "../conversations/sandboxes/changes.ts";
 import { isWarm, type SandboxRow, withSandbox } from "../conversations/sandboxes/rows.ts";
+import type { Snapshots } from "../environments/snapshots.ts";
 import { evictIdle, tellWaiting } from "./capacity.ts";
 import { claimLaunches, LEASE_SECONDS } from "./launch-claims.ts";
 import { giveUp, loseSandbox } from "./loss.ts";
@@ -18,10 +19,12 @@ const WAITING_RECHECK_MS = 1000;
 export class Launcher {
   readonly #core: Services;
   readonly #backend: SandboxBackend;
+  readonly #snapshots: Snapshots;
   readonly #launching = new Set<Promise<void>>();
-  #closed = false;
+  readonly #closing = new AbortController();
 
-  constructor(core: Services, backend: SandboxBackend) {
+  constructor(core: Services, backend: SandboxBackend, snapshots: Snapshots) {
+    this.#snapshots = snapshots;
     this.#core = core;
     this.#backend = backend;
   }
@@ -51,36 +54,47 @@ export class Launcher {
 
   /** Resolves when the starts in progress have ended. Their leases are no longer renewed. */
   async close(): Promise<void> {
-    this.#closed = true;
+    this.#closing.abort(new Error("Bobbin was stopping."));
     await Promise.all(this.#launching);
   }
 
   async #launch(sandbox: SandboxRow): Promise<void> {
-    const { db, tokens, settings } = this.#core;
-    const { id, harness } = sandbox;
+    const { db } = this.#core;
+    const { id } = sandbox;
     const renewal = setInterval(
       () => {
-        if (this.#closed) return;
+        if (this.#closing.signal.aborted) return;
         // If this fails, the lease lapses and the reconciler takes over.
         setLaunchLease(db, id, LEASE_SECONDS).catch(() => {});
       },
       (LEASE_SECONDS * 1000) / 3,
     );
     try {
-      await this.#backend
-        .start({
-          id,
-          program: sandbox.role === "agent" ? "runner" : "tool-host",
-          volumeId: sandbox.volume_id,
-          harness: harness && isBuiltInHarness(harness) && !settings.BOBBIN_ACP_AGENTS.has(harness) ? harness : null,
-          enrolToken: tokens.issue("enrolment", { sandboxId: id }),
-          proxyCredential: tokens.issue("proxy", { sandboxId: id }),
-        })
-        .finally(() => clearInterval(renewal));
+      await this.#start(sandbox).finally(() => clearInterval(renewal));
     } catch (error) {
       return this.#failed(sandbox, error);
     }
     await db.transaction(async (tx) => markLaunched(tx, id));
+  }
+
+  async #start(sandbox: SandboxRow): Promise<void> {
+    const { tokens, settings } = this.#core;
+    const { id, harness } = sandbox;
+    const source = await this.#snapshots.sourceFor(sandbox, this.#closing.signal);
+    try {
+      await this.#backend.start({
+        id,
+        program: sandbox.role === "agent" ? "runner" : "tool-host",
+        volumeId: sandbox.volume_id,
+        copyOf: source?.volume_id,
+        harness: harness && isBuiltInHarness(harness) && !settings.BOBBIN_ACP_AGENTS.has(harness) ? harness : null,
+        enrolToken: tokens.issue("enrolment", { sandboxId: id }),
+        proxyCredential: tokens.issue("proxy", { sandboxId: id }),
+      });
+    } catch (error) {
+      if (source && error instanceof CopyError) await this.#snapshots.failCopy(source, error.message);
+      throw error;
+    }
   }
 
   async #failed(sandbox: SandboxRow, error: unknown): Promise<void> {

@@ -7,16 +7,18 @@ const LISTED = 1000;
 
 function select({ settings }: Pick<Core, "settings">): Sql {
   return sql`
-    select id as "agentId", coalesce(thread_key, 'warm pool') as name, missing, harness as provider,
+    select id as "agentId", coalesce(thread_key, 'snapshot of ' || name, 'warm pool') as name, missing,
+      coalesce(harness, 'none') as provider,
       case
         when state <> 'live' or not linked or link_seen_at < now() - ${seconds(settings.BOBBIN_GRACE_SECONDS)} then 'offline'
         when exists (
           select from executions e where e.thread_key = r.thread_key and e.runtime_id = r.id
             and e.status in ('running', 'cancel_requested')) then 'busy'
+        when name is not null then 'busy'
         when missing <> '{}' then 'waiting_for_credentials'
         else 'idle' end as status,
       credentials_checked_at as "lastCheckedAt", thread_key as "threadKey", state as sandbox, stop_reason as "stopReason",
-      thread_key is null as warm, boot_state as "bootState", prompt_attempts as "promptAttempts", last_error as "lastError",
+      thread_key is null and name is null as warm, boot_state as "bootState", prompt_attempts as "promptAttempts", last_error as "lastError",
       created_at as "createdAt"
     from runtimes r where role = 'agent'`;
 }

@@ -6,69 +6,113 @@ import { seconds, sql } from "../base/db/sql.ts";
 import { requestWarmSandbox, retireSandbox } from "../conversations/sandboxes/changes.ts";
 import { IS_WARM } from "../conversations/sandboxes/rows.ts";
 import type { AgentChoice, AgentChooser } from "../conversations/threads/agent-choice.ts";
+import type { Snapshots } from "../environments/snapshots.ts";
 import type { Overlays } from "../overlays/overlays.ts";
+import { type PoolShare, planPool } from "./pool-plan.ts";
 
 type Services = Pick<Core, "db" | "settings">;
+
+/** Sandboxes that cannot boot are tried again after a while, not in a tight loop. A copy costs more to try. */
+const BACKOFF_SECONDS = 60;
+const COPY_BACKOFF_SECONDS = 600;
+
+interface Uses {
+  chooser: AgentChooser;
+  overlays: Overlays;
+  snapshots: Snapshots;
+}
+
+interface WarmRow {
+  id: string;
+  fingerprint: string;
+  is_old: boolean;
+  /** It has started on this host, so its volume is the copy that it will stay. */
+  is_live_here: boolean;
+  snapshot_id: string | null;
+}
 
 /** Keeps sandboxes booted for threads that do not exist yet. Replicas with the same code and settings share them. */
 export class WarmPool {
   readonly #core: Services;
   readonly #backend: SandboxBackend;
-  readonly #chooser: AgentChooser;
-  readonly #overlays: Overlays;
-  #lastFingerprint = "";
+  readonly #uses: Uses;
+  /** The fingerprints of the last pass, the default agent's first. */
+  #planned: string[] = [];
 
-  constructor(core: Services, backend: SandboxBackend, chooser: AgentChooser, overlays: Overlays) {
+  constructor(core: Services, backend: SandboxBackend, uses: Uses) {
     this.#core = core;
     this.#backend = backend;
-    this.#chooser = chooser;
-    this.#overlays = overlays;
+    this.#uses = uses;
   }
 
   /** A hash of everything that cannot change once a sandbox has started. */
-  async fingerprintOf({ harness, model, repo, promptSha256 }: AgentChoice): Promise<string> {
+  async fingerprintOf(choice: AgentChoice): Promise<string> {
+    const { harness, model, effort, repo, promptSha256 } = choice;
     const { BOBBIN_ACP_AGENTS, BOBBIN_AUTO_RECOVER, BOBBIN_CREDENTIAL_WAIT_SECONDS } = this.#core.settings;
-    const { skillsSha256 } = await this.#overlays.current();
+    const { skillsSha256 } = await this.#uses.overlays.current();
     const settings = [BOBBIN_ACP_AGENTS.get(harness), BOBBIN_AUTO_RECOVER, BOBBIN_CREDENTIAL_WAIT_SECONDS];
-    return payloadHash([this.#backend.fingerprint, harness, model, repo, promptSha256, skillsSha256, settings]);
+    const place = [repo, choice.environment, (await this.#uses.snapshots.environmentAt(choice))?.sha256];
+    return payloadHash([
+      this.#backend.fingerprint,
+      harness,
+      model,
+      effort,
+      place,
+      promptSha256,
+      skillsSha256,
+      settings,
+    ]);
   }
 
   async tend(): Promise<void> {
-    const { db, settings } = this.#core;
-    const choice = await this.#chooser.choose({ harness: settings.BOBBIN_WARM_POOL_HARNESS });
-    const fingerprint = await this.fingerprintOf(choice);
-    // Evict warm sandboxes with other fingerprints only when ours has just changed. Otherwise two releases running side
-    // by side would evict each other's for ever.
-    const evictsOthers = fingerprint !== this.#lastFingerprint;
-    const size = choice.repo ? 0 : settings.BOBBIN_WARM_POOL_SIZE;
-    if (size === 0 && !evictsOthers) return;
-
-    await db.transaction(async (tx) => {
+    const shares = await planPool(this.#core, { ...this.#uses, fingerprintOf: (choice) => this.fingerprintOf(choice) });
+    const planned = shares.map(({ fingerprint }) => fingerprint);
+    if (this.#core.settings.BOBBIN_WARM_POOL_SIZE === 0 && planned[0] === this.#planned[0]) return;
+    await this.#core.db.transaction(async (tx) => {
       await tx.run(sql`select pg_advisory_xact_lock(hashtext('warm pool'), 0)`);
-      const warm = await tx.rows<{ id: string; is_ours: boolean; is_old: boolean }>(sql`
-        select id, fingerprint = ${fingerprint} as is_ours, created_at < now() - ${seconds(settings.BOBBIN_WARM_MAX_AGE_SECONDS)} as is_old
-        from runtimes where ${IS_WARM} order by created_at desc`);
-      let kept = 0;
-      for (const { id, is_ours, is_old } of warm) {
-        if (is_old) await evict(tx, id, "It had been warm for too long.");
-        else if (!is_ours && evictsOthers) await evict(tx, id, "It was started with other code or settings.");
-        else if (is_ours && ++kept > size) await evict(tx, id, "The warm pool was made smaller.");
-      }
-      if (kept >= size) return;
-
-      const { room, failures } = await tx.one<{ room: number; failures: number }>(sql`
-        select ${settings.BOBBIN_MAX_SANDBOXES} - (
-            select count(*) from runtimes
-            where role = 'agent' and state <> 'stopped' and coalesce(host, ${this.#backend.host}) = ${this.#backend.host}) as room,
-          (select count(*) from runtimes
-           where state = 'stopped' and stopped_at > now() - interval '1 minute' and thread_key is null
-             and fingerprint = ${fingerprint} and boot_state in ('spawning', 'failed')) as failures`);
-      // Sandboxes that cannot boot are tried again a minute later, not in a tight loop.
-      if (failures >= 2 * size + 1) return;
-      for (let missing = Math.min(size - kept, room); missing > 0; missing--)
-        requestWarmSandbox(tx, fingerprint, choice);
+      await this.#fill(tx, await this.#thin(tx, shares));
     });
-    this.#lastFingerprint = fingerprint;
+    this.#planned = planned;
+  }
+
+  /** Evicts what is not wanted, and gives the shares with the sizes that they still lack. */
+  async #thin(tx: Transaction, shares: PoolShare[]): Promise<PoolShare[]> {
+    const warm = await tx.rows<WarmRow>(sql`
+      select id, fingerprint, created_at < now() - ${seconds(this.#core.settings.BOBBIN_WARM_MAX_AGE_SECONDS)} as is_old,
+        state = 'live' and host = ${this.#backend.host} as is_live_here,
+        (select snapshot_id from volumes v where v.id = volume_id) as snapshot_id
+      from runtimes where ${IS_WARM} order by created_at desc`);
+    // Evict those that we never planned only when our default has just changed. Otherwise two releases running side by
+    // side would evict each other's for ever.
+    const evictsOthers = shares[0]?.fingerprint !== this.#planned[0];
+    const lacking = new Map(shares.map((share) => [share.fingerprint, { ...share }]));
+    for (const { id, fingerprint, is_old, is_live_here, snapshot_id } of warm) {
+      const share = lacking.get(fingerprint);
+      if (is_old) await evict(tx, id, "It had been warm for too long.");
+      else if (!share && evictsOthers) await evict(tx, id, "It was started with other code or settings.");
+      else if (!share && this.#planned.includes(fingerprint))
+        await evict(tx, id, "The warm pool no longer serves its kind.");
+      else if (share && is_live_here && snapshot_id !== (share.snapshot?.id ?? null))
+        await evict(tx, id, "Its snapshot was replaced.");
+      else if (share && share.size-- <= 0) await evict(tx, id, "The warm pool was made smaller.");
+    }
+    return [...lacking.values()].filter(({ size }) => size > 0);
+  }
+
+  async #fill(tx: Transaction, lacking: PoolShare[]): Promise<void> {
+    const { BOBBIN_MAX_SANDBOXES, BOBBIN_WARM_POOL_SIZE } = this.#core.settings;
+    const { host } = this.#backend;
+    for (const { fingerprint, choice, snapshot, size } of lacking) {
+      const { room, failures } = await tx.one<{ room: number; failures: number }>(sql`
+        select ${BOBBIN_MAX_SANDBOXES} - (
+            select count(*) from runtimes where role = 'agent' and state <> 'stopped' and coalesce(host, ${host}) = ${host}) as room,
+          (select count(*) from runtimes
+           where state = 'stopped' and stopped_at > now() - ${seconds(snapshot ? COPY_BACKOFF_SECONDS : BACKOFF_SECONDS)}
+             and thread_key is null and fingerprint = ${fingerprint} and boot_state in ('spawning', 'failed')) as failures`);
+      if (failures > 2 * BOBBIN_WARM_POOL_SIZE) continue;
+      for (let missing = Math.min(size, room); missing > 0; missing--)
+        requestWarmSandbox(tx, fingerprint, choice, snapshot && host);
+    }
   }
 }
 

@@ -6,6 +6,7 @@ import { SUPERVISOR_TOPIC } from "../base/topics.ts";
 import { SANDBOX_COLUMNS, type SandboxRow, withSandbox } from "../conversations/sandboxes/rows.ts";
 import type { Purger } from "../conversations/threads/purge.ts";
 import { purgeDrainedThreads } from "../conversations/threads/purge.ts";
+import type { Snapshots } from "../environments/snapshots.ts";
 import { CONFIG_TOPIC } from "../secrets/index.ts";
 import { Launcher } from "./launcher.ts";
 import { loseSandbox } from "./loss.ts";
@@ -32,12 +33,12 @@ export class Supervisor {
   readonly #reconciler: Reconciler;
   #loops: Loop[] = [];
 
-  constructor(core: Services, backend: SandboxBackend, pool: WarmPool, purgers: Purger[]) {
+  constructor(core: Services, backend: SandboxBackend, pool: WarmPool, snapshots: Snapshots, purgers: Purger[]) {
     this.#purgers = purgers;
     this.#core = core;
     this.#backend = backend;
     this.#pool = pool;
-    this.#launcher = new Launcher(core, backend);
+    this.#launcher = new Launcher(core, backend, snapshots);
     this.#reconciler = new Reconciler(core, backend);
   }
 
@@ -62,9 +63,7 @@ export class Supervisor {
     const reconciling = loop("Checking sandboxes", () => this.#reconciler.pass());
     const warming = loop("Filling the warm pool", () => this.#pool.tend());
     const timing = loop("Checking time-outs", async () => {
-      await db.run(
-        sql`insert into hosts (host) values (${this.#backend.host}) on conflict (host) do update set seen_at = now()`,
-      );
+      await this.#markSeen();
       await enforceTimeouts(this.#core);
       await purgeDrainedThreads(db, this.#purgers);
     });
@@ -73,6 +72,14 @@ export class Supervisor {
     bus.on(CONFIG_TOPIC, null, warming.wake);
     this.#backend.onExit(() => setTimeout(reconciling.wake, EXIT_SETTLE_MS).unref());
     this.#loops = [launching, reconciling, warming, timing];
+  }
+
+  /** The previous release sets only `seen_at`, which shows that one of its replicas has run since this was last done. */
+  async #markSeen(): Promise<void> {
+    await this.#core.db.run(sql`
+      insert into hosts as h (host, marked_at) values (${this.#backend.host}, now())
+      on conflict (host) do update set seen_at = now(), marked_at = now(),
+        older_seen_at = case when h.marked_at = h.seen_at then h.older_seen_at else h.seen_at end`);
   }
 
   /** Leaves sandboxes running, for the next process to adopt. */

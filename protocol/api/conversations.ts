@@ -16,6 +16,7 @@ import {
 import { usage } from "./harness-events.ts";
 import { LIMITS } from "./limits.ts";
 import { givenOrigin, origin } from "./origin.ts";
+import { branchName } from "./repo-address.ts";
 
 const generation = z.int32().positive();
 const idempotentReply = okReply.extend({ idempotent: z.boolean() });
@@ -33,6 +34,8 @@ export const selectors = z.object({
   effort: effort.nullish(),
   persona_id: identifier.nullish(),
   repo: z.string().min(1).max(1024).nullish(),
+  environment: identifier.nullish(),
+  branch: branchName.nullish(),
   agents_md_override: textUpTo(LIMITS.promptOverrideBytes).nullish(),
 });
 export type Selectors = z.infer<typeof selectors>;
@@ -55,6 +58,9 @@ export const assignment = z.object({
   effort: effort.optional(),
   persona_id: z.string().nullable(),
   repo: z.string().nullable(),
+  environment: z.string().optional(),
+  /** As it was asked for. For a pull request it is the ref, such as `refs/pull/7/head`. */
+  branch: z.string().optional(),
   prompt_ref: z.string(),
   effective_agents_md_sha256: z.string(),
 });

@@ -35,6 +35,12 @@ export const LIMITS = {
   reportsPerFrame: 1000,
   /** All skill files of all overlays, which travel to each sandbox. */
   skillBytes: 16 * MB,
+  /** One `environments/NAME.yaml`, and all the files beside it. */
+  environmentBytes: 100 * KB,
+  environmentFileBytes: 8 * MB,
+  environmentRepos: 20,
+  /** The end of what a snapshot's build printed. */
+  buildLogCharacters: 100_000,
   transcriptBytes: 200 * KB,
 } as const;
 

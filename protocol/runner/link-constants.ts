@@ -18,4 +18,10 @@ export const PING_MS = 5000;
 /** After `retired`, `unsupported`, or a 401 on the upgrade, the runner exits. After anything else it dials again. */
 export const CLOSE = { retired: 4000, superseded: 4001, expired: 4002, malformed: 4003, unsupported: 4004 } as const;
 
-export const RUNNER_EXIT = { linkLost: 69, unanswered: 75, refused: 77, credentialsMissing: 78 } as const;
+export const RUNNER_EXIT = {
+  snapshotRefused: 66,
+  linkLost: 69,
+  unanswered: 75,
+  refused: 77,
+  credentialsMissing: 78,
+} as const;

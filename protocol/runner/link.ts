@@ -4,6 +4,7 @@ import { effort } from "../api/effort.ts";
 import { identifier } from "../api/fields.ts";
 import { harnessEvent, usage } from "../api/harness-events.ts";
 import { LIMITS } from "../api/limits.ts";
+import { environmentSpec } from "./environment.ts";
 
 export * from "./link-constants.ts";
 
@@ -36,6 +37,14 @@ export const report = z.discriminatedUnion("kind", [
     detail: z.string().max(4000).optional(),
     error: bootError.optional(),
     prompt_attempts: z.int32().nonnegative().optional(),
+  }),
+  /** From a sandbox that builds a snapshot. Each holds the whole end of the log. */
+  z.object({
+    kind: z.literal("build"),
+    status: z.enum(["building", "built", "failed"]),
+    log: z.string().max(LIMITS.buildLogCharacters),
+    error: z.string().max(4000).optional(),
+    bytes: z.int().nonnegative().optional(),
   }),
   /** The last event of an attempt is its one `turn.done`, with its one `usage` before that. */
   attemptRef.extend({ kind: z.literal("event"), event: harnessEvent }),
@@ -89,6 +98,10 @@ export const agentSpec = z.object({
   /** `path` is relative to a skills folder, as in `review/SKILL.md`; `data` is base64. */
   skills: z.array(z.object({ path: z.string(), data: z.string(), executable: z.boolean() })),
   repo: z.object({ url: z.string(), branch: z.string() }).nullable(),
+  /** Without it, there is only `repo`. */
+  environment: environmentSpec.optional(),
+  /** The sandbox runs no harness: it makes its home into the environment's snapshot. */
+  builds_snapshot: z.boolean().optional(),
   auto_recover: z.boolean(),
   /** 0 waits for ever. */
   credential_wait_seconds: z.number(),
@@ -104,6 +117,11 @@ export const runtimeState = z.object({
   /** The names of the credentials that have a value. */
   available: z.array(z.string()),
   repo_trusted: z.boolean(),
+  /**
+   * Only with a repository. Null in the warm pool; once it is set, the proxy has the thread's credentials.
+   * `is_confirmed` says that a person has trusted the repository in this thread.
+   */
+  thread: z.object({ branch: z.string().nullable(), is_confirmed: z.boolean() }).nullish(),
   /** When it rises, the runner starts its harness afresh and leaves `blocked`. */
   restarts: z.number(),
 });

@@ -9,6 +9,9 @@ export const SANDBOX = {
   harnesses: "/opt/bobbin/harnesses",
 } as const;
 
+/** A file in the home while a backend copies a snapshot into it, if that backend cannot make the copy appear whole. */
+export const UNFINISHED_COPY = ".bobbin-unfinished-copy";
+
 /** What the sandbox image has besides; see sandbox/Dockerfile. */
 export const SANDBOX_IMAGE = {
   /** The account `agent`, and its group. */

@@ -53,7 +53,7 @@ export async function runRunner(options: RunnerOptions): Promise<number> {
     if (message.type === "ack") outbox.acknowledge(message.runtime_id, message.seq);
     if (message.type === "welcome") outbox.resend(message.acked_seq);
     if (message.type === "welcome" && !supervisor) {
-      const around = { proxyClient, link, outbox, layout, timings, relayPort, mcpUrl };
+      const around = { proxyClient, link, outbox, layout, timings, relayPort, mcpUrl, exit };
       const session = new Session(around, message.agent, message.state, message.ca_pem);
       supervisor = new Supervisor(session, credentials, options.wrapperFor);
       void supervisor.run();

@@ -1,6 +1,8 @@
 import { cleanText, errorMessage, truncateBytes } from "../../lib/text.ts";
 import { type CredentialCheck, checkCredentials } from "../../protocol/runner/credentials.ts";
+import type { EnvironmentSpec } from "../../protocol/runner/environment.ts";
 import type { AgentSpec, BootError, BootState, SandboxState } from "../../protocol/runner/link.ts";
+import { withVariables } from "./environment/home.ts";
 import type { Launch } from "./harness-keeper.ts";
 import type { RunnerApiLink } from "./link/link.ts";
 import type { Outbox } from "./link/outbox.ts";
@@ -21,6 +23,7 @@ export interface Surroundings {
   timings: Timings;
   relayPort: number;
   mcpUrl: string;
+  exit(code: number, reason: string): void;
 }
 
 export interface BootDetails {
@@ -46,13 +49,23 @@ export class Session {
     this.caPem = caPem;
   }
 
+  get environment(): EnvironmentSpec {
+    const { environment, repo } = this.agent;
+    const repos = repo ? [{ url: repo.url, branch: null, installs: false }] : [];
+    return environment ?? { repos, variables: {}, files: [], setup: [], start: [] };
+  }
+
   get credentials(): CredentialCheck {
     return checkCredentials(this.agent.harness, this.agent.model, this.state.available);
   }
 
   get launch(): Launch {
     const env = childEnvironment(this.around.layout, this.around.relayPort, this.state.env);
-    return { env, credential: this.credentials.satisfiedBy, restarts: this.state.restarts };
+    return {
+      env: withVariables(env, this.environment.variables),
+      credential: this.credentials.satisfiedBy,
+      restarts: this.state.restarts,
+    };
   }
 
   boot(state: BootState, { detail, error, prompt_attempts }: BootDetails = {}): void {

@@ -1,14 +1,14 @@
-import { existsSync } from "node:fs";
 import { errorMessage } from "../../lib/text.ts";
 import type { AgentSpec, ApiMessage } from "../../protocol/runner/link.ts";
 import type { HarnessWrapper } from "../harnesses/harness.ts";
 import type { CredentialWatch } from "./credential-watch.ts";
+import { Build } from "./environment/build.ts";
+import { Workspace } from "./environment/workspace.ts";
 import { HarnessKeeper } from "./harness-keeper.ts";
 import { log } from "./log.ts";
 import type { BootDetails, Session } from "./session.ts";
 import { TurnDesk } from "./turns/turn-desk.ts";
 import { installFiles } from "./workspace/environment.ts";
-import { checkoutFolder, cloneAside, moveCloneInto } from "./workspace/repository.ts";
 import { installSkills } from "./workspace/skills.ts";
 
 /** A harness that dies this often with no turn between is not started again. */
@@ -23,6 +23,7 @@ export class Supervisor {
   readonly #credentials: CredentialWatch;
   readonly #wrapperFor: WrapperFor;
   readonly #desk: TurnDesk;
+  readonly #workspace: Workspace;
   #keeper: HarnessKeeper | undefined;
   #deaths: { at: number; reason: string }[] = [];
   #paused = false;
@@ -33,6 +34,7 @@ export class Supervisor {
     this.#credentials = credentials;
     this.#wrapperFor = wrapperFor;
     this.#desk = new TurnDesk(session);
+    this.#workspace = new Workspace(session, async () => this.#keeper?.stop());
   }
 
   receive(message: ApiMessage): void {
@@ -70,8 +72,10 @@ export class Supervisor {
     const { credentials, agent, launch, changes } = this.#session;
     const keeper = this.#keeper;
     this.#credentials.update(credentials, agent.credential_wait_seconds);
-    if (!credentials.ready) await this.#park(credentials.hint);
+    if (agent.builds_snapshot) await this.#build();
+    else if (!credentials.ready) await this.#park(credentials.hint);
     else if (!keeper) await this.#prepare();
+    else if (this.#workspace.awaitsOpening) await this.#open(keeper);
     else if (!keeper.runs(launch)) await this.#startHarness(keeper);
     else if (this.#desk.hasWaiting) await this.#runTurn(keeper);
     else await changes.next();
@@ -86,13 +90,15 @@ export class Supervisor {
   async #prepare(): Promise<void> {
     const { agent, around, caPem, changes } = this.#session;
     const { wrapper, command } = this.#wrapperFor(agent);
+    await this.#workspace.checkCopy();
     installFiles(around.layout, caPem);
     installSkills(around.layout, wrapper.skillsFolder, agent.skills);
+    await this.#workspace.prepare();
     this.#keeper = new HarnessKeeper({
       agent,
       wrapper,
       command,
-      cwd: agent.repo ? await this.#checkOut(agent.repo) : around.layout.workspace,
+      cwd: this.#workspace.workingFolder,
       mcp: { url: around.mcpUrl },
       layout: around.layout,
       startMs: around.timings.harnessStartMs,
@@ -105,22 +111,16 @@ export class Supervisor {
     this.#keeper.setPaused(this.#paused);
   }
 
-  async #checkOut(repo: NonNullable<AgentSpec["repo"]>): Promise<string> {
-    const session = this.#session;
-    const { layout } = session.around;
-    const folder = checkoutFolder(layout, repo);
-    const cloned = existsSync(folder);
-    if (!cloned) {
-      session.boot("spawning", { detail: `Cloning ${repo.url}` });
-      await cloneAside(layout, repo, session.launch.env);
-    }
-    if (!session.state.repo_trusted) {
-      const message = `${repo.url} is not a trusted repository, and its agent settings and hooks could run code.`;
-      session.boot("trust_required", { detail: repo.url, error: { kind: "trust_gate", message } });
-      await session.changes.until(() => session.state.repo_trusted);
-    }
-    if (!cloned) moveCloneInto(layout, folder);
-    return folder;
+  async #open(keeper: HarnessKeeper): Promise<void> {
+    await this.#workspace.open();
+    if (keeper.runs(this.#session.launch)) this.#session.boot("ready_for_prompt");
+  }
+
+  async #build(): Promise<void> {
+    const { around, caPem, changes } = this.#session;
+    installFiles(around.layout, caPem);
+    await new Build(this.#session).run();
+    await changes.until(() => this.#closed);
   }
 
   async #startHarness(keeper: HarnessKeeper): Promise<void> {
@@ -135,6 +135,8 @@ export class Supervisor {
 
   async #runTurn(keeper: HarnessKeeper): Promise<void> {
     const attempt = this.#desk.take();
+    const notes = attempt ? this.#workspace.takeNotes() : [];
+    attempt?.turn.parts.unshift(...notes.map((note) => ({ type: "text" as const, text: `[Bobbin: ${note}]` })));
     await attempt?.run(keeper);
     this.#deaths = [];
     if (attempt?.fatal) await this.#fail(attempt.fatal);

@@ -75,6 +75,10 @@ export const ACCESS: Record<string, AccessRule> = {
   "POST /api/agents/{id}/restart": admin,
   "POST /api/agents/{id}/terminate": admin,
 
+  "GET /admin/environments": admin,
+  "GET /admin/environments/{name}": admin,
+  "POST /admin/environments/{name}/build": admin,
+
   "POST /admin/api-keys": admin,
   "GET /admin/api-keys": admin,
   "DELETE /admin/api-keys/{id}": admin,

@@ -6,10 +6,11 @@ import { columnsTo, json, seconds, sql } from "../../base/db/sql.ts";
 import { warmClaims } from "../../base/instruments.ts";
 import { BOOT_TOPIC, SANDBOX_TOPIC, SUPERVISOR_TOPIC } from "../../base/topics.ts";
 import type { AgentChoice } from "../threads/agent-choice.ts";
+import type { Place } from "../threads/environment.ts";
 import type { LockedThread } from "../threads/lock.ts";
 import type { LockedSandbox, SandboxRow } from "./rows.ts";
 import { IS_WARM, SANDBOX_COLUMNS } from "./rows.ts";
-import { createVolume, markVolumeFree } from "./volumes.ts";
+import { createVolume, markVolumeFree, placeVolumes } from "./volumes.ts";
 
 // Every write to `runtimes` and `boot_events`, in the order of a sandbox's life: pending, starting, live, stopping, stopped.
 
@@ -18,21 +19,36 @@ const KEPT_BOOT_EVENTS = 200;
 /** Asks for the sandbox that an assignment names. */
 export function requestSandbox({ tx, key }: LockedThread, generation: number, delaySeconds: number): void {
   tx.send(sql`
-    insert into runtimes (id, role, thread_key, generation, volume_id, harness, model, effort, prompt, repo, launch_at)
-    select runtime_id, 'agent', thread_key, generation, volume_id, harness, model, effort, prompt, repo, now() + ${seconds(delaySeconds)}
+    insert into runtimes (id, role, thread_key, generation, volume_id, harness, model, effort, prompt, repo, environment, launch_at)
+    select runtime_id, 'agent', thread_key, generation, volume_id, harness, model, effort, prompt, repo, environment,
+      now() + ${seconds(delaySeconds)}
     from assignments where thread_key = ${key} and generation = ${generation}`);
   tx.notify(SUPERVISOR_TOPIC);
 }
 
+/** With `host`, only that host may start it, because the snapshot that it needs is there. */
 export function requestWarmSandbox(
   tx: Transaction,
   fingerprint: string,
-  { harness, model, effort, prompt }: AgentChoice,
+  { harness, model, effort, prompt, repo, environment }: AgentChoice,
+  host?: string,
 ): void {
+  const volumeId = createVolume(tx);
+  if (host) placeVolumes(tx, [volumeId], host);
   tx.send(sql`
-    insert into runtimes (id, role, fingerprint, volume_id, harness, model, effort, prompt)
-    values (${newId("rt")}, 'agent', ${fingerprint}, ${createVolume(tx)}, ${harness}, ${model}, ${effort}, ${prompt})`);
+    insert into runtimes (id, role, fingerprint, volume_id, harness, model, effort, prompt, repo, environment)
+    values (${newId("rt")}, 'agent', ${fingerprint}, ${volumeId}, ${harness}, ${model}, ${effort}, ${prompt}, ${repo}, ${environment})`);
   tx.notify(SUPERVISOR_TOPIC);
+}
+
+/** Asks for a sandbox that builds a snapshot. It has no thread, and so only shared credentials. Returns its id. */
+export function requestBuilder(tx: Transaction, name: string, { repo, environment }: Place, volumeId: string): string {
+  const id = newId("rt");
+  tx.send(sql`
+    insert into runtimes (id, role, name, volume_id, prompt, repo, environment)
+    values (${id}, 'agent', ${name}, ${volumeId}, '', ${repo}, ${environment})`);
+  tx.notify(SUPERVISOR_TOPIC);
+  return id;
 }
 
 /** Asks for a sandbox that runs the tool host. Returns its sandbox's id. */
@@ -51,17 +67,22 @@ export async function touchToolHost(tx: Transaction, name: string): Promise<stri
   return host?.id;
 }
 
-/** Makes a warm sandbox the thread's own, volume and all. One that is still booting is a head start too. */
+/**
+ * Makes a warm sandbox the thread's own, volume and all. One that is still booting is a head start too. One with a
+ * repository is not ready until the thread's own credentials have fetched that.
+ */
 export async function claimWarmSandbox(
   { tx, key, row }: LockedThread,
   fingerprint: string,
+  { repo }: Place,
 ): Promise<{ id: string; volume_id: string } | undefined> {
   const claimed = await tx.first<{ id: string; volume_id: string }>(sql`
-    update runtimes set thread_key = ${key}, generation = ${row.generation}, idle_since = now(), progress_at = now()
+    update runtimes set thread_key = ${key}, generation = ${row.generation}, idle_since = now(), progress_at = now(),
+      boot_state = case when repo is null then boot_state else 'spawning' end
     where id = (
       select id from runtimes where ${IS_WARM} and fingerprint = ${fingerprint} and missing = '{}' and (
         (boot_state = 'ready_for_prompt' and linked and link_seen_at > now() - interval '1 minute') or
-        (boot_state = 'spawning' and state <> 'pending' and created_at > now() - interval '10 seconds'))
+        (boot_state = 'spawning' and state <> 'pending' and created_at > now() - ${seconds(repo ? 120 : 10)}))
       order by boot_state = 'spawning', created_at limit 1 for no key update skip locked)
     returning id, volume_id`);
   if (claimed) tx.notify(SUPERVISOR_TOPIC);
@@ -80,7 +101,7 @@ export async function keepSandbox(
     where id = ${id} and state in ('pending', 'starting', 'live') and volume_id = ${row.volume_id}
       and (harness, prompt) = (${choice.harness}, ${choice.prompt})
       and model is not distinct from ${choice.model} and repo is not distinct from ${choice.repo}
-      and effort is not distinct from ${choice.effort}
+      and effort is not distinct from ${choice.effort} and environment is not distinct from ${choice.environment}
       and not exists (select from executions where thread_key = ${key} and completed_at is null)
     returning id, volume_id`);
 }
@@ -204,6 +225,11 @@ export function requestRestart(tx: Transaction, id: string): void {
 
 export function markIdle(tx: Transaction, id: string): void {
   tx.send(sql`update runtimes set idle_since = now(), progress_at = now() where id = ${id}`);
+}
+
+/** Keeps the volume of a sandbox with no thread from being discarded when that stops. */
+export function detachVolume(tx: Transaction, id: string): void {
+  tx.send(sql`update runtimes set volume_id = null where id = ${id}`);
 }
 
 /** Voids a sandbox's tokens at once, and has its host stop it. It does nothing about its turns. */

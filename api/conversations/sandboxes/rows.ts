@@ -4,7 +4,7 @@ import type { Database, Queries, Transaction } from "../../base/db/database.ts";
 import { sql } from "../../base/db/sql.ts";
 import { type LockedThread, withThread } from "../threads/lock.ts";
 
-/** One sandbox. An agent's has a thread, unless it is in the warm pool. */
+/** One sandbox. An agent's has a thread, unless it is in the warm pool or builds a snapshot. */
 export interface SandboxRow {
   id: string;
   role: "agent" | "tool_host";
@@ -17,6 +17,9 @@ export interface SandboxRow {
   model: string | null;
   effort: Effort | null;
   repo: string | null;
+  environment: string | null;
+  /** A tool host's tool, or the snapshot that an agent's sandbox builds. */
+  name: string | null;
   link_epoch: number;
   linked: boolean;
   acked_seq: number;
@@ -28,14 +31,15 @@ export interface SandboxRow {
 }
 
 export const SANDBOX_COLUMNS = sql`id, role, state, host, thread_key, generation, volume_id, harness, model, effort, repo,
-  link_epoch, linked, acked_seq, boot_state, boot_events, restarts, missing, stop_reason`;
+  environment, name, link_epoch, linked, acked_seq, boot_state, boot_events, restarts, missing, stop_reason`;
 
-export const IS_WARM = sql`role = 'agent' and thread_key is null and state in ('pending', 'starting', 'live')`;
+export const IS_WARM = sql`role = 'agent' and thread_key is null and name is null and state in ('pending', 'starting', 'live')`;
 
 export function isRetired({ state }: Pick<SandboxRow, "state">): boolean {
   return state === "stopping" || state === "stopped";
 }
 
+/** True also for one that builds a snapshot: no turn waits for either. */
 export function isWarm({ role, thread_key }: SandboxRow): boolean {
   return role === "agent" && thread_key === null;
 }

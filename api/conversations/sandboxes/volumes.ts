@@ -16,6 +16,11 @@ export function placeVolumes(tx: Transaction, ids: (string | null)[], host: stri
   tx.send(sql`update volumes set host = ${host} where host is null and id = any(${ids})`);
 }
 
+/** It is about to be made as a copy of that snapshot. */
+export async function markCopied(db: Queries, id: string | null, snapshotId: string): Promise<void> {
+  await db.run(sql`update volumes set snapshot_id = ${snapshotId} where id = ${id}`);
+}
+
 export function markVolumeFree(tx: Transaction, id: string | null, isDiscarded: boolean): void {
   tx.send(sql`update volumes set used_at = now(), discarded = discarded or ${isDiscarded} where id = ${id}`);
 }

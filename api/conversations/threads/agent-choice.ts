@@ -13,7 +13,7 @@ import { composePrompt } from "../../overlays/prompt.ts";
 import type { ScopeContext, Vault } from "../../secrets/index.ts";
 import { scopeFor } from "../sandboxes/scope.ts";
 import { MODEL_LIST_FORM, parseModelList } from "./default-model.ts";
-import { repoUrl } from "./repos.ts";
+import { choosePlace } from "./environment.ts";
 
 export interface AgentChoice {
   harness: string;
@@ -21,6 +21,9 @@ export interface AgentChoice {
   effort: Effort | null;
   personaId: string | null;
   repo: string | null;
+  environment: string | null;
+  /** A branch, or the ref of a pull request. A warm sandbox can go to any, so it is no part of a fingerprint. */
+  branch: string | null;
   override: string | null;
   prompt: string;
   promptSha256: string;
@@ -71,7 +74,7 @@ export class AgentChooser {
       model: given.model ?? usualModel ?? (await this.#defaultModel(harness, scope, defaults)),
       effort: given.effort ?? persona?.effort ?? defaults.BOBBIN_EFFORT?.toLowerCase() ?? this.#settings.BOBBIN_EFFORT,
     });
-    const repo = given.repo ?? persona?.repo ?? defaults.BOBBIN_REPO;
+    const place = choosePlace(overlay.environments, given, persona?.repo ?? defaults.BOBBIN_REPO);
     const override = given.agents_md_override ?? null;
     const prompt = composePrompt([...overlay.prompts, persona?.prompt, override]);
     return {
@@ -79,7 +82,7 @@ export class AgentChooser {
       model: model ?? null,
       effort: effort ?? null,
       personaId: persona?.id ?? null,
-      repo: repo ? repoUrl(repo) : null,
+      ...place,
       override,
       prompt,
       promptSha256: sha256(prompt),

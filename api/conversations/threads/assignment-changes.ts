@@ -18,10 +18,11 @@ export function insertAssignment(
   return tx.one(sql`
     insert into assignments
       (thread_key, generation, harness, model, effort, persona_id, repo, agents_md_override, prompt, prompt_sha256,
-       runtime_id, volume_id, origin, repo_trusted)
+       environment, branch, runtime_id, volume_id, origin, repo_trusted)
     values
       (${key}, ${row.generation}, ${choice.harness}, ${choice.model}, ${choice.effort}, ${choice.personaId}, ${choice.repo},
-       ${choice.override}, ${choice.prompt}, ${choice.promptSha256}, ${sandboxId}, ${row.volume_id ?? ""}, ${json(origin)},
+       ${choice.override}, ${choice.prompt}, ${choice.promptSha256}, ${choice.environment}, ${choice.branch},
+       ${sandboxId}, ${row.volume_id ?? ""}, ${json(origin)},
        exists (select from assignments where thread_key = ${key} and repo = ${choice.repo} and repo_trusted))
     returning ${ASSIGNMENT_COLUMNS}`);
 }

@@ -14,6 +14,8 @@ export interface AssignmentRow {
   effort: Effort | null;
   persona_id: string | null;
   repo: string | null;
+  environment: string | null;
+  branch: string | null;
   prompt_sha256: string;
   runtime_id: string;
   volume_id: string;
@@ -23,7 +25,7 @@ export interface AssignmentRow {
 }
 
 export const ASSIGNMENT_COLUMNS = sql`thread_key, generation, harness, model, effort, persona_id, repo, prompt_sha256,
-  runtime_id, volume_id, failed_boots, released_at, stop_runtime`;
+  environment, branch, runtime_id, volume_id, failed_boots, released_at, stop_runtime`;
 
 export function assignmentOf({ tx, key }: LockedThread, generation: number): Promise<AssignmentRow> {
   return tx.one(
@@ -72,6 +74,8 @@ export function describeAssignment(row: AssignmentRow): z.infer<typeof assignmen
     effort: row.effort ?? undefined,
     persona_id: row.persona_id,
     repo: row.repo,
+    environment: row.environment ?? undefined,
+    branch: row.branch ?? undefined,
     prompt_ref: row.persona_id ? `persona:${row.persona_id}` : `harness:${row.harness}`,
     effective_agents_md_sha256: row.prompt_sha256,
   };

@@ -51,8 +51,10 @@ async function assign(
   });
   touchThread(thread);
   const sandbox = row.volume_id
-    ? previous && (await keepSandbox(thread, previous.runtime_id, choice))
-    : await claimWarmSandbox(thread, fingerprint);
+    ? previous?.branch === choice.branch
+      ? await keepSandbox(thread, previous.runtime_id, choice)
+      : undefined
+    : await claimWarmSandbox(thread, fingerprint, choice);
   if (sandbox) changeThread(thread, { volume_id: sandbox.volume_id });
   const assignment = await insertAssignment(thread, choice, origin, sandbox?.id);
   if (given.model) noteModelChoice(thread, given.model, usualModel);
@@ -76,6 +78,8 @@ async function differingSelector(
     effort: given.effort && choice.effort !== active.effort,
     persona_id: given.persona_id && choice.personaId !== active.persona_id,
     repo: given.repo && !isSameRepo(choice.repo, active.repo),
+    environment: given.environment && choice.environment !== active.environment,
+    branch: (given.branch || (given.repo && choice.branch)) && choice.branch !== active.branch,
     agents_md_override: given.agents_md_override && !(await hasOverride()),
   };
   return Object.entries(differs).find(([, isDifferent]) => isDifferent)?.[0];

@@ -13,7 +13,7 @@ import { settleSteer } from "./steer-outcome.ts";
 import { noteFirstEvent } from "./telemetry.ts";
 import { addUsage } from "./usage.ts";
 
-export type TurnReport = Exclude<Report, { kind: "boot" }>;
+export type TurnReport = Exclude<Report, { kind: "boot" | "build" }>;
 
 const MAX_OPEN_TOOLS = 100;
 

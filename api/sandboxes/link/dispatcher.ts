@@ -5,31 +5,23 @@ import { BOOT_TOPIC } from "../../base/topics.ts";
 import { markCredentialsChecked } from "../../conversations/sandboxes/changes.ts";
 import { isRetired } from "../../conversations/sandboxes/rows.ts";
 import { beginTurn, isReadyFor, isSameWait, setWaiting } from "../../conversations/turns/begin.ts";
-import type { Egress } from "../../egress/index.ts";
-import type { Vault } from "../../secrets/index.ts";
-import type { RunnerEnd } from "./runner-end.ts";
+import { syncProxy } from "./proxy-sync.ts";
+import type { LinkServices, RunnerEnd } from "./runner-end.ts";
 import { readSituation, type Situation } from "./situation.ts";
-
-const PROXY_WAIT_MS = 5000;
 
 /** Tells one runner what the database says it should be doing. It remembers only what this connection was sent. */
 export class Dispatcher {
   readonly #core: Pick<Core, "db" | "settings">;
-  readonly #vault: Vault;
-  readonly #egress: Egress;
+  readonly #uses: LinkServices;
   readonly #runner: RunnerEnd;
   #sentState: string;
+  #awaitsThread: boolean;
   #attempt: (AttemptRef & { sent: Set<string> }) | undefined;
 
-  constructor(
-    core: Pick<Core, "db" | "settings">,
-    uses: { vault: Vault; egress: Egress },
-    runner: RunnerEnd,
-    welcomed: Situation,
-  ) {
+  constructor(core: Pick<Core, "db" | "settings">, uses: LinkServices, runner: RunnerEnd, welcomed: Situation) {
     this.#core = core;
-    this.#vault = uses.vault;
-    this.#egress = uses.egress;
+    this.#uses = uses;
+    this.#awaitsThread = welcomed.state.thread === null;
     this.#runner = runner;
     this.#sentState = JSON.stringify(welcomed.state);
     const { running } = welcomed;
@@ -38,11 +30,14 @@ export class Dispatcher {
 
   async pass(signal: AbortSignal): Promise<void> {
     const runner = this.#runner;
-    const situation = await readSituation(this.#core, this.#vault, runner.sandboxId);
+    const situation = await readSituation(this.#core, this.#uses, runner.sandboxId);
     const { sandbox, state, running, turns } = situation;
     if (isRetired(sandbox)) return runner.close(CLOSE.retired, "This sandbox was stopped.");
     if (sandbox.link_epoch !== runner.epoch) return runner.close(CLOSE.superseded, "A newer link took over.");
 
+    // The runner's fetch must be made with the thread's credentials, and not with those of the warm pool.
+    if (this.#awaitsThread && state.thread) await syncProxy(this.#uses.egress, sandbox.id, signal);
+    this.#awaitsThread = state.thread === null;
     if (JSON.stringify(state) !== this.#sentState) runner.send({ type: "state", ...state });
     this.#sentState = JSON.stringify(state);
     await this.#recordWaiting(situation);
@@ -85,17 +80,7 @@ export class Dispatcher {
 
   /** The proxy must know the requester before the harness can act for them. */
   async #sendTurn(input: Turn, signal: AbortSignal): Promise<void> {
-    const waiting = new AbortController();
-    const giveUp = (): void => waiting.abort(new Error("The sandbox's proxy has not answered."));
-    const timer = setTimeout(giveUp, PROXY_WAIT_MS);
-    signal.addEventListener("abort", giveUp);
-    try {
-      await this.#egress.syncProxy(this.#runner.sandboxId, waiting.signal);
-      waiting.signal.throwIfAborted();
-    } finally {
-      clearTimeout(timer);
-      signal.removeEventListener("abort", giveUp);
-    }
+    await syncProxy(this.#uses.egress, this.#runner.sandboxId, signal);
     this.#runner.send({ type: "turn", ...input });
     this.#attempt?.sent.add("turn");
   }

@@ -4,7 +4,8 @@ import { LINK_PATH } from "../../../protocol/runner/link.ts";
 import type { Core, Subject } from "../../base/core.ts";
 import type { Router } from "../../base/http/router.ts";
 import { markLinksSeen } from "../../conversations/sandboxes/changes.ts";
-import { type LinkServices, RunnerLink } from "./runner-link.ts";
+import type { LinkServices } from "./runner-end.ts";
+import { RunnerLink } from "./runner-link.ts";
 
 type Needs = Pick<Core, "db" | "bus" | "log" | "tokens" | "settings">;
 

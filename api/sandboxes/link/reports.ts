@@ -11,6 +11,7 @@ import { saveProgress } from "../../conversations/turns/changes.ts";
 import { loseAttempt } from "../../conversations/turns/loss.ts";
 import { isCurrentAttempt, recordReport } from "../../conversations/turns/record.ts";
 import { currentTurn } from "../../conversations/turns/rows.ts";
+import { recordBuild } from "../../environments/changes.ts";
 import { giveUp } from "../loss.ts";
 
 export interface Batch {
@@ -51,6 +52,8 @@ export async function applyBatch(locked: LockedSandbox, batch: Batch): Promise<A
       if (!isOwn) continue;
       await recordBoot(locked, report);
       if (report.state === "failed") return [];
+    } else if (report?.kind === "build") {
+      if (isOwn && sandbox.name) await recordBuild(tx, sandbox.id, report);
     } else if (report && thread && isCurrentAttempt(turn, author.id, report)) {
       await recordReport(thread, turn, report);
       isHeard = true;

@@ -9,15 +9,14 @@ import { awaitMeter } from "../../conversations/budgets/reported-usage.ts";
 import { markLinked, markUnlinked } from "../../conversations/sandboxes/changes.ts";
 import { isRetired, type LockedSandbox, withSandbox } from "../../conversations/sandboxes/rows.ts";
 import { markHeard } from "../../conversations/turns/changes.ts";
-import type { Egress } from "../../egress/index.ts";
-import type { Overlays } from "../../overlays/overlays.ts";
-import { CONFIG_TOPIC, type Vault } from "../../secrets/index.ts";
+import { CONFIG_TOPIC } from "../../secrets/index.ts";
 import { agentSpecOf } from "./agent-spec.ts";
 import { Dispatcher } from "./dispatcher.ts";
 import { type Inbound, InboundQueue } from "./inbound.ts";
+import { syncProxy } from "./proxy-sync.ts";
 import { answer } from "./questions.ts";
 import { applyBatch } from "./reports.ts";
-import type { RunnerEnd } from "./runner-end.ts";
+import type { LinkServices, RunnerEnd } from "./runner-end.ts";
 import { readSituation } from "./situation.ts";
 import { issueTokens, renewTokens } from "./tokens.ts";
 
@@ -27,12 +26,6 @@ const SLOW_POLL_MS = 60_000;
 const INTERNAL_ERROR = 1011;
 /** A runner that does not read what it is sent must not grow this process. */
 const MAX_UNSENT_BYTES = 64 * 1024 * 1024;
-
-export interface LinkServices {
-  vault: Vault;
-  egress: Egress;
-  overlays: Overlays;
-}
 
 /** One connection from a runner. On any failure it is closed: the runner dials again and resends. */
 export class RunnerLink implements RunnerEnd {
@@ -127,10 +120,12 @@ export class RunnerLink implements RunnerEnd {
     this.epoch = taken.link_epoch;
     this.#threadKey = taken.thread_key;
 
-    const situation = await readSituation(this.#core, this.#uses.vault, this.sandboxId);
+    const situation = await readSituation(this.#core, this.#uses, this.sandboxId);
     const { sandbox, running, state } = situation;
     // The time without a link was not the harness's silence.
     if (running) await markHeard(db, running.id);
+    // It may have been claimed while it booted, after its proxy had linked.
+    if (state.thread && sandbox.boot_state === "spawning") await syncProxy(this.#uses.egress, this.sandboxId);
     this.send({
       type: "welcome",
       ...issueTokens(this.#core, this.sandboxId),

@@ -2,14 +2,16 @@ import type { StoredPart } from "../../../protocol/api/content.ts";
 import type { Waiting } from "../../../protocol/api/events.ts";
 import type { Origin } from "../../../protocol/api/origin.ts";
 import { checkCredentials } from "../../../protocol/runner/credentials.ts";
+import { isPullRef } from "../../../protocol/runner/git-address.ts";
 import type { SandboxState } from "../../../protocol/runner/link.ts";
 import type { Core } from "../../base/core.ts";
 import { sql } from "../../base/db/sql.ts";
 import { SANDBOX_COLUMNS, type SandboxRow } from "../../conversations/sandboxes/rows.ts";
 import { SANDBOX_ORIGIN, scopeFor } from "../../conversations/sandboxes/scope.ts";
-import { isTrustedRepo } from "../../conversations/threads/repos.ts";
+import { environmentAt } from "../../conversations/threads/environment.ts";
 import { isInSandbox, type TurnRow } from "../../conversations/turns/rows.ts";
 import { type Spoken, withSpeaker } from "../../conversations/turns/turn-text.ts";
+import type { Overlays } from "../../overlays/overlays.ts";
 import type { Vault } from "../../secrets/index.ts";
 
 type Turn = Pick<TurnRow, "id" | "status" | "generation" | "attempts" | "runtime_id" | "salvaging" | "waiting">;
@@ -29,19 +31,21 @@ export interface Situation {
 
 export async function readSituation(
   { db, settings }: Pick<Core, "db" | "settings">,
-  vault: Vault,
+  { vault, overlays }: { vault: Vault; overlays: Overlays },
   sandboxId: string,
 ): Promise<Situation> {
-  const { turns, steers, is_confirmed, origin, ...sandbox } = await db.one<
+  const { turns, steers, is_confirmed, branch, origin, ...sandbox } = await db.one<
     SandboxRow & {
       turns: Turn[];
       steers: (Spoken & { id: string })[];
       is_confirmed: boolean | null;
+      branch: string | null;
       origin: Origin | null;
     }
   >(sql`
     select ${SANDBOX_COLUMNS}, ${SANDBOX_ORIGIN} as origin,
       (select repo_trusted from assignments a where (a.thread_key, a.generation) = (r.thread_key, r.generation)) as is_confirmed,
+      (select branch from assignments a where r.repo is not null and (a.thread_key, a.generation) = (r.thread_key, r.generation)) as branch,
       (select coalesce(jsonb_agg(e), '[]') from (
         select id, status, generation, attempts, runtime_id, salvaging, waiting from executions
         where thread_key = r.thread_key and completed_at is null order by seq) e) as turns,
@@ -57,7 +61,9 @@ export async function readSituation(
   const { env, available } = await vault.sandboxView(scope);
   const { missing, hint } = checkCredentials(sandbox.harness ?? "", sandbox.model, available);
   const isTrusted =
-    !sandbox.repo || is_confirmed === true || isTrustedRepo(sandbox.repo, settings.BOBBIN_TRUSTED_REPOS);
+    !sandbox.repo ||
+    is_confirmed === true ||
+    environmentAt((await overlays.current()).environments, settings.BOBBIN_TRUSTED_REPOS, sandbox)?.isTrusted === true;
 
   const { id: runtime_id, repo, boot_state } = sandbox;
   let waiting: Waiting | null = null;
@@ -69,10 +75,14 @@ export async function readSituation(
   } else if (repo && boot_state === "trust_required" && !isTrusted) {
     const message = `${repo} is not a trusted repository. Its agent settings and hooks can run code, so someone must confirm it.`;
     waiting = { reason: "trust", message, runtime_id, repo };
+  } else if (repo && boot_state === "trust_required" && isPullRef(branch) && !is_confirmed) {
+    const message = `This pull request comes from outside ${repo}, and changes agent settings that can run code, so someone must confirm it.`;
+    waiting = { reason: "trust", message, runtime_id, repo };
   }
+  const thread = sandbox.thread_key === null ? null : { branch, is_confirmed: is_confirmed === true };
   return {
     sandbox,
-    state: { env, available, repo_trusted: isTrusted, restarts: sandbox.restarts },
+    state: { env, available, repo_trusted: isTrusted, restarts: sandbox.restarts, ...(repo && { thread }) },
     missing,
     turns,
     running,

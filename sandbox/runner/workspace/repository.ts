@@ -1,36 +1,38 @@
-import { execFile } from "node:child_process";
-import { existsSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
-import type { AgentSpec } from "../../../protocol/runner/link.ts";
+import { errorMessage } from "../../../lib/text.ts";
 import { safeFileName } from "./file-names.ts";
+import type { Git } from "./git.ts";
 import type { Layout } from "./layout.ts";
-
-type Repo = NonNullable<AgentSpec["repo"]>;
 
 /** Inside `.git`, so that it is no part of the checkout. It names the URL, whatever the agent does to the remotes. */
 const MARKER = ".git/bobbin-repository";
-/** git gives up on a transfer that has stalled for two minutes. */
-const STALL_LIMIT = ["-c", "http.lowSpeedLimit=1", "-c", "http.lowSpeedTime=120"];
 const NEEDS_LOGIN = /could not read Username|Authentication failed|error: 40[13]|not found/i;
+/** The remote's HEAD as last fetched. `origin/HEAD` would not follow a change of the default branch. */
+export const REMOTE_HEAD = "refs/bobbin/head";
 
 function identity(url: string): string {
   return url.replace(/(\.git)?\/*$/, "");
 }
 
-function holds(folder: string, repo: Repo): boolean {
+export function isSameUrl(a: string, b: string): boolean {
+  return identity(a).toLowerCase() === identity(b).toLowerCase();
+}
+
+function holds(folder: string, url: string): boolean {
   try {
-    return readFileSync(join(folder, MARKER), "utf8") === identity(repo.url).toLowerCase();
+    return isSameUrl(readFileSync(join(folder, MARKER), "utf8"), url);
   } catch {
     return false;
   }
 }
 
 /** The repository's own folder in the workspace: the one it already has, or else a free one named after it. */
-export function checkoutFolder(layout: Layout, repo: Repo): string {
-  const first = join(layout.workspace, safeFileName(basename(identity(repo.url))));
+export function checkoutFolder(layout: Layout, url: string): string {
+  const first = join(layout.workspace, safeFileName(basename(identity(url))));
   for (let copy = 1; ; copy++) {
     const folder = copy === 1 ? first : `${first}-${copy}`;
-    if (holds(folder, repo) || (!existsSync(folder) && folder !== layout.attachments)) return folder;
+    if (holds(folder, url) || (!existsSync(folder) && folder !== layout.attachments)) return folder;
   }
 }
 
@@ -40,32 +42,32 @@ function tokenName(url: string): string {
   return host === "github.com" ? "GITHUB_TOKEN" : `GIT_TOKEN_${host.toUpperCase().replace(/[.-]/g, "_")}`;
 }
 
-function git(args: string[], cwd: string, env: Record<string, string>): Promise<void> {
-  return new Promise((resolve, reject) => {
-    execFile("git", args, { cwd, env }, (error, _, stderr) => {
-      if (!error) resolve();
-      else reject(new Error(error.code === "ENOENT" ? "the sandbox has no git." : stderr.trim() || error.message));
-    });
+function failure(verb: string, url: string, cause: unknown): Error {
+  const message = errorMessage(cause);
+  const advice = NEEDS_LOGIN.test(message)
+    ? `\nCheck the address. If the repository is private, the secret ${tokenName(url)} must give access to it.`
+    : "";
+  return new Error(`Could not ${verb} ${url}: ${message}${advice}`, { cause });
+}
+
+/** Clones outside the workspace, where no harness reads its settings. */
+export async function cloneAside(layout: Layout, url: string, home: Git): Promise<Git> {
+  const clone = home.in(layout.incomingClone);
+  rmSync(clone.folder, { recursive: true, force: true });
+  await home.run("clone", "--quiet", "--", url, clone.folder).catch((cause) => {
+    throw failure("clone", url, cause);
   });
+  await clone.ask("update-ref", REMOTE_HEAD, "HEAD");
+  writeFileSync(join(clone.folder, MARKER), identity(url).toLowerCase());
+  return clone;
 }
 
-/** Clones onto the fresh branch, outside the workspace, where no harness reads its settings. */
-export async function cloneAside(layout: Layout, repo: Repo, env: Record<string, string>): Promise<void> {
-  const clone = layout.incomingClone;
-  rmSync(clone, { recursive: true, force: true });
-  try {
-    await git([...STALL_LIMIT, "clone", "--quiet", "--", repo.url, clone], layout.home, env);
-    await git(["switch", "--quiet", "--no-track", `--force-create=${repo.branch}`], clone, env);
-  } catch (cause) {
-    const { message } = cause as Error;
-    const advice = NEEDS_LOGIN.test(message)
-      ? `\nCheck the address. If the repository is private, the secret ${tokenName(repo.url)} must give access to it.`
-      : "";
-    throw new Error(`Could not clone ${repo.url}: ${message.slice(-2000)}${advice}`, { cause });
-  }
-  writeFileSync(join(clone, MARKER), identity(repo.url).toLowerCase());
-}
-
-export function moveCloneInto(layout: Layout, folder: string): void {
-  renameSync(layout.incomingClone, folder);
+/** Fetches every branch, and says whether anything was new. */
+export async function fetchBranches(git: Git, url: string): Promise<boolean> {
+  const options = ["--prune", "--no-auto-gc", "--no-recurse-submodules"];
+  const refs = ["+refs/heads/*:refs/remotes/origin/*", `+HEAD:${REMOTE_HEAD}`];
+  const { stderr } = await git.run("fetch", ...options, "--", url, ...refs).catch((cause) => {
+    throw failure("fetch", url, cause);
+  });
+  return stderr.includes(" -> ");
 }

@@ -3,12 +3,14 @@ import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import fc from "fast-check";
 import { afterAll, describe, expect, test } from "vitest";
-import { isTrustedRepo, repoUrl } from "../../../api/conversations/threads/repos.ts";
+import { choosePlace } from "../../../api/conversations/threads/environment.ts";
+import { isTrustedRepo } from "../../../api/conversations/threads/repos.ts";
 import { parsePersona } from "../../../api/overlays/personas.ts";
 import { LIMITS } from "../../../protocol/api/limits.ts";
 import { startTestApi } from "../../support/api.ts";
 import { hang, newKey } from "../../support/turns.ts";
 
+const repoUrl = (repo) => choosePlace(new Map(), { repo }).repo;
 const root = mkdtempSync(join(tmpdir(), "bobbin-overlays-"));
 
 function overlay(name, files) {
