@@ -11,8 +11,10 @@ import { firstKey, registerFirstKey } from "./base/auth/keys.ts";
 import { Tokens } from "./base/auth/tokens.ts";
 import type { Core } from "./base/core.ts";
 import { Bus } from "./base/db/bus.ts";
+import { Connections } from "./base/db/connections.ts";
 import { Database } from "./base/db/database.ts";
 import { migrate } from "./base/db/migrate.ts";
+import { asSetupError } from "./base/db/outage.ts";
 import { sql } from "./base/db/sql.ts";
 import { Router } from "./base/http/router.ts";
 import { checkFingerprint } from "./base/install.ts";
@@ -41,6 +43,7 @@ export interface RunningApi {
 }
 
 const DRAIN_MS = 2000;
+const OFFLINE_STOP_MS = 3000;
 
 /** Throws a `SetupError` for what the operator must mend, and then leaves nothing running. */
 export async function startApi(options: ApiOptions): Promise<RunningApi> {
@@ -92,12 +95,12 @@ export async function startApi(options: ApiOptions): Promise<RunningApi> {
       core,
       stop: ({ endSandboxes = false } = {}): Promise<void> => {
         endsSandboxes = endSandboxes;
-        return stop();
+        return withoutWaitingForPostgres(core.bus, stop());
       },
     };
   } catch (error) {
     await stop();
-    throw error;
+    throw asSetupError(error);
   }
 }
 
@@ -108,10 +111,11 @@ async function openCore(options: ApiOptions, undo: (() => unknown)[]): Promise<C
     { BOBBIN_SIGNING_KEY: z.string().min(32, "must be 32 characters or more").optional() },
     env,
   );
-  await migrate(databaseUrl, join(distDir, "migrations"));
+  const connections = new Connections(databaseUrl);
+  await migrate(connections, join(distDir, "migrations"));
 
-  const bus = new Bus(databaseUrl, log);
-  const db = new Database(databaseUrl, settings.BOBBIN_DATABASE_POOL_SIZE, bus, log);
+  const bus = new Bus(connections, log);
+  const db = new Database(settings.BOBBIN_DATABASE_POOL_SIZE, bus, log);
   undo.push(
     () => db.close(),
     () => bus.stop(),
@@ -145,4 +149,10 @@ async function closeServer(server: Server, router: Router): Promise<void> {
   await closed;
   clearInterval(sweep);
   clearTimeout(impatience);
+}
+
+/** A stop saves nothing that a crash would lose, so it gives up on a database that is away. */
+async function withoutWaitingForPostgres(bus: Bus, stopping: Promise<void>): Promise<void> {
+  const watch = setInterval(() => bus.onlineMs === 0 && bus.connections.abandon(), OFFLINE_STOP_MS);
+  await stopping.finally(() => clearInterval(watch));
 }

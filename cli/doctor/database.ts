@@ -1,4 +1,4 @@
-import { checkServer, connect } from "../../api/base/db/migrate.ts";
+import { connect } from "../../api/base/db/server-checks.ts";
 import { readSettings } from "../../lib/settings.ts";
 import type { Context } from "../context.ts";
 import { databaseSetting } from "../launch.ts";
@@ -11,7 +11,6 @@ export async function checkDatabase({ env, dataDir }: Context): Promise<Finding>
   if (!url) return { status: "ok", message: "The embedded Postgres will start with Bobbin" };
   const client = await connect(url);
   try {
-    await checkServer(client);
     const { rows } = await client.query("select split_part(current_setting('server_version'), ' ', 1) as version");
     return { status: "ok", message: `Postgres ${rows[0].version}, ${DATABASE_URL ? "at DATABASE_URL" : "embedded"}` };
   } finally {

@@ -1,11 +1,14 @@
 import { randomUUID } from "node:crypto";
 import { EventEmitter } from "node:events";
-import pg from "pg";
+import type pg from "pg";
 import type { Logger } from "pino";
 import { type Loop, pause, startLoop } from "../../../lib/timing.ts";
+import type { Connections } from "./connections.ts";
+import { DatabaseOutage, READ_ONLY } from "./outage.ts";
 
 export const NOTIFY_CHANNEL = "bobbin";
-const CHECK_MS = 30_000;
+const WARNING_GAP_MS = 60_000;
+const LAST_WORDS_MS = 2000;
 const PUBLISH_GAP_MS = 4;
 
 export interface Signal {
@@ -17,21 +20,23 @@ export interface Signal {
 
 /**
  * Wake-ups between replicas, over one LISTEN connection. A signal says only "look again": all listeners are called
- * after a reconnect, since some may have been missed, and each keeps a slow poll as well.
+ * after a reconnect, since some may have been missed, and each keeps a slow poll as well. The same connection
+ * is the heartbeat that finds out when Postgres has gone silent.
  */
 export class Bus {
   readonly #origin = randomUUID();
   readonly #listeners = new EventEmitter().setMaxListeners(0);
-  readonly #url: string;
+  readonly connections: Connections;
   readonly #log: Logger;
   #client: pg.Client | undefined;
+  #refusedAt = Number.NEGATIVE_INFINITY;
   #loop: Loop | undefined;
   #onlineSince: number | undefined;
   readonly #unpublished = new Set<string>();
   #publishing: Promise<void> | undefined;
 
-  constructor(url: string, log: Logger) {
-    this.#url = url;
+  constructor(connections: Connections, log: Logger) {
+    this.connections = connections;
     this.#log = log;
   }
 
@@ -40,10 +45,19 @@ export class Bus {
     return this.#onlineSince === undefined ? 0 : performance.now() - this.#onlineSince;
   }
 
+  /** Sandboxes cannot report while writes are refused, so that is a break too. */
+  noteRefusal(outage: DatabaseOutage): void {
+    const now = performance.now();
+    if (now - this.#refusedAt > WARNING_GAP_MS)
+      this.#log.warn(`${outage.summary} Work waits until it takes writes again`);
+    this.#refusedAt = now;
+    if (this.#onlineSince !== undefined) this.#onlineSince = now;
+  }
+
   async start(): Promise<void> {
     await this.#connect();
     this.#loop = startLoop({
-      everyMs: CHECK_MS,
+      everyMs: this.connections.address.answerMs / 2,
       pass: () => (this.#client ? this.#check(this.#client) : this.#connect()),
       onError: (error) => this.#log.debug({ err: error }, "Postgres is still out of reach"),
     });
@@ -89,19 +103,18 @@ export class Bus {
   }
 
   async stop(): Promise<void> {
-    await Promise.all([this.#loop?.stop(), this.#publishing]);
+    const stopped = this.#loop?.stop();
+    await this.connections.promptly(Promise.all([stopped, this.#publishing]), LAST_WORDS_MS).catch(() => {
+      this.connections.abandon();
+    });
+    await stopped;
     const client = this.#client;
     this.#client = undefined;
     await client?.end();
   }
 
   async #connect(): Promise<void> {
-    const client = new pg.Client({
-      connectionString: this.#url,
-      connectionTimeoutMillis: 5000,
-      query_timeout: 10_000,
-      pipeline: true,
-    });
+    const client = await this.connections.open({ pipeline: true });
     client.on("error", () => this.#drop(client));
     client.on("end", () => this.#drop(client));
     client.on("notification", ({ payload = "" }) => {
@@ -109,8 +122,7 @@ export class Bus {
       if (origin !== this.#origin) this.deliver({ topic, key });
     });
     try {
-      await client.connect();
-      await client.query(`listen ${NOTIFY_CHANNEL}`);
+      await this.connections.promptly(client.query(`listen ${NOTIFY_CHANNEL}`).then(() => this.#inspect(client)));
     } catch (error) {
       await client.end().catch(() => {});
       throw error;
@@ -122,7 +134,24 @@ export class Bus {
   }
 
   async #check(client: pg.Client): Promise<void> {
-    await client.query("select").catch(() => this.#drop(client));
+    try {
+      await this.connections.promptly(this.#inspect(client));
+    } catch {
+      if (this.#client !== client) return;
+      this.#drop(client);
+      // The others lead to the same server, which is silent or no longer the primary.
+      this.connections.severAll();
+    }
+  }
+
+  async #inspect(client: pg.Client): Promise<void> {
+    const { rows } = await client.query("select current_setting('transaction_read_only')::boolean as read_only");
+    if (rows[0].read_only) {
+      const outage = new DatabaseOutage("The database is read-only", { code: READ_ONLY });
+      this.noteRefusal(outage);
+      throw outage;
+    }
+    await this.connections.sweep(client);
   }
 
   #drop(client: pg.Client): void {

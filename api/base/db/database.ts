@@ -1,7 +1,7 @@
 import pg from "pg";
 import type { Logger } from "pino";
 import { type Bus, NOTIFY_CHANNEL, type Signal } from "./bus.ts";
-import { rethrowOutage } from "./outage.ts";
+import { DatabaseOutage, READ_ONLY, rethrowOutage } from "./outage.ts";
 import { nameOf, withFreshStatements } from "./prepared.ts";
 import type { Sql } from "./sql.ts";
 
@@ -15,9 +15,11 @@ types.setTypeParser(TIMESTAMPTZ, (text: string) => parseDate(text).toISOString()
 /** Rows come back with bigint and numeric as numbers, and times as ISO 8601 text. */
 export class Queries {
   readonly #client: pg.Pool | pg.PoolClient;
+  readonly #fail: (error: Error) => never;
 
-  constructor(client: pg.Pool | pg.PoolClient) {
+  constructor(client: pg.Pool | pg.PoolClient, fail = rethrowOutage) {
     this.#client = client;
+    this.#fail = fail;
   }
 
   async rows<Row>(statement: Sql): Promise<Row[]> {
@@ -43,7 +45,7 @@ export class Queries {
     const values: unknown[] = [];
     const text = statement.render(values);
     const send = (): Promise<pg.QueryResult> =>
-      this.#client.query({ name: nameOf(text), text, values }).catch(rethrowOutage);
+      this.#client.query({ name: nameOf(text), text, values }).catch(this.#fail);
     // A failure inside a transaction spoils all of it, so there it is the transaction that is repeated.
     return this.#client instanceof pg.Pool ? withFreshStatements(send) : send();
   }
@@ -110,22 +112,17 @@ export class Database extends Queries {
   readonly #bus: Bus;
   readonly #log: Logger;
 
-  constructor(url: string, poolSize: number, bus: Bus, log: Logger) {
-    const pool = new pg.Pool({
-      connectionString: url,
-      max: poolSize,
-      types,
-      keepAlive: true,
-      pipeline: true,
-      idleTimeoutMillis: 300_000,
-      connectionTimeoutMillis: 15_000,
-      // A frozen replica must not hold a thread's lock for ever.
-      idle_in_transaction_session_timeout: 60_000,
-    });
+  constructor(poolSize: number, bus: Bus, log: Logger) {
+    const pool = bus.connections.pool({ max: poolSize, types, pipeline: true, idleTimeoutMillis: 300_000 });
     pool.on("error", (error) => log.debug({ err: error }, "An idle database connection was lost"));
-    // A connection lost between two queries reports here, and again to the next query.
-    pool.on("connect", (client) => client.on("error", () => {}));
-    super(pool);
+    super(pool, (error) => {
+      try {
+        return rethrowOutage(error);
+      } catch (thrown) {
+        if (refusesWrites(thrown)) bus.noteRefusal(thrown);
+        throw thrown;
+      }
+    });
     this.#pool = pool;
     this.#bus = bus;
     this.#log = log;
@@ -158,7 +155,13 @@ export class Database extends Queries {
       await client.query("rollback").catch(() => {
         broken = true;
       });
-      throw (await tx.failure()) ?? error;
+      const cause = (await tx.failure()) ?? error;
+      if (refusesWrites(cause)) {
+        this.#bus.noteRefusal(cause);
+        // A new connection may reach the new primary.
+        broken ||= cause.code === READ_ONLY;
+      }
+      throw cause;
     } finally {
       client.release(broken);
     }
@@ -171,4 +174,8 @@ export class Database extends Queries {
   close(): Promise<void> {
     return this.#pool.end();
   }
+}
+
+function refusesWrites(error: unknown): error is DatabaseOutage {
+  return error instanceof DatabaseOutage && error.refusesWrites;
 }

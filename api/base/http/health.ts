@@ -1,15 +1,16 @@
 import { okReply } from "../../../protocol/api/fields.ts";
 import type { Core } from "../core.ts";
-import { sql } from "../db/sql.ts";
+import { Readiness } from "../db/readiness.ts";
 import { openApiDocument } from "./openapi.ts";
 import type { Router } from "./router.ts";
 
-export function keylessRoutes(router: Router, { db }: Pick<Core, "db">): void {
+export function keylessRoutes(router: Router, { db, bus }: Pick<Core, "db" | "bus">): void {
   const ok = { ok: true } as const;
   router.json("GET /healthz", { summary: "The process is alive", reply: okReply }, () => ok);
 
-  router.json("GET /readyz", { summary: "The API can reach its database", reply: okReply }, async () => {
-    await db.run(sql`select`);
+  const readiness = new Readiness(db, bus);
+  router.json("GET /readyz", { summary: "The API can write to its database", reply: okReply }, async () => {
+    await readiness.check();
     return ok;
   });
 

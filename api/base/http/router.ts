@@ -190,7 +190,7 @@ export class Router {
   #refusal(error: unknown): ApiError {
     if (error instanceof ApiError) return error;
     if (error instanceof DatabaseOutage)
-      return new ApiError(503, "DATABASE_UNAVAILABLE", "Postgres is out of reach. Try again.");
+      return new ApiError(503, "DATABASE_UNAVAILABLE", `${error.summary} Try again.`);
     this.#core.log.error({ err: error }, "A request failed");
     return new ApiError(500, "INTERNAL", "Bobbin failed to handle this request. Its log has the cause.");
   }

@@ -13,7 +13,7 @@ import { retireToken } from "./retire.ts";
 import { report } from "./telemetry.ts";
 import { type Job, lineId, lockKey, readRow, type TokenRow, writeRow } from "./token-rows.ts";
 
-type Services = Pick<Core, "db" | "databaseUrl" | "bus" | "log" | "tokens" | "env">;
+type Services = Pick<Core, "db" | "bus" | "log" | "tokens" | "env">;
 
 const CONNECTIONS = 8;
 /** About 35 seconds, which outlasts the slowest request that the lock's holder can make. */
@@ -42,7 +42,7 @@ export class Refresher {
   constructor(core: Services, options: RefresherOptions) {
     this.#core = core;
     this.#options = options;
-    this.#db = new Database(core.databaseUrl, CONNECTIONS, core.bus, core.log);
+    this.#db = new Database(CONNECTIONS, core.bus, core.log);
   }
 
   async token(grant: Grant, mayWait: boolean): Promise<AccessToken> {

@@ -2,7 +2,8 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { connect, migrate } from "../../../api/base/db/migrate.ts";
+import { migrate } from "../../../api/base/db/migrate.ts";
+import { connect } from "../../../api/base/db/server-checks.ts";
 import { createDatabase, query } from "../../support/database.ts";
 
 async function prepare(sql) {
