@@ -19,6 +19,8 @@ export const NUMBERED_WORD = /w(\d+)x(\d+) /g;
 export function agentScript() {
   let replies = 0;
   return ({ prompt, results }) => {
+    const held = heldStep(prompt, results);
+    if (held) return held;
     const [, kind, job] = [...prompt.matchAll(/(talk|read|write) (job-\d+)/g)].at(-1) ?? [];
     if (!job) return undefined;
     if (COMMANDS[kind] && results.length === 0) return { shell: COMMANDS[kind](job) };
@@ -26,4 +28,15 @@ export function agentScript() {
     const words = Array.from({ length: WORDS }, (_, position) => `w${reply}x${position} `);
     return { chunks: [...words, answerTo(job)], gap: 40 };
   };
+}
+
+/** "impatient" has its client killed while the request is held. Told to send a request now, the model does. */
+function heldStep(prompt, results) {
+  const [, manner, job] =
+    [...prompt.matchAll(/(patient|impatient|your earlier request, POST \S+?)[ /](held-\d+)/g)].at(-1) ?? [];
+  if (!job) return undefined;
+  const isNews = manner.startsWith("your");
+  if (results.length > 0 || (isNews && !/it has not been sent[^\n]*\s*$/.test(prompt)))
+    return { chunks: [`Went on with ${job}.`] };
+  return { shell: `timeout -s KILL ${manner === "impatient" ? 2 : 60} curl -sS -d go https://${OUTSIDE_HOST}/${job}` };
 }

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import { IDS, shownText } from "../../playground/slack/index.ts";
 import { isFinal } from "../../protocol/api/events.ts";
 import { answerTo, NUMBERED_WORD } from "./agent-script.ts";
-import { untilAnswered, waitFor } from "./workload.ts";
+import { untilAnswered, waitFor } from "./waiting.ts";
 
 export const CHECKS = [
   "lost messages",
@@ -10,6 +10,7 @@ export const CHECKS = [
   "gaps in streams",
   "repeats in streams",
   "repeated outside writes",
+  "requests sent unasked",
   "stuck turns",
   "failures with no fault to explain them",
   "workflow runs stuck or wrong",
@@ -116,7 +117,11 @@ export async function checkRun({ install: { client, slack, outside }, find, tall
   if (posts() > 1) find("doubled answers", `${name} posted ${posts()} times`);
 }
 
-export function checkWrites({ install, find }) {
+export function checkWrites({ install, workload, find, tally }) {
+  for (const { outcome, breach } of workload.held) {
+    if (breach) find(...breach);
+    else tally(outcome);
+  }
   for (const [job, count] of install.outside.writes) {
     if (count > 1) find("repeated outside writes", `${job} was sent ${count} times`);
   }

@@ -1,6 +1,6 @@
 import { allProcesses, isAlive, readProc, withDescendants } from "../../api/backends/host/processes.ts";
 import { WARM_POOL_SIZE } from "./install.ts";
-import { untilAnswered, waitFor } from "./workload.ts";
+import { untilAnswered, waitFor } from "./waiting.ts";
 
 const commandOf = (pid) => readProc(`${pid}/cmdline`)?.replaceAll("\0", " ") ?? "";
 

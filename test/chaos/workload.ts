@@ -3,36 +3,21 @@ import { pause } from "../../lib/timing.ts";
 import { IDS, shownText } from "../../playground/slack/index.ts";
 import { isProgress } from "../slackbot/support.ts";
 import { KINDS } from "./agent-script.ts";
+import { runHeldRequest, untilAccepted } from "./held-requests.ts";
 import { seededRandom } from "./random.ts";
+import { untilAnswered, waitFor } from "./waiting.ts";
 
 const LANES = 6;
 const TURNS_PER_RUN = 10;
-/** Past this, a lane gives up on its thread and the checks find out why. */
-const PATIENCE_MS = 240_000;
-
-/** A script's way with an API that comes and goes. */
-export async function untilAnswered(request) {
-  for (const deadline = Date.now() + PATIENCE_MS; ; await pause(200)) {
-    try {
-      return await request();
-    } catch (error) {
-      if (error.status < 500 || Date.now() > deadline) throw error;
-    }
-  }
-}
-
-export async function waitFor(condition, timeoutMs = PATIENCE_MS) {
-  for (const deadline = Date.now() + timeoutMs; !(await condition()); await pause(50)) {
-    if (Date.now() > deadline) return false;
-  }
-  return true;
-}
+const TURNS_PER_HELD_REQUEST = 12;
 
 /** People in several Slack threads at once, a reader on each thread's stream, and a script that starts workflows. */
 export class Workload {
   jobs = [];
   threads = [];
   runs = [];
+  /** What became of each held request, once it is over. */
+  held = [];
   /** How many messages may have been sent by now. */
   allowed = 0;
   #install;
@@ -48,6 +33,7 @@ export class Workload {
   async run() {
     await Promise.all(Array.from({ length: LANES }, (_, lane) => this.#lane(seededRandom(this.#options.seed, lane))));
     await Promise.all(this.runs.map(({ started }) => started));
+    this.held = await Promise.all(this.held);
   }
 
   unanswered() {
@@ -93,6 +79,8 @@ export class Workload {
     this.jobs.push(job);
     thread.jobs.push(job);
     if (this.jobs.length % TURNS_PER_RUN === 0) this.#startRun(`job-${this.#options.turns + this.runs.length}`);
+    if (this.jobs.length % TURNS_PER_HELD_REQUEST === 7)
+      this.held.push(runHeldRequest(this.#install, this.held.length));
     const sent = await this.#install.slack.mention(`${kind} ${job.name}`, { thread: thread.root, user });
     job.ts = sent.ts;
     if (!thread.root) {
@@ -100,8 +88,7 @@ export class Workload {
       this.threads.push(thread);
       this.#read(thread);
     }
-    // Slack gives up after four tries. Going on until an ack leaves no doubt that every message was accepted.
-    job.accepted = (await sent.acked) || (await waitFor(async () => (await sent.redeliver()).every(({ ok }) => ok)));
+    job.accepted = await untilAccepted(sent);
   }
 
   async #read(thread) {
@@ -133,3 +120,5 @@ export class Workload {
     })();
   }
 }
+
+export { waitFor };

@@ -1,11 +1,15 @@
 // The process that runs the overlays' workflow code. It reaches Postgres only by asking the API.
+
 import { pathToFileURL } from "node:url";
 import { Worker } from "node:worker_threads";
+import { useCompanyNetwork } from "../../base/upstreams/own-requests.ts";
 import { type Handler, runHandler } from "../replay/context.ts";
 import type { Host, OnLate, RunningJob } from "../replay/host.ts";
 import { describeError } from "../replay/values.ts";
 import { type ApiCalls, Channel, type Message } from "./channel.ts";
 import { inputProblem, readDefinition } from "./definition.ts";
+
+await useCompanyNetwork(process.env);
 
 const handlers = new Map<string, Handler | undefined>();
 const jobs = new Map<number, RunningJob>();

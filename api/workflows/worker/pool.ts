@@ -1,4 +1,5 @@
 import { join } from "node:path";
+import { proxyVariables } from "../../../lib/company-proxy.ts";
 import type { Core } from "../../base/core.ts";
 import type { Host, Job, RunningJob } from "../replay/host.ts";
 import type { WorkflowSettings } from "../settings.ts";
@@ -6,7 +7,7 @@ import type { ModuleSource } from "./channel.ts";
 import type { Description } from "./definition.ts";
 import { WorkerDied, type WorkerOptions, WorkerProcess } from "./process.ts";
 
-const INHERITED = ["PATH", "HOME", "TZ", "LANG", "TMPDIR", "NODE_EXTRA_CA_CERTS"];
+const INHERITED = ["BOBBIN_EGRESS_CA_FILE", "PATH", "HOME", "TZ", "LANG", "TMPDIR", "NODE_EXTRA_CA_CERTS"];
 /** Past this many processes, a run that needs one to itself shares after all. */
 const MAX_FOR_SUSPECTS = 5;
 const LOAD_TRIES = 2;
@@ -28,7 +29,7 @@ export class WorkerPool {
     const names = [...INHERITED, ...settings.BOBBIN_WORKFLOW_ENV];
     this.#options = {
       program: join(distDir, "workflow-worker.js"),
-      env: Object.fromEntries(names.map((name) => [name, env[name]])),
+      env: { ...proxyVariables(env), ...Object.fromEntries(names.map((name) => [name, env[name]])) },
       blockedSeconds: settings.BOBBIN_WORKFLOW_BLOCKED_SECONDS,
       log,
       late,

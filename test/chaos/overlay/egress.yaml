@@ -1,0 +1,2 @@
+rules:
+  - { host: tickets.test, path: "/held-*", action: ask }
