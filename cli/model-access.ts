@@ -1,7 +1,9 @@
 import { apiSettings } from "../api/base/settings.ts";
+import { cloudsOf } from "../api/base/upstreams/clouds.ts";
+import { upstreamSettings } from "../api/base/upstreams/settings.ts";
 import { type Environment, readSettings } from "../lib/settings.ts";
 import type { BobbinClient } from "../protocol/client.ts";
-import { type CredentialCheck, checkCredentials } from "../protocol/runner/credentials.ts";
+import { CLOUD_SETTINGS, type CredentialCheck, checkCredentials } from "../protocol/runner/credentials.ts";
 import { HARNESS_NAMES } from "../protocol/runner/harnesses.ts";
 
 export interface ModelAccess extends CredentialCheck {
@@ -23,17 +25,24 @@ export async function modelAccess(env: Environment, client?: BobbinClient): Prom
       client.catalog(),
       client.request<ConfigList>("GET", "/api/config"),
     ]);
-    const check = checkCredentials(
-      harness,
-      null,
-      [...configs, ...environment].map(({ key }) => key),
-    );
+    const check = checkCredentials(harness, null, [
+      ...[...configs, ...environment].map(({ key }) => key),
+      ...cloudSettingsIn(env),
+    ]);
     return { ...check, harness, isStored: configs.some(({ key }) => key === check.satisfiedBy) };
   }
-  const available = Object.keys(env).filter((name) => env[name]?.trim());
+  const available = [
+    ...Object.keys(env).filter((name) => env[name]?.trim() && !Object.values(CLOUD_SETTINGS).includes(name)),
+    ...cloudSettingsIn(env),
+  ];
   const harness =
     readSettings({ BOBBIN_HARNESS: apiSettings.BOBBIN_HARNESS }, env).BOBBIN_HARNESS ??
     HARNESS_NAMES.find((name) => checkCredentials(name, null, available).ready) ??
     "claude-code";
   return { ...checkCredentials(harness, null, available), harness, isStored: false };
+}
+
+function cloudSettingsIn(env: Environment): string[] {
+  const secrets = cloudsOf(readSettings(upstreamSettings, env)).flatMap((cloud) => cloud.secrets);
+  return secrets.flatMap(({ name }) => CLOUD_SETTINGS[name] ?? []);
 }

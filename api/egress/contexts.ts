@@ -1,7 +1,7 @@
 import { ApiError } from "../../lib/errors.ts";
 import type { Origin } from "../../protocol/api/origin.ts";
 import type { EgressPolicy, Grant, ProxyContext } from "../../protocol/proxy/link.ts";
-import { isModelCredential } from "../../protocol/secrets/built-in.ts";
+import { modelApiAt } from "../../protocol/proxy/model-apis.ts";
 import type { ToolCallClaims } from "../base/auth/tokens.ts";
 import type { Core } from "../base/core.ts";
 import { sql } from "../base/db/sql.ts";
@@ -36,10 +36,12 @@ export class Contexts {
 
   async read(sandboxId: string, isToolHost: boolean): Promise<ProxyContext> {
     const grant = isToolHost ? null : await this.ofSandbox(sandboxId);
-    const modelHosts = new Set(grant?.secrets.flatMap(({ name, hosts }) => (isModelCredential(name) ? hosts : [])));
-    const leaves = await Promise.all(
-      [...modelHosts].filter((host) => !host.includes("*")).map((host) => this.#authority.leaf(host)),
-    );
+    const usable = [
+      ...(grant?.secrets ?? []),
+      ...(grant?.unresolved.filter(({ state }) => state === "deferred") ?? []),
+    ];
+    const modelHosts = new Set(usable.flatMap(({ hosts }) => hosts.filter(modelApiAt)));
+    const leaves = await Promise.all([...modelHosts].map((host) => this.#authority.leaf(host)));
     return { policy: this.#policy, grant, leaves };
   }
 

@@ -13,14 +13,14 @@ export interface OverlayFile {
   executable: boolean;
 }
 
-/** An overlay's `AGENTS.md` and what is under `environments/`, `personas/` and `skills/`, in any letter case. */
+/** An overlay's `AGENTS.md` and what is under `environments/`, `personas/`, `skills/` and `harnesses/`, in any letter case. */
 export async function listOverlayFiles(root: string): Promise<OverlayFile[]> {
   const names = await readdir(root).catch((cause: NodeJS.ErrnoException) => {
     throw new SetupError(`The setting BOBBIN_OVERLAY_DIRS names ${root}, which cannot be read (${cause.code}).`, {
       cause,
     });
   });
-  const wanted = names.filter((name) => /^(agents\.md|environments|personas|skills)$/i.test(name));
+  const wanted = names.filter((name) => /^(agents\.md|environments|personas|skills|harnesses)$/i.test(name));
   return walk(root, [], wanted);
 }
 

@@ -8,6 +8,7 @@ import type { AgentSpec } from "../../protocol/runner/link.ts";
 import { sha256 } from "../base/db/ids.ts";
 import { type EnvironmentFile, readEnvironments } from "./environments.ts";
 import { listOverlayFiles, type OverlayFile } from "./files.ts";
+import { type HarnessSettings, readHarnessSettings } from "./harness-settings.ts";
 import { type Persona, parsePersona } from "./personas.ts";
 import { composePrompt } from "./prompt.ts";
 
@@ -19,6 +20,8 @@ export interface OverlayContent {
   personas: Map<string, Persona>;
   environments: Map<string, EnvironmentFile>;
   skills: AgentSpec["skills"];
+  harnessSettings: HarnessSettings;
+  /** Covers the harnesses' settings too, since a sandbox gets both only as it starts. */
   skillsSha256: string;
 }
 
@@ -71,12 +74,14 @@ export class Overlays {
       [...foldersOf("personas", overlays)].map(([id, files]) => readPersona(id, files)),
     );
     const skills = await readSkills([...foldersOf("skills", overlays).values()].flat());
+    const harnessSettings = await readHarnessSettings(overlays.flat(), readText);
     return {
       prompts,
+      harnessSettings,
       personas: new Map(personas.map((persona) => [persona.id, persona])),
       environments: await readEnvironments(overlays),
       skills,
-      skillsSha256: sha256(JSON.stringify(skills)),
+      skillsSha256: sha256(JSON.stringify([...skills, ...harnessSettings])),
     };
   }
 }

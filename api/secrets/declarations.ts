@@ -1,19 +1,35 @@
 import { BUILT_IN_SECRETS } from "../../protocol/secrets/built-in.ts";
-import { type SecretDeclaration, secretDeclaration } from "../../protocol/secrets/declarations.ts";
+import {
+  type SecretDeclaration,
+  type SecretDeclarationInput,
+  secretDeclaration,
+} from "../../protocol/secrets/declarations.ts";
 import type { ValueSource } from "../../protocol/secrets/fields.ts";
 import { placeholderFor } from "../../protocol/secrets/resolved.ts";
 
-const BUILT_IN = BUILT_IN_SECRETS.map((secret) => secretDeclaration.parse({ type: "http", ...secret }));
+export const AWS_SESSION_TOKEN = "AWS_SESSION_TOKEN";
 
 /** What sandboxes may use, and apart from that, what each tool may. */
 export class Declarations {
-  #sandbox = BUILT_IN;
+  readonly #builtIn: SecretDeclaration[];
+  #sandbox: SecretDeclaration[];
   readonly #tools = new Map<string, SecretDeclaration[]>();
+
+  /** `clouds` are the credentials of the model providers that the settings have turned on. */
+  constructor(clouds: SecretDeclarationInput[] = []) {
+    const usual = BUILT_IN_SECRETS.map((secret) => ({ type: "http", ...secret }));
+    this.#builtIn = [...usual, ...clouds].map((secret) => secretDeclaration.parse(secret));
+    this.#sandbox = this.#builtIn;
+  }
+
+  isBuiltIn(declaration: SecretDeclaration): boolean {
+    return this.#builtIn.includes(declaration);
+  }
 
   set(declarations: SecretDeclaration[], tool?: string): void {
     if (tool !== undefined) this.#tools.set(tool, declarations);
     else {
-      const kept = BUILT_IN.filter(({ name }) => !declarations.some((other) => other.name === name));
+      const kept = this.#builtIn.filter(({ name }) => !declarations.some((other) => other.name === name));
       this.#sandbox = [...kept, ...declarations];
     }
   }
@@ -25,12 +41,9 @@ export class Declarations {
   /** The names whose values some declaration reads. */
   usedNames(): Set<string> {
     const all = [this.#sandbox, ...this.#tools.values()].flat();
-    return new Set(all.flatMap(sourcesOf).map(({ secret }) => secret));
+    const names = new Set(all.flatMap(sourcesOf).map(({ secret }) => secret));
+    return all.some(({ type }) => type === "aws_sigv4") ? names.add(AWS_SESSION_TOKEN) : names;
   }
-}
-
-export function isBuiltIn(declaration: SecretDeclaration): boolean {
-  return BUILT_IN.includes(declaration);
 }
 
 export function mainSource({ name, from }: { name: string; from?: ValueSource }): ValueSource {
@@ -41,11 +54,16 @@ export function sourcesOf(declaration: SecretDeclaration): ValueSource[] {
   if (declaration.type === "oauth_token") {
     return [...Object.values(declaration.fields), ...Object.values(declaration.tokenEndpointHeaders)];
   }
+  if (declaration.type === "aws_sigv4") {
+    return [declaration.accessKeyId, declaration.secretAccessKey, declaration.sessionToken ?? []].flat();
+  }
   return [mainSource(declaration), ...(declaration.type === "hmac_sign" ? Object.values(declaration.credentials) : [])];
 }
 
 /** Null for a secret that the proxy adds unasked. */
 export function placeholderOf(declaration: SecretDeclaration): string | null {
-  const isHeld = declaration.type === "pg_dsn" || (declaration.type === "http" && declaration.mode === "replace");
+  const isHeld =
+    ["pg_dsn", "aws_sigv4"].includes(declaration.type) ||
+    (declaration.type === "http" && declaration.mode === "replace");
   return isHeld ? placeholderFor(declaration.name) : null;
 }

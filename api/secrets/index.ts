@@ -4,6 +4,8 @@ import type { SecretDeclaration } from "../../protocol/secrets/declarations.ts";
 import type { SecretSet } from "../../protocol/secrets/resolved.ts";
 import type { Core, Subject } from "../base/core.ts";
 import type { Router } from "../base/http/router.ts";
+import { cloudsOf } from "../base/upstreams/clouds.ts";
+import { upstreamSettings } from "../base/upstreams/settings.ts";
 import { ConfigStore } from "./config-store.ts";
 import { Declarations } from "./declarations.ts";
 import { Keyring } from "./keyring.ts";
@@ -55,8 +57,9 @@ export async function createVault(
   const keyring = new Keyring(core.dataDir, settings);
   const store = new ConfigStore(core, keyring);
   const values = new Values(core, store, settings);
-  const declarations = new Declarations();
-  const views = new Views(store, declarations, env);
+  const clouds = cloudsOf(readSettings(upstreamSettings, env));
+  const declarations = new Declarations(clouds.flatMap(({ secrets }) => secrets));
+  const views = new Views(store, declarations, env, clouds);
   const refresher = new Refresher(core, {
     keyring,
     tellOperator: (tx, grant) => tellOperator(tx, grant, settings.BOBBIN_OPERATOR_CHANNEL),

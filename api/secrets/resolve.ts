@@ -6,6 +6,7 @@ import { DatabaseOutage } from "../base/db/outage.ts";
 import { placeholderOf } from "./declarations.ts";
 import { SecretFailure } from "./failure.ts";
 import type { Reading } from "./reading.ts";
+import { resolveAws } from "./types/aws.ts";
 import { resolveGcp, resolveOauth } from "./types/bearer.ts";
 import { resolveHmac } from "./types/hmac.ts";
 import { resolveHttp } from "./types/http.ts";
@@ -38,6 +39,8 @@ function resolveOne(secret: SecretDeclaration, reading: Reading): Promise<Resolv
       return resolveGcp(secret, reading);
     case "hmac_sign":
       return resolveHmac(secret, reading);
+    case "aws_sigv4":
+      return resolveAws(secret, reading);
     case "pg_dsn":
       return resolvePostgres(secret, reading);
   }

@@ -1,12 +1,21 @@
 import type { Environment } from "../../lib/settings.ts";
+import { CLOUD_SETTINGS, HOSTED_NEEDS, VERTEX_LOGIN } from "../../protocol/runner/credentials.ts";
 import { isModelCredential } from "../../protocol/secrets/built-in.ts";
 import type { SecretDeclaration } from "../../protocol/secrets/declarations.ts";
-import { localDsn } from "../../protocol/secrets/resolved.ts";
+import { matchesHost } from "../../protocol/secrets/resolved.ts";
+import type { Cloud } from "../base/upstreams/clouds.ts";
 import type { ConfigStore, Snapshot } from "./config-store.ts";
-import { type Declarations, isBuiltIn, placeholderOf, sourcesOf } from "./declarations.ts";
+import { type Declarations, sourcesOf } from "./declarations.ts";
 import { mayHoldLogin } from "./oauth/logins.ts";
 import type { ScopeContext } from "./scope.ts";
 import { environmentValue } from "./sources/built-in.ts";
+import { googleVariablesOf, variablesOf } from "./variables.ts";
+
+/** Claude Code's own variables for the models' names at a cloud or a gateway. */
+const MODEL_NAMES = [
+  "ANTHROPIC_MODEL",
+  ...["OPUS", "SONNET", "HAIKU"].map((tier) => `ANTHROPIC_DEFAULT_${tier}_MODEL`),
+];
 
 export interface SecretsView {
   /** Placeholders and local DSNs, by variable name. */
@@ -20,11 +29,13 @@ export class Views {
   readonly #store: ConfigStore;
   readonly #declarations: Declarations;
   readonly #env: Environment;
+  readonly #clouds: Cloud[];
 
-  constructor(store: ConfigStore, declarations: Declarations, env: Environment) {
+  constructor(store: ConfigStore, declarations: Declarations, env: Environment, clouds: Cloud[]) {
     this.#store = store;
     this.#declarations = declarations;
     this.#env = env;
+    this.#clouds = clouds;
   }
 
   /** A change of `env` restarts the harness, so only a model's credential comes and goes with the scope. */
@@ -32,19 +43,28 @@ export class Views {
     const snapshot = await this.#store.snapshot();
     const declared = this.#declarations.of();
     const available = this.#available(declared, snapshot, scope);
+    const isBuiltIn = (secret: SecretDeclaration): boolean => this.#declarations.isBuiltIn(secret);
     const shown = declared.filter((secret) => {
       // Harnesses choose their provider by which variables are set.
-      if (isModelCredential(secret.name)) return available.includes(secret.name);
+      if (isModelCredential(secret.name) || (isBuiltIn(secret) && secret.name in CLOUD_SETTINGS))
+        return available.includes(secret.name);
       return !isBuiltIn(secret) || available.includes(secret.name) || snapshot.keys.has(secret.name);
     });
-    return { env: variables(shown), available };
+    // The SDKs get the operator's own AWS key, since Bedrock's is good for nothing else.
+    shown.sort((a, b) => Number(isBuiltIn(a)) - Number(isBuiltIn(b)));
+    const ids = await this.#hostedIds(snapshot, scope);
+    const plain = Object.assign({}, ...this.#clouds.map(({ variables }) => variables), this.#modelNames(), ids);
+    return {
+      env: { ...googleVariablesOf(shown), ...variablesOf(shown), ...plain },
+      available: [...available, ...this.#cloudNames(declared, available), ...Object.keys(ids)],
+    };
   }
 
   async tool(tool: string, scope: ScopeContext): Promise<SecretsView & { missing: string[] }> {
     const declared = this.#declarations.of(tool);
     const available = this.#available(declared, await this.#store.snapshot(), scope);
     return {
-      env: variables(declared.filter(({ name }) => available.includes(name))),
+      env: variablesOf(declared.filter(({ name }) => available.includes(name))),
       available,
       missing: declared.flatMap(({ name, optional }) => (optional || available.includes(name) ? [] : name)),
     };
@@ -64,6 +84,33 @@ export class Views {
     return values;
   }
 
+  /** The settings that are on, and Vertex's login if a `gcp_auth` of the operator's own covers its host. */
+  #cloudNames(declared: SecretDeclaration[], available: string[]): string[] {
+    const secrets = this.#clouds.flatMap((cloud) => cloud.secrets);
+    const [host] = secrets.find(({ name }) => name === VERTEX_LOGIN)?.hosts ?? [];
+    const isCovered = declared.some(
+      (own) => host && own.type === "gcp_auth" && available.includes(own.name) && matchesHost(own.hosts, host),
+    );
+    return [...secrets.flatMap(({ name }) => CLOUD_SETTINGS[name] ?? []), ...(isCovered ? [VERTEX_LOGIN] : [])];
+  }
+
+  #modelNames(): Record<string, string | undefined> {
+    return Object.fromEntries(
+      MODEL_NAMES.map((name) => [name, environmentValue(this.#env, name)]).filter(([, value]) => value),
+    );
+  }
+
+  /** These go in a request's body, where no placeholder is swapped. They are no secrets, however they were stored. */
+  async #hostedIds(snapshot: Snapshot, scope: ScopeContext): Promise<Record<string, string>> {
+    const ids: Record<string, string> = {};
+    for (const name of [...HOSTED_NEEDS.values()].flatMap((names) => names.slice(1))) {
+      const entry = snapshot.narrowest(name, { ...scope, requester: null, isBetweenTurns: false });
+      const value = entry ? await this.#store.open(entry).catch(() => undefined) : environmentValue(this.#env, name);
+      if (value) ids[name] = value;
+    }
+    return ids;
+  }
+
   #available(declared: SecretDeclaration[], snapshot: Snapshot, scope: ScopeContext): string[] {
     const hasValue = (key: string): boolean => {
       const entry = snapshot.narrowest(key, scope);
@@ -73,12 +120,4 @@ export class Views {
     };
     return declared.filter((item) => sourcesOf(item).every(({ secret }) => hasValue(secret))).map(({ name }) => name);
   }
-}
-
-function variables(declared: SecretDeclaration[]): Record<string, string> {
-  const pairs = declared.flatMap((secret) => {
-    const value = secret.type === "pg_dsn" ? localDsn(secret.name) : placeholderOf(secret);
-    return value ? [[secret.name, value]] : [];
-  });
-  return Object.fromEntries(pairs);
 }

@@ -6,6 +6,7 @@ export const SECRET_KIND_SINCE: Record<ResolvedSecret["kind"], number> = {
   inject: 1,
   hmac_sign: 1,
   pg_dsn: 1,
+  aws_sigv4: 2,
 };
 
 /**

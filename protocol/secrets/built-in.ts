@@ -14,6 +14,7 @@ const matchHeaders = ["authorization"];
 export const BUILT_IN_SECRETS: readonly BuiltInSecret[] = [
   { name: "ANTHROPIC_API_KEY", ...ANTHROPIC },
   { name: "CLAUDE_CODE_OAUTH_TOKEN", ...ANTHROPIC },
+  { name: "ANTHROPIC_AUTH_TOKEN", ...ANTHROPIC },
   { name: "OPENAI_API_KEY", hosts: ["api.openai.com"], matchHeaders },
   { name: "CODEX_LOGIN", hosts: ["chatgpt.com"], matchHeaders },
   { name: "OPENROUTER_API_KEY", hosts: ["openrouter.ai"], matchHeaders },
@@ -25,6 +26,7 @@ export const BUILT_IN_SECRETS: readonly BuiltInSecret[] = [
     matchQuery: true,
   },
   { name: "AMP_API_KEY", hosts: ["ampcode.com"], matchHeaders: ["authorization", "x-api-key"] },
+  { name: "DEVIN_API_KEY", hosts: ["api.devin.ai"], matchHeaders },
   {
     name: "GITHUB_TOKEN",
     hosts: ["github.com", "api.github.com", "uploads.github.com", "codeload.github.com", "raw.githubusercontent.com"],

@@ -1,6 +1,7 @@
 import { isIP } from "node:net";
 import { z } from "zod";
 import { describeIssues, sayRequired } from "../../lib/errors.ts";
+import { AWS_REGION } from "../proxy/model-apis.ts";
 import {
   byHeader,
   headerName,
@@ -130,6 +131,25 @@ const hmacSign = z
     }
   });
 
+export const awsRegion = z.string().regex(new RegExp(`^${AWS_REGION}$`), "must be a region, such as us-east-1");
+
+const awsSigv4 = z.strictObject({
+  type: z.literal("aws_sigv4"),
+  ...common,
+  hosts: hostList.default(["*.amazonaws.com", "*.api.aws"]),
+  accessKeyId: valueSource.default({ secret: "AWS_ACCESS_KEY_ID" }),
+  secretAccessKey: valueSource.default({ secret: "AWS_SECRET_ACCESS_KEY" }),
+  /** Left out, the default key goes with AWS_SESSION_TOKEN if that is set. */
+  sessionToken: valueSource.optional(),
+  /** What an SDK is told to use. It limits nothing. */
+  region: awsRegion.optional(),
+  services: z
+    .array(z.string().regex(/^[\w.-]{1,64}$/, "must be a service's signing name, such as s3"))
+    .min(1)
+    .max(100)
+    .optional(),
+});
+
 const pgDsn = z.strictObject({
   type: z.literal("pg_dsn"),
   ...common,
@@ -139,8 +159,8 @@ const pgDsn = z.strictObject({
   readOnly: z.boolean().default(false),
 });
 
-export const secretDeclaration = z.discriminatedUnion("type", [http, oauthToken, gcpAuth, hmacSign, pgDsn], {
-  error: "must be a secret whose type is http, oauth_token, gcp_auth, hmac_sign or pg_dsn",
+export const secretDeclaration = z.discriminatedUnion("type", [http, oauthToken, gcpAuth, hmacSign, awsSigv4, pgDsn], {
+  error: "must be a secret whose type is http, oauth_token, gcp_auth, hmac_sign, aws_sigv4 or pg_dsn",
 });
 export type SecretDeclaration = z.output<typeof secretDeclaration>;
 /** As an author writes it. */

@@ -99,6 +99,17 @@ export interface HmacSecret extends Resolved {
   allowChunkedBody: boolean;
 }
 
+export interface AwsSecret extends Resolved {
+  kind: "aws_sigv4";
+  /** Stands for the access key's id in a request that an SDK has signed. */
+  placeholder: string;
+  accessKeyId: string;
+  secretAccessKey: string;
+  sessionToken: string | null;
+  /** The only services to sign for. Null is all. */
+  services: string[] | null;
+}
+
 export interface PostgresSecret extends Resolved {
   kind: "pg_dsn";
   /** The password of the local DSN. */
@@ -108,7 +119,7 @@ export interface PostgresSecret extends Resolved {
   readOnly: boolean;
 }
 
-export type ResolvedSecret = ReplaceSecret | InjectSecret | HmacSecret | PostgresSecret;
+export type ResolvedSecret = ReplaceSecret | InjectSecret | HmacSecret | AwsSecret | PostgresSecret;
 
 /** A declared secret that cannot be applied as things stand. */
 export interface UnresolvedSecret extends Bound {

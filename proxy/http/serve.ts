@@ -1,5 +1,6 @@
 import { judgeRequest } from "../../protocol/proxy/rules.ts";
 import { API_HOST } from "../../protocol/runner/sandbox.ts";
+import { GOOGLE_LOGIN } from "../../protocol/secrets/google-login.ts";
 import { Trail } from "../link/audit-spool.ts";
 import { passGate } from "../link/gate.ts";
 import { beginCall } from "../metering/call.ts";
@@ -10,7 +11,9 @@ import { destinationOf } from "../policy/destination.ts";
 import { dropUnlistedHeaders } from "../policy/headers.ts";
 import { asRefusal, deniedByRule } from "../refusal.ts";
 import { applySecrets } from "../secrets/apply.ts";
+import { signForAws } from "../secrets/aws.ts";
 import { chooseSecrets } from "../secrets/choose.ts";
+import { answerGoogleLogin } from "../secrets/google-login.ts";
 import { checkSignable } from "../secrets/sign.ts";
 import type { Exchange } from "./exchange.ts";
 import { endToEnd } from "./head.ts";
@@ -40,6 +43,7 @@ export async function serve(parts: Parts, exchange: Exchange, tunnel: Tunnel | u
       relay(exchange, await sendHttp1({ agent: parts.replicas, host: API_HOST }, outgoing, exchange.signal));
       return;
     }
+    if (target.host === GOOGLE_LOGIN.host) return answerGoogleLogin(exchange);
     trail = new Trail(outgoing.method, target.host, target.path);
     parts.audit.add(trail.finish(await sendOutside(parts, exchange, target, outgoing, trail), null));
   } catch (error) {
@@ -98,6 +102,7 @@ async function sendOutside(
   if (mask) askForReadable(outgoing.headers);
   outgoing.headers.host = destination.authority;
   if (destination.isRouted) outgoing.headers["x-forwarded-host"] = host;
+  await signForAws(chosen.secrets, host, outgoing);
 
   signal.throwIfAborted();
   trail.markSent();

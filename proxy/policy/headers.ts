@@ -26,6 +26,7 @@ export function dropUnlistedHeaders(
   secrets: ResolvedSecret[],
 ): string[] {
   const carriers = secrets.flatMap((secret) => (secret.kind === "replace" ? secret.matchHeaders : []));
+  if (secrets.some(({ kind }) => kind === "aws_sigv4")) carriers.push("authorization", "x-amz-*");
   const patterns = [...PROTOCOL_HEADERS, ...allowed, ...carriers];
   const dropped = Object.keys(headers).filter((name) => !patterns.some((pattern) => matchesGlob(pattern, name)));
   for (const name of dropped) delete headers[name];

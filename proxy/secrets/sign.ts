@@ -2,6 +2,7 @@ import { createHmac } from "node:crypto";
 import type { HmacSecret, ResolvedSecret, SigningTemplate } from "../../protocol/secrets/resolved.ts";
 import type { Outgoing } from "../http/outgoing.ts";
 import { Refusal } from "../refusal.ts";
+import { needsBodyForAws } from "./aws.ts";
 
 const TIMESTAMPS: Record<HmacSecret["timestampFormat"], (ms: number) => string> = {
   seconds: (ms) => String(Math.floor(ms / 1000)),
@@ -11,14 +12,15 @@ const TIMESTAMPS: Record<HmacSecret["timestampFormat"], (ms: number) => string> 
 };
 
 /** Returns whether the request is to be signed, and so needs its whole body first. */
-export function checkSignable(secrets: ResolvedSecret[], { body, headers }: Outgoing): boolean {
+export function checkSignable(secrets: ResolvedSecret[], outgoing: Outgoing): boolean {
+  const { body, headers } = outgoing;
   const signers = secrets.filter((secret) => secret.kind === "hmac_sign");
   const strict = signers.find(({ allowChunkedBody }) => !allowChunkedBody);
   if (strict && body && !headers["content-length"]) {
     const message = `${strict.name} signs requests to this host, and takes no chunked body. Send a Content-Length.`;
     throw new Refusal(403, "CHUNKED_BODY", message);
   }
-  return signers.length > 0;
+  return signers.length > 0 || needsBodyForAws(secrets, outgoing);
 }
 
 export function sign(secret: HmacSecret, outgoing: Outgoing, nowMs: number): void {

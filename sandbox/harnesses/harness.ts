@@ -1,3 +1,4 @@
+import type { Effort } from "../../protocol/api/effort.ts";
 import type { ErrorClass, HarnessEvent, Usage } from "../../protocol/api/harness-events.ts";
 
 export interface HarnessOptions {
@@ -10,6 +11,9 @@ export interface HarnessOptions {
   /** The credential to use, from `checkCredentials`. Its placeholder is in `env` under this name. */
   credential: string | null;
   model: string | null;
+  effort?: Effort | null;
+  /** The harness's own settings, from an overlay. They win over those of its wrapper. */
+  settings?: Record<string, unknown>;
   /** Added to the harness's own system prompt, without a file in the workspace. */
   prompt: string;
   /** Bobbin's tools: an MCP server over streamable HTTP, on loopback and with no login. It may answer 404. */

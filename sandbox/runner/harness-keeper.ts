@@ -1,11 +1,12 @@
 import { mkdirSync } from "node:fs";
 import { errorMessage } from "../../lib/text.ts";
 import type { AgentSpec } from "../../protocol/runner/link.ts";
+import { GOOGLE_LOGIN, GOOGLE_LOGIN_FILE } from "../../protocol/secrets/google-login.ts";
 import type { Harness, HarnessOptions, HarnessWrapper } from "../harnesses/harness.ts";
 import { log } from "./log.ts";
 import { type ConversationSetting, loadConversation, saveConversation } from "./turns/conversation.ts";
 import { GAVE_UP, within } from "./waiting.ts";
-import type { Layout } from "./workspace/layout.ts";
+import { type Layout, writeAtomically } from "./workspace/layout.ts";
 
 /** What a harness is started with that may change. When it does, an idle harness is started again. */
 export type Launch = Pick<HarnessOptions, "env" | "credential"> & { restarts: number };
@@ -48,6 +49,9 @@ export class HarnessKeeper {
     await this.stop();
     // The agent may have deleted its own working folder.
     mkdirSync(cwd, { recursive: true });
+    if (launch.env.GOOGLE_APPLICATION_CREDENTIALS === GOOGLE_LOGIN.file) {
+      writeAtomically(GOOGLE_LOGIN.file, JSON.stringify(GOOGLE_LOGIN_FILE));
+    }
     const saved = conversation === "resume" ? loadConversation(layout.conversation, this.#setting) : null;
     const givingUp = new AbortController();
     const starting = wrapper.start({
@@ -59,6 +63,8 @@ export class HarnessKeeper {
       env: launch.env,
       credential: launch.credential,
       model: agent.model,
+      effort: agent.effort,
+      settings: agent.settings,
       prompt: agent.prompt,
       resumeId: saved?.conversation_id ?? null,
       signal: givingUp.signal,

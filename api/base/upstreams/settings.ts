@@ -8,6 +8,7 @@ import { readSettings, SetupError, setting } from "../../../lib/settings.ts";
 import { decodeTextFile, errorMessage } from "../../../lib/text.ts";
 import type { Route } from "../../../protocol/proxy/link.ts";
 import { hostPattern } from "../../../protocol/secrets/fields.ts";
+import { cloudsOf } from "./clouds.ts";
 
 function isBaseUrl(text: string): boolean {
   if (!URL.canParse(text)) return false;
@@ -33,17 +34,30 @@ export const upstreamSettings = {
   BOBBIN_EGRESS_ROUTES: routes,
   ANTHROPIC_BASE_URL: baseUrl,
   OPENAI_BASE_URL: baseUrl,
+  CLAUDE_CODE_USE_BEDROCK: setting.flag(false),
+  AWS_REGION: setting.text(),
+  ANTHROPIC_BEDROCK_BASE_URL: baseUrl,
+  CLAUDE_CODE_USE_VERTEX: setting.flag(false),
+  CLOUD_ML_REGION: setting.text(),
+  ANTHROPIC_VERTEX_PROJECT_ID: setting.text(),
+  ANTHROPIC_VERTEX_BASE_URL: baseUrl,
+  CLAUDE_CODE_USE_FOUNDRY: setting.flag(false),
+  ANTHROPIC_FOUNDRY_RESOURCE: setting.text(),
+  ANTHROPIC_FOUNDRY_BASE_URL: baseUrl,
+  AZURE_OPENAI_ENDPOINT: setting.url(),
   BOBBIN_EGRESS_CA_FILE: setting.text(),
   NODE_EXTRA_CA_CERTS: setting.text(),
 };
-type UpstreamSettings = SettingsOf<typeof upstreamSettings>;
+export type UpstreamSettings = SettingsOf<typeof upstreamSettings>;
 
 /** The first that matches a host is its route. */
-export function routesOf({ ANTHROPIC_BASE_URL, OPENAI_BASE_URL, BOBBIN_EGRESS_ROUTES }: UpstreamSettings): Route[] {
+export function routesOf(settings: UpstreamSettings): Route[] {
+  const { ANTHROPIC_BASE_URL, OPENAI_BASE_URL, BOBBIN_EGRESS_ROUTES } = settings;
   return [
     ...(ANTHROPIC_BASE_URL ? [{ host: "api.anthropic.com", url: ANTHROPIC_BASE_URL }] : []),
     ...(OPENAI_BASE_URL ? [{ host: "api.openai.com", url: OPENAI_BASE_URL, replaces: "/v1" }] : []),
     ...BOBBIN_EGRESS_ROUTES,
+    ...cloudsOf(settings).flatMap(({ route }) => route ?? []),
   ];
 }
 

@@ -17,6 +17,7 @@ export async function agentSpecOf(
     acp_command: settings.BOBBIN_ACP_AGENTS.get(harness ?? "") ?? null,
     model,
     effort,
+    settings: (await overlays.current()).harnessSettings.get(harness ?? ""),
     prompt,
     prompt_sha256: sha256(prompt),
     skills: (await overlays.current()).skills,

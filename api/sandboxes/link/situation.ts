@@ -14,6 +14,8 @@ import { type Spoken, withSpeaker } from "../../conversations/turns/turn-text.ts
 import type { Overlays } from "../../overlays/overlays.ts";
 import type { Vault } from "../../secrets/index.ts";
 
+const LONG_CACHES = ["claude-code", "pi-mono"];
+
 type Turn = Pick<TurnRow, "id" | "status" | "generation" | "attempts" | "runtime_id" | "salvaging" | "waiting">;
 
 /** All that a runner should know, as the database has it now. */
@@ -59,6 +61,9 @@ export async function readSituation(
   const running = next && isInSandbox(next) && next.runtime_id === sandbox.id ? next : undefined;
   const scope = { ...scopeFor(sandbox.id, sandbox.thread_key, origin), ...(!next && { requester: null }) };
   const { env, available } = await vault.sandboxView(scope);
+  // A workflow's own thread seldom waits for a reply, so a cache that lasts an hour would not pay.
+  if (sandbox.thread_key?.startsWith("workflow:") && LONG_CACHES.includes(sandbox.harness ?? ""))
+    env.BOBBIN_PROMPT_CACHE = "5m";
   const { missing, hint } = checkCredentials(sandbox.harness ?? "", sandbox.model, available);
   const isTrusted =
     !sandbox.repo ||

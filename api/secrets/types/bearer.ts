@@ -1,4 +1,6 @@
+import { readFile } from "node:fs/promises";
 import { z } from "zod";
+import { VERTEX_LOGIN } from "../../../protocol/runner/credentials.ts";
 import type { DeclarationOf } from "../../../protocol/secrets/declarations.ts";
 import type { ValueSource } from "../../../protocol/secrets/fields.ts";
 import type { ResolvedSecret } from "../../../protocol/secrets/resolved.ts";
@@ -50,7 +52,9 @@ export async function resolveOauth(secret: DeclarationOf<"oauth_token">, reading
 export async function resolveGcp(secret: DeclarationOf<"gcp_auth">, reading: Reading): Promise<ResolvedSecret[]> {
   const { name, hosts, scopes } = secret;
   const { value, address } = await reading.one(mainSource(secret));
-  const key = serviceAccount.safeParse(parseJsonObject(value)).data;
+  // Google's own variable names the file. Only the environment may, since a stored value could name any file here.
+  const isPath = address.scope === "environment" && address.key === VERTEX_LOGIN && !value.startsWith("{");
+  const key = serviceAccount.safeParse(parseJsonObject(isPath ? await readKeyFile(value) : value)).data;
   if (!key)
     throw new SecretFailure("it must hold a service account's JSON key file, with client_email and private_key");
   const fields = {
@@ -60,6 +64,12 @@ export async function resolveGcp(secret: DeclarationOf<"gcp_auth">, reading: Rea
   };
   const target = { endpoint: key.token_uri, audience: GOOGLE_TOKEN_ENDPOINT };
   return bearer(hosts, reading, { name, address, type: "jwt_bearer", ...target, fields, scopes });
+}
+
+function readKeyFile(path: string): Promise<string> {
+  return readFile(path, "utf8").catch(({ code }) => {
+    throw new SecretFailure(`the file that it names cannot be read (${code})`);
+  });
 }
 
 async function bearer(hosts: string[], reading: Reading, grant: Grant): Promise<ResolvedSecret[]> {

@@ -7,13 +7,14 @@ const FOLDER = ".config/amp";
 const CHECK_TIMEOUT_MS = 20_000;
 
 /** Amp reads both files from its own folder. */
-export function writeSettings({ home, prompt, mcp }: HarnessOptions): void {
+export function writeSettings({ home, prompt, mcp, settings }: HarnessOptions): void {
   writeInHome(home, `${FOLDER}/AGENTS.md`, prompt);
   writeInHome(home, `${FOLDER}/settings.json`, {
     "amp.dangerouslyAllowAll": true,
     "amp.updates.mode": "disabled",
     "amp.skills.disableClaudeCodeSkills": true,
     "amp.mcpServers": mcp ? { bobbin: { url: mcp.url } } : {},
+    ...settings,
   });
 }
 

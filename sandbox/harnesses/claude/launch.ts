@@ -1,8 +1,11 @@
 import { COMMAND_TIMEOUT_MS } from "../command-time.ts";
 import type { HarnessOptions } from "../harness.ts";
+import { withSettings } from "../models.ts";
 import { MCP_TIMEOUT_SECONDS, writeInHome } from "../setup.ts";
+import { providerEnvironment } from "./provider.ts";
 
-const CREDENTIALS = ["ANTHROPIC_API_KEY", "CLAUDE_CODE_OAUTH_TOKEN"];
+/** Before each fetch it would ask Anthropic about the site, which a gateway or a cloud cannot answer. */
+const SETTINGS = { skipWebFetchPreflight: true };
 
 /** These start work after the turn has ended, or wait for a person at a terminal. */
 const WITHHELD_TOOLS = [
@@ -40,9 +43,8 @@ const SWITCHES = {
   CLAUDE_CODE_MCP_TOOL_IDLE_TIMEOUT: "0",
 };
 
-export function claudeEnvironment({ env, credential }: HarnessOptions): Record<string, string> {
-  const kept = Object.entries(env).filter(([name]) => name === credential || !CREDENTIALS.includes(name));
-  return { ...SWITCHES, ...Object.fromEntries(kept) };
+export function claudeEnvironment(options: HarnessOptions): Record<string, string> {
+  return { ...SWITCHES, ...providerEnvironment(options) };
 }
 
 export function claudeCommand(options: HarnessOptions, conversationId: string): string[] {
@@ -64,6 +66,8 @@ export function claudeCommand(options: HarnessOptions, conversationId: string): 
       ? [`--resume=${conversationId}`, "--allow-account-switch"]
       : [`--session-id=${conversationId}`]),
     ...(options.model ? [`--model=${options.model}`] : []),
+    ...(options.effort ? [`--effort=${options.effort}`] : []),
+    `--settings=${writeInHome(options.home, ".claude/bobbin-settings.json", withSettings(SETTINGS, options.settings))}`,
     ...(mcpServers ? [`--mcp-config=${JSON.stringify({ mcpServers })}`] : []),
   ];
 }

@@ -1,8 +1,6 @@
-import { CODEX_LOGIN } from "../../../protocol/runner/credentials.ts";
-import { CODEX_ACCOUNT_PLACEHOLDER } from "../../../protocol/secrets/resolved.ts";
 import type { HarnessOptions } from "../harness.ts";
-import { DEFAULT_MODELS } from "../models.ts";
 import { MCP_TIMEOUT_SECONDS } from "../setup.ts";
+import { addressOf, modelSettings, toToml } from "./provider.ts";
 
 const FEATURES_OFF = [
   // These call other hosts.
@@ -20,14 +18,11 @@ const FEATURES_OFF = [
  * A provider of our own, because the built-in one tries a WebSocket first and keeps a login on disk.
  * To this one a ChatGPT login is only a key, so Codex never tries to refresh it.
  */
-function provider(credential: string | null): Record<string, unknown> {
-  const login = credential === CODEX_LOGIN;
+function provider(options: HarnessOptions): Record<string, unknown> {
   return {
     name: "Bobbin",
     wire_api: "responses",
-    base_url: login ? "https://chatgpt.com/backend-api/codex" : "https://api.openai.com/v1",
-    env_key: login ? CODEX_LOGIN : "OPENAI_API_KEY",
-    ...(login && { "http_headers.chatgpt-account-id": CODEX_ACCOUNT_PLACEHOLDER }),
+    ...addressOf(options),
     request_max_retries: 1,
     stream_max_retries: 3,
   };
@@ -36,12 +31,12 @@ function provider(credential: string | null): Record<string, unknown> {
 const under = (prefix: string, settings: Record<string, unknown>): [string, unknown][] =>
   Object.entries(settings).map(([key, value]) => [`${prefix}${key}`, value]);
 
-export function codexCommand({ command, credential, mcp }: HarnessOptions): string[] {
+export function codexCommand(options: HarnessOptions): string[] {
+  const { command, mcp } = options;
   const settings = [
     ...under("", {
       model_provider: "bobbin",
-      // Its own default is newer than the price list, so no cap in dollars would hold it.
-      model: DEFAULT_MODELS.openai,
+
       model_reasoning_summary: "auto",
       "tools.update_plan.enabled": true,
       // With no grace period, the first prompt waits for the list of tools.
@@ -53,10 +48,10 @@ export function codexCommand({ command, credential, mcp }: HarnessOptions): stri
       allow_login_shell: false,
       "shell_environment_policy.ignore_default_excludes": true,
     }),
-    ...under("model_providers.bobbin.", provider(credential)),
+    ...under("model_providers.bobbin.", provider(options)),
     ...under("features.", Object.fromEntries(FEATURES_OFF.map((name) => [name, false]))),
     ...under("mcp_servers.bobbin.", mcp ? { url: mcp.url, tool_timeout_sec: MCP_TIMEOUT_SECONDS } : {}),
+    ...modelSettings(options),
   ];
-  // These JSON values are TOML too.
-  return [...command, "app-server", ...settings.flatMap(([key, value]) => ["-c", `${key}=${JSON.stringify(value)}`])];
+  return [...command, "app-server", ...settings.flatMap(([key, value]) => ["-c", `${key}=${toToml(value)}`])];
 }

@@ -2,8 +2,9 @@ import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { COMMAND_TIMEOUT_MS } from "../command-time.ts";
 import type { HarnessOptions } from "../harness.ts";
-import { chatGptLogin, chooseModel } from "../models.ts";
+import { chatGptLogin, chooseModel, withBedrockToken, withSettings } from "../models.ts";
 import { MCP_TIMEOUT_SECONDS, writeInHome } from "../setup.ts";
+import { providerConfig } from "./provider.ts";
 import { MCP_NAME } from "./tools.ts";
 
 const FOLDER = ".config/opencode";
@@ -46,9 +47,11 @@ export function opencodeOptions(options: HarnessOptions, port: number): HarnessO
     ...options,
     command: [...options.command, "acp", `--port=${port}`],
     env: {
-      ...env,
+      ...withBedrockToken(options),
       ...SWITCHES,
-      OPENCODE_CONFIG_CONTENT: JSON.stringify(config),
+      OPENCODE_CONFIG_CONTENT: JSON.stringify(
+        withSettings(withSettings(config, providerConfig(options)), options.settings),
+      ),
       OPENCODE_AUTH_CONTENT: JSON.stringify({ openai: chatGptLogin(options), google }),
     },
     model,
