@@ -1,7 +1,7 @@
 // @needs package:bwrap=bubblewrap
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { chmodSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { chmodSync, chownSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import pg from "pg";
@@ -91,7 +91,10 @@ export async function startManagedPostgres({ diskMegabytes = 48 } = {}) {
       return (await client.query("select labelfile from pg_backup_stop(false)")).rows[0].labelfile;
     });
     const files = { backup_label: label, "standby.signal": "", "postgresql.auto.conf": "" };
-    for (const [name, text] of Object.entries(files)) writeFileSync(join(folder, CLUSTER, name), text);
+    for (const [name, text] of Object.entries(files)) {
+      writeFileSync(join(folder, CLUSTER, name), text);
+      if (account) chownSync(join(folder, CLUSTER, name), account.uid, account.gid);
+    }
     await primary.query(`copy (select where false) to program 'rm -f ${folder}/${CLUSTER}/pg_wal/0*'`);
     const standby = await launch(folder, [`primary_conninfo=${primary.url("postgres")}`]);
     await primary.query("alter system set synchronous_standby_names = '*'");
