@@ -5,6 +5,7 @@ import * as ask from "./commands/ask.ts";
 import * as budget from "./commands/budget.ts";
 import * as demo from "./commands/demo.ts";
 import * as doctor from "./commands/doctor.ts";
+import * as env from "./commands/env.ts";
 import * as harness from "./commands/harness.ts";
 import * as key from "./commands/key.ts";
 import * as secret from "./commands/secret.ts";
@@ -15,7 +16,7 @@ import * as threads from "./commands/threads.ts";
 import * as tool from "./commands/tool.ts";
 import * as workflow from "./commands/workflow.ts";
 
-const COMMANDS = [start, stop, demo, ask, threads, tool, workflow, doctor, secret, key, budget, harness, slack];
+const COMMANDS = [start, stop, demo, ask, threads, env, tool, workflow, doctor, secret, key, budget, harness, slack];
 
 /** The message is all that the reader needs, as with a full disk. Any other error is a bug, and gets its stack. */
 function isExpected(error: unknown): error is Error {

@@ -57,6 +57,8 @@ export interface AgentTurnOptions extends Named {
   effort?: Effort;
   persona?: string;
   repo?: string;
+  environment?: string;
+  branch?: string;
   effects?: "auto" | "read_only" | "write";
   /** As in `POST /agent/execute`. */
   delivery?: { platform: string; [field: string]: unknown };

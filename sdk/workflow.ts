@@ -31,6 +31,8 @@ interface PromptWorkflow extends WorkflowBasics {
   effort?: Effort;
   persona?: string;
   repo?: string;
+  environment?: string;
+  branch?: string;
 }
 
 type AnyInput = z.ZodType<Record<string, unknown>>;

@@ -9,7 +9,7 @@ import type { PromptFields } from "./worker/definition.ts";
 export const AGENT_TURN = "agent_turn";
 
 export const agentTurnInput = selectors
-  .pick({ harness: true, model: true, effort: true, persona_id: true, repo: true })
+  .pick({ harness: true, model: true, effort: true, persona_id: true, repo: true, environment: true, branch: true })
   .extend({
     prompt: z.string({ error: "is required, as text" }).regex(/\S/, "must not be blank"),
     thread_key: threadKey.nullish(),
@@ -34,6 +34,8 @@ async function runAgentTurn(input: AgentTurnInput, ctx: WorkflowContext): Promis
       effort: input.effort ?? undefined,
       persona: input.persona_id ?? undefined,
       repo: input.repo ?? undefined,
+      environment: input.environment ?? undefined,
+      branch: input.branch ?? undefined,
       effects: input.effects,
       delivery: input.delivery ?? undefined,
     })

@@ -28,6 +28,8 @@ const turnOptions = z
     effort,
     persona: identifier,
     repo: z.string(),
+    environment: z.string(),
+    branch: z.string(),
     effects,
     delivery: deliveryTarget,
   })

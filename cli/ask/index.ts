@@ -17,6 +17,8 @@ export interface AskOptions {
   effort?: Effort;
   persona?: string;
   repo?: string;
+  branch?: string;
+  env?: string;
   quiet?: boolean;
 }
 
@@ -25,7 +27,7 @@ const INTERRUPTED = 130;
 const MAX_RECONNECTS = 120;
 
 /** Returns the exit code. */
-export async function ask(words: string, { thread, persona, quiet, ...selectors }: AskOptions): Promise<number> {
+export async function ask(words: string, { thread, persona, env, quiet, ...selectors }: AskOptions): Promise<number> {
   const message = await readQuestion(words);
   const { client, url } = connect();
   const hint = (line: string): void => {
@@ -36,7 +38,13 @@ export async function ask(words: string, { thread, persona, quiet, ...selectors 
   const answer = (text: string): boolean => process.stdout.write(text);
   const printer = new TurnPrinter({ answer, notice: console.error, step: hint }, threadPage);
 
-  const accepted = client.execute({ thread_key: threadKey, message, persona_id: persona, ...selectors });
+  const accepted = client.execute({
+    thread_key: threadKey,
+    message,
+    persona_id: persona,
+    environment: env,
+    ...selectors,
+  });
   let interrupted = false;
   onInterrupt(
     () => {

@@ -11,7 +11,9 @@ export function register(program: Command): void {
     .option("--model <name>", "the model to use")
     .option("--effort <level>", "how hard the model thinks: low, medium, high, xhigh or max")
     .option("--persona <name>", "a persona from an overlay")
-    .option("--repo <repo>", "a repository to clone and work in")
+    .option("--repo <repo>", "a repository to work in, or the address of a pull request")
+    .option("--branch <name>", "the branch to start on")
+    .option("--env <name>", "an environment from an overlay")
     .option("-q, --quiet", "leave out tool steps and hints")
     .action(async (words: string[], options: AskOptions) => {
       process.exitCode = await (await import("../ask/index.ts")).ask(words.join(" "), options);

@@ -31,6 +31,7 @@ export const PAGE_NAMES = [
   "workflows",
   "schedules",
   "usage",
+  "environments",
   "tools",
   "secrets",
   "keys",

@@ -29,6 +29,7 @@ describe.skipIf(!chromiumPath)("the console's pages", async () => {
     ["Workflows", "No runs yet"],
     ["Schedules", "Nothing is scheduled"],
     ["Usage", "Nothing was spent"],
+    ["Environments", "No environments"],
     ["Tools", "Built in"],
     ["Secrets", "No secrets are stored"],
     ["API keys", "first key"],
@@ -332,6 +333,21 @@ describe.skipIf(!chromiumPath)("the console's pages", async () => {
     await working.locator("summary").click();
     await shows(working, /^(reads|writes)$/);
     await inspect(page, "tools");
+  });
+
+  test("an environment whose set-up failed shows its log, and can be built again", async () => {
+    const builders = () => api.backend.allRunners.filter(({ welcome }) => welcome?.agent.builds_snapshot);
+    overlay.file("environments/widgets.yaml", "setup: make");
+    await expect.poll(async () => (await api.call("POST", "/admin/environments/widgets/build")).status).toBe(200);
+    await expect.poll(builders).toHaveLength(1);
+    const log = '$ make\n<img id="injected"> is not a target';
+    builders()[0].report({ kind: "build", status: "failed", error: "The set-up ended with exit code 2.", log });
+    await open(page, "environments");
+    await shows(main, /is not a target/);
+    await expectNoMarkup();
+    await inspect(page, "environments");
+    await button(page, "Build").click();
+    await expect.poll(builders).toHaveLength(2);
   });
 
   test("usage is charted by day, channel and person, and no cost is invented", async () => {

@@ -4,6 +4,7 @@ import type { Query } from "../lib/api.ts";
 import { Approvals } from "./approvals.tsx";
 import { Audit } from "./audit.tsx";
 import { Deliveries } from "./deliveries.tsx";
+import { Environments } from "./environments.tsx";
 import { Keys } from "./keys.tsx";
 import { Sandboxes } from "./sandbox-list.tsx";
 import { Schedules } from "./schedules.tsx";
@@ -46,6 +47,7 @@ export const PAGES: Record<PageName, PageEntry> = {
   workflows: { title: "Workflows", needs: "GET /workflows/runs", View: Workflows },
   schedules: { title: "Schedules", needs: "GET /workflows/schedules", View: Schedules },
   usage: { title: "Usage", needs: "GET /admin/usage", View: Usage },
+  environments: { title: "Environments", needs: "GET /admin/environments", View: Environments },
   tools: { title: "Tools", needs: "GET /admin/tools", View: Tools },
   secrets: { title: "Secrets", needs: "GET /api/config", View: Secrets },
   keys: { title: "API keys", needs: "GET /admin/api-keys", View: Keys },

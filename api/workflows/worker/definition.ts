@@ -30,6 +30,8 @@ const promptFields = z.object({
   effort: effort.optional(),
   persona: identifier.optional(),
   repo: z.string().optional(),
+  environment: z.string().optional(),
+  branch: z.string().optional(),
 });
 export type PromptFields = z.infer<typeof promptFields>;
 
