@@ -1,4 +1,5 @@
 import type { HeldBodies } from "./http/held-bodies.ts";
+import type { Peeks } from "./http/peek.ts";
 import type { Upstreams } from "./http/upstreams.ts";
 import type { AuditSpool } from "./link/audit-spool.ts";
 import type { Grants } from "./link/grants.ts";
@@ -17,4 +18,5 @@ export interface Parts {
   meter: Meter;
   upstreams: Upstreams;
   bodies: HeldBodies;
+  peeks: Peeks;
 }

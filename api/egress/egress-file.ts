@@ -5,8 +5,10 @@ import { z } from "zod";
 import { describeIssues, sayRequired } from "../../lib/errors.ts";
 import { SetupError } from "../../lib/settings.ts";
 import { decodeTextFile, errorMessage } from "../../lib/text.ts";
+import type { RequestRule, Verdict } from "../../protocol/proxy/rules.ts";
 import { checkDeclarations, type SecretDeclaration } from "../../protocol/secrets/declarations.ts";
-import { type Rules, rule, sortRules } from "./rules.ts";
+import { findHidden } from "./dead-rules.ts";
+import { type ActionRule, compileRule, type Rules, rule } from "./rules.ts";
 
 const MAX_FILE_BYTES = 1024 * 1024;
 const MAX_RULES = 1000;
@@ -21,13 +23,16 @@ const egressFile = z.strictObject(
 export interface EgressConfig {
   declarations: SecretDeclaration[];
   rules: Rules;
+  /** Where each rule was written. */
+  sources: Map<Verdict, string>;
   warnings: string[];
 }
 
 /** A later overlay wins: its secret replaces one of the same name, and its rules are tried first. */
 export async function loadEgressFiles(overlayDirs: string[]): Promise<EgressConfig> {
   const declarations = new Map<string, SecretDeclaration>();
-  const rules: z.output<typeof rule>[] = [];
+  const rules: (RequestRule | ActionRule)[] = [];
+  const sources = new Map<Verdict, string>();
   const warnings: string[] = [];
   for (const path of overlayDirs.flatMap((folder) => FILE_NAMES.map((name) => join(folder, name)))) {
     try {
@@ -36,13 +41,21 @@ export async function loadEgressFiles(overlayDirs: string[]): Promise<EgressConf
       const secrets = checkDeclarations(file.data.secrets);
       if (secrets.errors.length > 0) throw new Error(secrets.errors.slice(0, 5).join("; "));
       for (const declaration of secrets.declarations) declarations.set(declaration.name, declaration);
-      rules.unshift(...(file.data.rules ?? []));
-      warnings.push(...secrets.warnings.map((warning) => `${path}: ${warning}`));
+      const own = (file.data.rules ?? []).map(compileRule);
+      const hidden = findHidden(own);
+      const mistake = hidden.find(({ isHarmless }) => !isHarmless);
+      if (mistake) throw new Error(mistake.message);
+      for (const [index, one] of own.entries()) sources.set(one, `${path}: rules[${index}]`);
+      rules.unshift(...own);
+      warnings.push(
+        ...[...secrets.warnings, ...hidden.map(({ message }) => message)].map((warning) => `${path}: ${warning}`),
+      );
     } catch (cause) {
       throw new SetupError(`${path}: ${errorMessage(cause)}`, { cause });
     }
   }
-  return { declarations: [...declarations.values()], rules: sortRules(rules), warnings };
+  const [requests, actions] = [rules.filter((one) => "host" in one), rules.filter((one) => "kind" in one)];
+  return { declarations: [...declarations.values()], rules: { requests, actions }, sources, warnings };
 }
 
 async function readYaml(path: string): Promise<unknown> {
@@ -62,6 +75,7 @@ async function readYaml(path: string): Promise<unknown> {
 
 function hintFor(problem: string, text: string): string {
   if (/alias/i.test(problem)) return " (put a value that starts with * in quotes)";
+  if (problem.includes("character @")) return " (put a value that starts with @ in quotes)";
   const pasted = text.split("\n").findIndex((line) => line.includes("\u00A0"));
   return pasted < 0 ? "" : ` (line ${pasted + 1} has a no-break space, which YAML does not take as a space)`;
 }

@@ -1,6 +1,7 @@
 import type { WebSocket } from "ws";
 import { z } from "zod";
 import { type ContextMessage, METERS_SINCE, PROXY_PING_MS } from "../../protocol/proxy/link.ts";
+import { rulesForProxyVersion } from "../../protocol/proxy/rule-versions.ts";
 import { forProxyVersion } from "../../protocol/proxy/secret-kinds.ts";
 import type { Core } from "../base/core.ts";
 import { sql } from "../base/db/sql.ts";
@@ -92,7 +93,8 @@ export class ProxyLink {
       where id = ${this.#sandboxId} and state in ('starting', 'live')`);
     if (!row || row.epoch !== epoch) return this.close();
     const read = await this.#contexts.read(this.#sandboxId, row.role === "tool_host");
-    const context = { ...read, grant: read.grant && forProxyVersion(read.grant, this.#linkVersion) };
+    const policy = { ...read.policy, rules: rulesForProxyVersion(read.policy.rules, this.#linkVersion) };
+    const context = { ...read, policy, grant: read.grant && forProxyVersion(read.grant, this.#linkVersion) };
     if (this.#socket.readyState !== this.#socket.OPEN) return false;
     const text = JSON.stringify(context);
     if (text !== this.#sent) {

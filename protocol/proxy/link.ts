@@ -29,6 +29,13 @@ export const PROXY_PING_MS = 5000;
 export const PROXY_LIMITS = {
   /** All the bodies that one proxy holds at once, for approval or signing. */
   heldBodyBytes: 64 * 1024 * 1024,
+  /** What a reader is shown of one body, and of all at once. */
+  readBodyBytes: 4 * 1024 * 1024,
+  readBodiesBytes: 64 * 1024 * 1024,
+  /** The refs of a push, the messages of a batch, or the different fields that GraphQL calls. */
+  readActs: 1000,
+  readCommits: 10_000,
+  readTokens: 100_000,
   previewBytes: 2000,
   summaryBytes: 300,
   /** Of a path in the audit log or in an approval. */

@@ -6,7 +6,15 @@ const BOBBIN_TOKEN = /\b(sbx1|run1|enr1|pxy1|call1)\.[\w-]+(\.[\w-]*)?/g;
 const UNPRINTABLE = /(?:(?![\t\n\r])[\p{Cc}\p{Cf}\uFFFD])+/gu;
 
 /** What an approver is shown of a body whose secrets are already masked. It says so if there is more. */
-export function previewOf(text: string, totalBytes: number): string {
-  const shown = text.replace(BOBBIN_TOKEN, "$1.***").replace(UNPRINTABLE, "\uFFFD");
-  return truncateBytes(shown, PROXY_LIMITS.previewBytes, `… [${totalBytes} bytes in all]`);
+export function previewOf(text: string, totalBytes?: number): string {
+  const marker = totalBytes === undefined ? undefined : `… [${totalBytes} bytes in all]`;
+  return truncateBytes(printable(text), PROXY_LIMITS.previewBytes, marker);
+}
+
+export function summaryOf(text: string): string {
+  return truncateBytes(printable(text).replace(/\s+/g, " "), PROXY_LIMITS.summaryBytes);
+}
+
+function printable(text: string): string {
+  return text.replace(BOBBIN_TOKEN, "$1.***").replace(UNPRINTABLE, "\uFFFD");
 }

@@ -2,6 +2,7 @@ import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from "node:
 import type { Http2ServerRequest, Http2ServerResponse, ServerHttp2Stream } from "node:http2";
 import type { Socket } from "node:net";
 import type { Writable } from "node:stream";
+import type { Reading } from "../readers/reading.ts";
 import type { Refusal } from "../refusal.ts";
 
 const REFUSED_STREAM = 7;
@@ -14,6 +15,8 @@ export class Exchange {
   readonly webSocket: Socket | undefined;
   readonly isHttp2: boolean;
   readonly hasBody: boolean;
+  /** What the request does, once a reader has found that out. */
+  reading: Reading | undefined;
   readonly #left = new AbortController();
 
   constructor(
@@ -58,7 +61,7 @@ export class Exchange {
   }
 
   refuse({ status, code, body }: Refusal): void {
-    if (this.signal.aborted) return;
+    if (this.signal.aborted || this.response.writableEnded) return;
     if (this.response.headersSent) {
       this.cutOff();
       return;

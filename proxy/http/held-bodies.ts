@@ -27,6 +27,8 @@ export class HeldBodies {
         if (this.#bytes > LIMIT) refuse();
       };
       request.on("data", take).once("end", () => resolve(Buffer.concat(chunks.splice(0))));
+      // A reader may have paused it.
+      request.resume();
       response.once("close", () => {
         request.off("data", take);
         this.#bytes -= size;

@@ -1,4 +1,4 @@
-import { judgeRequest } from "../../protocol/proxy/rules.ts";
+import { summaryOf } from "../../protocol/proxy/preview.ts";
 import { API_HOST } from "../../protocol/runner/sandbox.ts";
 import { GOOGLE_LOGIN } from "../../protocol/secrets/google-login.ts";
 import { Trail } from "../link/audit-spool.ts";
@@ -6,16 +6,18 @@ import { passGate } from "../link/gate.ts";
 import { beginCall } from "../metering/call.ts";
 import type { Parts } from "../parts.ts";
 import { describeForApproval } from "../policy/ask.ts";
-import { classify } from "../policy/classify.ts";
+import { type Classified, classify, isPlainModelCall, type Peek } from "../policy/classify.ts";
 import { destinationOf } from "../policy/destination.ts";
+import { explain } from "../policy/explain.ts";
 import { dropUnlistedHeaders } from "../policy/headers.ts";
-import { asRefusal, deniedByRule } from "../refusal.ts";
+import { asRefusal, deniedByRule, type Refusal } from "../refusal.ts";
 import { applySecrets } from "../secrets/apply.ts";
 import { signForAws } from "../secrets/aws.ts";
 import { chooseSecrets } from "../secrets/choose.ts";
 import { answerGoogleLogin } from "../secrets/google-login.ts";
 import { checkSignable } from "../secrets/sign.ts";
 import type { Exchange } from "./exchange.ts";
+import { answerProbe, rejectPush } from "./git-answers.ts";
 import { endToEnd } from "./head.ts";
 import type { Outgoing } from "./outgoing.ts";
 import { NotProcessed } from "./outgoing.ts";
@@ -51,6 +53,7 @@ export async function serve(parts: Parts, exchange: Exchange, tunnel: Tunnel | u
     const hasLeft = exchange.signal.aborted;
     if (trail)
       parts.audit.add(hasLeft ? trail.finish(null, "CLIENT_LEFT") : trail.finish(refusal.status, refusal.code));
+    await rejectPush(exchange, refusal);
     if (error instanceof NotProcessed && exchange.isHttp2) exchange.askAgain();
     else exchange.refuse(refusal);
   }
@@ -66,26 +69,31 @@ async function sendOutside(
 ): Promise<number> {
   const { signal } = exchange;
   const { host, path, callToken } = target;
-  const { methods, isModelCall, isWrite } = classify(target, outgoing);
+  const isModelCall = isPlainModelCall(target, outgoing);
   trail.grant = parts.link.cached?.grant ?? undefined;
   const { policy } = (isModelCall && parts.link.cached) || (await parts.link.current(signal));
   trail.grant = await parts.grants.get(callToken);
 
   const destination = destinationOf(policy, target);
-  const verdict = judgeRequest(policy.rules, { host, methods, path });
-  if (verdict.action === "deny") throw deniedByRule(`${outgoing.method} ${host}${path}`, verdict);
+  const classified = await classify(target, outgoing, policy.rules, peekInto(parts, exchange, outgoing));
+  const { isWrite, reading, verdict } = classified;
+  exchange.reading = reading;
+  if (reading?.isProbe && verdict.action !== "allow") return answerProbe(exchange);
+  if (verdict.action === "deny") throw denial(`${outgoing.method} ${host}${path}`, classified);
   const choose = (): ReturnType<typeof chooseSecrets> => chooseSecrets(parts, target, destination, outgoing);
   let chosen = await choose();
   const { grant } = chosen;
 
   const mustAsk = verdict.action === "ask";
   const mustSign = checkSignable(chosen.secrets, outgoing);
-  if (outgoing.body && (mustAsk || mustSign)) {
+  // A push is approved by its refs, so its pack can wait in the client. Only HTTP/2 shows meanwhile that a client left.
+  const mustHold = mustAsk && !(reading?.identity && exchange.isHttp2);
+  if (outgoing.body && !Buffer.isBuffer(outgoing.body) && (mustHold || mustSign)) {
     outgoing.body = await parts.bodies.read(exchange);
     outgoing.headers["content-length"] = String(outgoing.body.length);
   }
   if (isWrite || mustAsk) {
-    const ask = mustAsk ? describeForApproval(target, outgoing, methods, grant, verdict) : undefined;
+    const ask = mustAsk ? describeForApproval(target, outgoing, classified, grant) : undefined;
     await passGate(parts.link, { trail, grant, callToken, method: outgoing.method, host, path, isWrite, ask }, signal);
     // The secrets may have changed or expired while the gate held the request.
     chosen = await choose();
@@ -112,4 +120,26 @@ async function sendOutside(
   relay(exchange, reply, mask);
   call?.watch(reply);
   return reply.status;
+}
+
+/** A body that is read to its end takes the place of its stream. */
+function peekInto({ peeks }: Parts, exchange: Exchange, outgoing: Outgoing): Peek | undefined {
+  if (!outgoing.body) return undefined;
+  return async (wantsMore) => {
+    const peeked = await peeks.peek(exchange, wantsMore);
+    if (peeked.isWhole) {
+      outgoing.body = peeked.bytes;
+      outgoing.headers["content-length"] = String(peeked.bytes.length);
+    }
+    return peeked;
+  };
+}
+
+function denial(request: string, classified: Classified): Refusal {
+  const { reading, verdict } = classified;
+  const reason = [explain(classified), verdict.reason].filter(Boolean).join(" ");
+  return deniedByRule(reading?.summary ? `${request} (${summaryOf(reading.summary)})` : request, {
+    ...verdict,
+    reason,
+  });
 }

@@ -3,11 +3,11 @@ import { constants, unzipSync } from "node:zlib";
 import { truncateBytes } from "../../lib/text.ts";
 import type { GateRequest } from "../../protocol/api/egress.ts";
 import { type Grant, PROXY_LIMITS } from "../../protocol/proxy/link.ts";
-import { previewOf } from "../../protocol/proxy/preview.ts";
-import type { Verdict } from "../../protocol/proxy/rules.ts";
+import { previewOf, summaryOf } from "../../protocol/proxy/preview.ts";
 import type { Outgoing } from "../http/outgoing.ts";
 import type { Target } from "../http/target.ts";
 import { Mask } from "../secrets/mask.ts";
+import type { Classified } from "./classify.ts";
 
 /** Far more than is shown, so that a value that straddles the cut is still masked. */
 const SCANNED_BYTES = 64 * 1024;
@@ -17,29 +17,40 @@ const ZIPPED_BYTES = 4096;
 export function describeForApproval(
   { isTls, host, port, path, query }: Target,
   { headers, body, isWebSocket }: Outgoing,
-  methods: string[],
+  classified: Classified,
   grant: Grant,
-  { approvers }: Verdict,
 ): GateRequest["ask"] {
+  const { methods, reading, verdict } = classified;
   const bytes = Buffer.isBuffer(body) ? body : Buffer.alloc(0);
   const { "content-type": type, "content-encoding": encoding } = headers;
+  const address = [methods, isTls, host, port, path];
   // Other headers are left out: dates and trace ids would make every retry a new request.
-  const head = JSON.stringify([methods, isTls, host, port, path, query, type, encoding, isWebSocket]);
+  const fingerprint = reading?.identity
+    ? digest([...address, query, reading.identity])
+    : digest([...address, query, type, encoding, isWebSocket], bytes);
   const mask = Mask.of(grant.secrets);
-  const notes = [
-    ...(methods.length > 1 ? [`[asks to be treated as ${methods.slice(1).join(", ")}]\n`] : []),
-    ...(isWebSocket ? ["[opens a WebSocket]\n"] : []),
+  const lines = [
+    reading?.summary,
+    methods.length > 1 && `[asks to be treated as ${methods.slice(1).join(", ")}]`,
+    isWebSocket && "[opens a WebSocket]",
+    !verdict.isCertain && reading?.problem && `[cannot be read, because ${reading.problem}]`,
+    reading?.details?.slice(0, SCANNED_BYTES) ?? startOf(bytes, encoding),
   ];
+  const summary = mask.text((reading?.summary ?? `${methods[0]} ${host}${path}`).slice(0, SCANNED_BYTES));
+  const acts = reading?.acts?.map((act) => JSON.stringify(act));
   return {
-    approvers,
-    fingerprint: createHash("sha256").update(head).update(bytes).digest("hex"),
+    approvers: verdict.approvers,
+    fingerprint,
     path: truncateBytes(mask.text(path + query), PROXY_LIMITS.pathBytes),
-    preview: previewOf(mask.text(notes.join("") + startOf(bytes, encoding)), bytes.length),
-    summary: truncateBytes(mask.text(`${methods[0]} ${host}${path}`), PROXY_LIMITS.summaryBytes),
-    operation: createHash("sha256")
-      .update(JSON.stringify([methods, host, port, path]))
-      .digest("hex"),
+    preview: previewOf(mask.text(lines.filter(Boolean).join("\n")), reading?.identity ? undefined : bytes.length),
+    summary: summaryOf(summary),
+    // What cannot be read is never the same operation as another request.
+    operation: reading?.problem ? undefined : digest([...address, [...new Set(acts)].sort()]),
   };
+}
+
+function digest(head: unknown[], body: Buffer | string = ""): string {
+  return createHash("sha256").update(JSON.stringify(head)).update(body).digest("hex");
 }
 
 function startOf(body: Buffer, encoding: string | undefined): string {

@@ -1,5 +1,5 @@
 import type { IncomingHttpHeaders } from "node:http";
-import { matchesGlob } from "../../protocol/proxy/rules.ts";
+import { matchesGlob } from "../../protocol/proxy/patterns.ts";
 import type { ResolvedSecret } from "../../protocol/secrets/resolved.ts";
 
 /** Without these, HTTP, git, gRPC or WebSockets would break. */

@@ -15,13 +15,14 @@ import { startTestApi } from "../support/api.ts";
 const root = mkdtempSync(join(tmpdir(), "bobbin-egress-"));
 afterAll(() => rmSync(root, { recursive: true }));
 
-function load(...contents) {
+async function load(...contents) {
   const folders = contents.map((content) => {
     const folder = mkdtempSync(join(root, "overlay-"));
     writeFileSync(join(folder, "egress.yaml"), content);
     return folder;
   });
-  return loadEgressFiles([root, ...folders]);
+  const { declarations, rules, warnings } = await loadEgressFiles([root, ...folders]);
+  return { declarations, rules, warnings };
 }
 
 const CLEAN = `# Café
@@ -71,12 +72,47 @@ describe("egress.yaml", () => {
     ["rules: [{ host: a.test, methods: [DELET], action: deny }]", /DELET is not an HTTP method/],
     ["rules: [{ host: a.test, path: admin, action: deny }]", /must start with \//],
     ["rules: [{ host: a.test, action: allow, approvers: [U1] }]", /approvers: is for the action ask/],
+    ["rules: [{ host: a.test, path: '/repos/<owner>', action: deny }]", /path: is not a regular expression/],
+    ["rules: [{ host: a.test, path: '/pulls/[0-9]+', action: deny }]", /path: is not a regular expression/],
+    ["rules: [{ host: a.test, path: '/{pulls,issues}', action: deny }]", /path: is not a regular expression/],
+    ["rules: [{ host: a.test, operation: mutation, action: deny }]", /must name a field/],
+    ["rules: [{ host: a.test, operation: a, methods: PUT, action: deny }]", /methods: must include POST/],
+    ["rules: [{ host: a.test, operation: a, ref: main, action: deny }]", /operation: cannot go with ref/],
+    ["rules: [{ host: github.com, operation: a, action: deny }]", /host: must be api.github.com/],
+    ["rules: [{ host: api.github.com, ref: main, action: deny }]", /host: must be github.com/],
+    ["rules: [{ host: a.test, ref: origin/main, action: deny }]", /ref\[0]: must be a branch or a tag/],
+    ["rules: [{ host: a.test, ref: main, path: /acme/app, action: deny }]", /path: must cover a push's path/],
+    ["rules: [{ host: a.test, force: true, delete: true, action: deny }]", /Write two rules/],
+    ["rules: [{ host: a.test, effect: read, action: deny }]", /effect: is for the actions allow and ask/],
+    ["rules: [{ tool: mail, force: false, action: deny }]", /force: is for a rule with a host/],
+    ["rules: [{ tool: mail, action: ask, approvers: '#eng' }]", /approvers\[0]: must be a person/],
+    ["rules: [{ tool: mail, action: ask, approvers: [@sam] }]", /starts with @ in quotes/],
+    [
+      "rules: [{ host: '*.test', path: /a/**, action: allow }, { host: a.test, path: '/a/{id}', action: deny }]",
+      /rules\[1] can never match, because rules\[0]/,
+    ],
+    ["rules: [{ tool: '*', action: ask }, { tool: Mail, action: deny }]", /rules\[1] can never match/],
     ["secrets: [{ type: http, name: A_KEY }]", /secrets\[0] \(A_KEY\): hosts: is required/],
     [`#${"x".repeat(2 ** 20)}`, /over the limit/],
   ])("mistake %# stops the start with one line that names the file and the cause", async (content, cause) => {
     const error = await load(content).catch((thrown) => thrown);
     expect(error).toMatchObject({ name: "SetupError", message: expect.stringMatching(/^\S+egress.yaml: .+$/) });
     expect(error.message).toMatch(cause);
+  });
+
+  test("a rule that an earlier one covers only in part stands, and a mere repeat is warned of", async () => {
+    const pairs = [
+      ["path: /a/*", "path: /a/**"],
+      ["methods: GET", "methods: [GET, PUT]"],
+      ["ref: main", "force: true"],
+      ["operation: '*'", "operation: tools/list"],
+    ];
+    for (const [one, other] of pairs) {
+      const text = `rules: [{ host: a.test, ${one}, action: allow }, { host: a.test, ${other}, action: deny }]`;
+      expect((await load(text)).warnings).toEqual([]);
+    }
+    const repeated = await load(`${CLEAN}  - { host: api.github.com, method: DELETE, path: /a, action: deny }`);
+    expect(repeated.warnings).toEqual([expect.stringContaining("rules[2] can never match")]);
   });
 
   test("a catch-all host is warned of", async () => {

@@ -100,8 +100,8 @@ describe("requests", () => {
     ["GET", "https://a.test/", { "x-http-method-override": "delete" }, true],
     ["GET", "https://a.test/?_method=DELETE", {}, true],
     ["GET", "https://a.test/?%24httpMethod=DELETE", {}, true],
-  ])("%s %s with %j is a write: %s", (method, url, headers, isWrite) => {
-    expect(classify(target(url), { method, headers, isWebSocket: false }).isWrite).toBe(isWrite);
+  ])("%s %s with %j is a write: %s", async (method, url, headers, isWrite) => {
+    expect((await classify(target(url), { method, headers, isWebSocket: false }, [])).isWrite).toBe(isWrite);
   });
 
   test("a base URL that ends in /v1 is not given a second one", () => {

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { setting } from "../../../lib/settings.ts";
 import type { ModelCall } from "../../../protocol/api/model-calls.ts";
-import { matchesGlob } from "../../../protocol/proxy/rules.ts";
+import { matchesGlob } from "../../../protocol/proxy/patterns.ts";
 
 /** Dollars for a million tokens. */
 export interface Price {

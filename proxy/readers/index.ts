@@ -1,0 +1,55 @@
+// Readers turn a request into what it does. They are pure and bounded, and what none of them understands is a write.
+
+import { type RequestRule, rulesAddressing } from "../../protocol/proxy/rules.ts";
+import { matchesHost } from "../../protocol/secrets/resolved.ts";
+import { isCallAddress, mayHoldCall, readCall } from "./calls.ts";
+import { isGitFetch, mayBePush, readPush } from "./git.ts";
+import { isLfs, readLfs } from "./lfs.ts";
+import { endsMcpSession } from "./mcp.ts";
+import { isNpmAudit, mayBePublish, readPublish } from "./npm.ts";
+import { type Message, mediaType, type Reading, Unreadable, unreadable } from "./reading.ts";
+
+export interface Reader {
+  /** Whether more of the body is needed, given its first bytes. Left out if none of it is. */
+  wantsMore?(start: Buffer): boolean;
+  read(message: Message): Reading | undefined | Promise<Reading | undefined>;
+}
+
+const READ: Reader = { read: () => ({ isWrite: false }) };
+const WEB_SOCKET: Reader = { read: () => unreadable("call", new Unreadable("it opens a WebSocket")) };
+const all = (): boolean => true;
+
+/** Chosen by the head alone. Undefined for most requests, which stream on untouched. */
+export function readerFor(head: Message, methods: string[], rules: RequestRule[]): Reader | undefined {
+  const { host, path } = head;
+  const addressing = rulesAddressing(rules, { host, methods, path });
+  const isNamed = addressing.some(({ operations }) => operations);
+  // An override may turn any method into the POST that a server acts on.
+  const asPost = methods.includes("POST") ? { ...head, method: "POST" } : head;
+  const isCall = isCallAddress(head);
+  if (head.isWebSocket) return isCall || isNamed ? WEB_SOCKET : undefined;
+  if (mayBePush(asPost)) {
+    if (addressing.length === 0 && !isCall && head.headers["content-length"] !== "4") return undefined;
+    if (!isCall && (!isNamed || path.endsWith("/git-receive-pack"))) return { wantsMore: all, read: readPush };
+    return { wantsMore: all, read: async (message) => both(readPush(message), await readCall(message)) };
+  }
+  if (isGitFetch(head) || isNpmAudit(head) || endsMcpSession(head)) return READ;
+  if (isLfs(head)) return { wantsMore: all, read: readLfs };
+  if (isCall) {
+    // Without a rule, all that is to be learned is whether a POST is a read, or a GET a mutation.
+    const isWanted =
+      asPost.method === "POST" || head.query !== "" || rules.some((rule) => matchesHost([rule.host], host));
+    return isWanted ? { wantsMore: all, read: readCall } : undefined;
+  }
+  // GitHub takes GraphQL at one address, and a gRPC client may wait for an answer before it sends anything.
+  if (isNamed && host !== "api.github.com" && !mediaType(head).startsWith("application/grpc")) {
+    return { wantsMore: (start) => mayHoldCall(head, start), read: readCall };
+  }
+  const mayAsk = addressing.some(({ action }) => action === "ask");
+  return mayAsk && mayBePublish(head) ? { wantsMore: all, read: readPublish } : undefined;
+}
+
+/** For a request that one server would take as a push, and another as a call. */
+function both(push: Reading, call: Reading | undefined): Reading {
+  return call ? { isWrite: true, acts: [...(push.acts ?? []), ...(call.acts ?? [])], problem: push.problem } : push;
+}
