@@ -1,6 +1,7 @@
 import { dockerSettings } from "./backends/docker/settings.ts";
 import { kubernetesSettings } from "./backends/kubernetes/settings.ts";
 import { localSettings } from "./backends/local/settings.ts";
+import { firstKeySetting, signingKeySetting } from "./base/auth/keys.ts";
 import { apiSettings } from "./base/settings.ts";
 import { budgetSettings } from "./conversations/budgets/settings.ts";
 import { egressSettings } from "./egress/settings.ts";
@@ -8,18 +9,19 @@ import { secretsSettings } from "./secrets/settings.ts";
 import { toolSettings } from "./tools/settings.ts";
 import { workflowSettings } from "./workflows/settings.ts";
 
-const SHAPES = [
+/** The settings that every backend's install reads. */
+export const COMMON_SHAPES = [
   apiSettings,
   budgetSettings,
   egressSettings,
   secretsSettings,
   toolSettings,
   workflowSettings,
-  localSettings,
-  dockerSettings,
-  kubernetesSettings,
+  firstKeySetting,
+  signingKeySetting,
 ];
-const DECLARED_WHERE_USED = ["BOBBIN_API_KEY", "BOBBIN_SANDBOX", "BOBBIN_SIGNING_KEY"];
+const SHAPES = [...COMMON_SHAPES, localSettings, dockerSettings, kubernetesSettings];
+const DECLARED_WHERE_USED = ["BOBBIN_SANDBOX"];
 
 /** Every variable that the API reads, on any backend. */
 export const API_SETTING_NAMES = [...SHAPES.flatMap(Object.keys), ...DECLARED_WHERE_USED];

@@ -3,11 +3,10 @@ import { createServer, type Server } from "node:http";
 import { join } from "node:path";
 import { getRequestListener } from "@hono/node-server";
 import type { Logger } from "pino";
-import { z } from "zod";
 import { listen } from "../lib/listen.ts";
 import { type Environment, readSettings } from "../lib/settings.ts";
 import type { BackendContext, SandboxBackend } from "./backends/backend.ts";
-import { firstKey, registerFirstKey } from "./base/auth/keys.ts";
+import { firstKey, registerFirstKey, signingKeySetting } from "./base/auth/keys.ts";
 import { Tokens } from "./base/auth/tokens.ts";
 import type { Core } from "./base/core.ts";
 import { Bus } from "./base/db/bus.ts";
@@ -107,10 +106,7 @@ export async function startApi(options: ApiOptions): Promise<RunningApi> {
 async function openCore(options: ApiOptions, undo: (() => unknown)[]): Promise<Core> {
   const { env, databaseUrl, dataDir, distDir, log } = options;
   const settings = readSettings(apiSettings, env);
-  const given = readSettings(
-    { BOBBIN_SIGNING_KEY: z.string().min(32, "must be 32 characters or more").optional() },
-    env,
-  );
+  const given = readSettings(signingKeySetting, env);
   const connections = new Connections(databaseUrl);
   await migrate(connections, join(distDir, "migrations"));
 

@@ -8,6 +8,7 @@ import * as doctor from "./commands/doctor.ts";
 import * as env from "./commands/env.ts";
 import * as harness from "./commands/harness.ts";
 import * as key from "./commands/key.ts";
+import * as rules from "./commands/rules.ts";
 import * as secret from "./commands/secret.ts";
 import * as slack from "./commands/slack.ts";
 import * as start from "./commands/start.ts";
@@ -16,7 +17,23 @@ import * as threads from "./commands/threads.ts";
 import * as tool from "./commands/tool.ts";
 import * as workflow from "./commands/workflow.ts";
 
-const COMMANDS = [start, stop, demo, ask, threads, env, tool, workflow, doctor, secret, key, budget, harness, slack];
+const COMMANDS = [
+  start,
+  stop,
+  demo,
+  ask,
+  threads,
+  env,
+  tool,
+  workflow,
+  doctor,
+  rules,
+  secret,
+  key,
+  budget,
+  harness,
+  slack,
+];
 
 /** The message is all that the reader needs, as with a full disk. Any other error is a bug, and gets its stack. */
 function isExpected(error: unknown): error is Error {

@@ -3,12 +3,16 @@ import { join } from "node:path";
 import { parse } from "yaml";
 import { z } from "zod";
 import { describeIssues, sayRequired } from "../../lib/errors.ts";
-import { SetupError } from "../../lib/settings.ts";
+import { type Environment, readSettings, SetupError } from "../../lib/settings.ts";
 import { decodeTextFile, errorMessage } from "../../lib/text.ts";
 import type { RequestRule, Verdict } from "../../protocol/proxy/rules.ts";
 import { checkDeclarations, type SecretDeclaration } from "../../protocol/secrets/declarations.ts";
+import { matchesHost } from "../../protocol/secrets/resolved.ts";
+import { routesOf } from "../base/upstreams/settings.ts";
 import { findHidden } from "./dead-rules.ts";
 import { type ActionRule, compileRule, type Rules, rule } from "./rules.ts";
+import type { EgressSettings } from "./settings.ts";
+import { egressSettings } from "./settings.ts";
 
 const MAX_FILE_BYTES = 1024 * 1024;
 const MAX_RULES = 1000;
@@ -26,6 +30,26 @@ export interface EgressConfig {
   /** Where each rule was written. */
   sources: Map<Verdict, string>;
   warnings: string[];
+}
+
+/** The files together with the settings. Overlays are shared between installs, so a closed host is only a warning. */
+export async function loadEgress(
+  overlayDirs: string[],
+  env: Environment,
+): Promise<EgressConfig & { settings: EgressSettings }> {
+  const settings = readSettings(egressSettings, env);
+  const config = await loadEgressFiles(overlayDirs);
+  const open = [...settings.BOBBIN_EGRESS_ALLOW, ...routesOf(settings).map(({ host }) => host)];
+  const hasDatabase = config.declarations.some(({ type }) => type === "pg_dsn");
+  for (const one of config.rules.requests) {
+    const isOpen = matchesHost(open, one.host) || open.some((host) => matchesHost([one.host], host));
+    // A database's host needs no place on the list.
+    if (isOpen || one.methods?.includes("POSTGRES") || (hasDatabase && !one.methods)) continue;
+    config.warnings.push(
+      `${config.sources.get(one)} matches no request, because BOBBIN_EGRESS_ALLOW leaves out ${one.host}.`,
+    );
+  }
+  return { ...config, settings };
 }
 
 /** A later overlay wins: its secret replaces one of the same name, and its rules are tried first. */

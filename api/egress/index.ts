@@ -11,13 +11,12 @@ import { openAuthority } from "./authority.ts";
 import type { LoadTool } from "./contexts.ts";
 import { Contexts } from "./contexts.ts";
 import { expireApprovals } from "./decisions.ts";
-import { loadEgressFiles } from "./egress-file.ts";
+import { loadEgress } from "./egress-file.ts";
 import { type Action, type Asker, Gate } from "./gate.ts";
 import { tellOfLateDecisions } from "./late-decisions.ts";
 import { ProxyLinks } from "./proxy-links.ts";
 import { proxyRoutes } from "./proxy-routes.ts";
 import { egressRoutes } from "./routes.ts";
-import { egressSettings } from "./settings.ts";
 
 const EXPIRY_POLL_MS = 120_000;
 const PRUNE_MS = 3_600_000;
@@ -39,8 +38,7 @@ export interface Egress extends Subject {
 
 export async function createEgress(core: Core, vault: Vault, loadTool: LoadTool): Promise<Egress> {
   const { db, bus, log } = core;
-  const settings = readSettings(egressSettings, core.env);
-  const { declarations, rules, warnings } = await loadEgressFiles(core.settings.BOBBIN_OVERLAY_DIRS);
+  const { settings, declarations, rules, warnings } = await loadEgress(core.settings.BOBBIN_OVERLAY_DIRS, core.env);
   for (const warning of warnings) log.warn(warning);
   vault.declare(declarations);
 

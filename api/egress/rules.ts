@@ -17,7 +17,7 @@ export interface Rules {
   actions: ActionRule[];
 }
 
-const HTTP_METHOD =
+export const HTTP_METHOD =
   /^(GET|HEAD|OPTIONS|POST|PUT|PATCH|DELETE|TRACE|QUERY|PURGE|COPY|MOVE|(UN)?LOCK|MKCOL|PROP(FIND|PATCH)|REPORT|SEARCH|POSTGRES|\*)$/i;
 
 const FLAGS = new Map(Object.entries({ true: true, yes: true, false: false, no: false }));

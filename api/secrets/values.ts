@@ -94,7 +94,7 @@ export class Values {
   }
 }
 
-function chooseOnePassword(settings: SecretsSettings): SecretSource | undefined {
+export function chooseOnePassword(settings: SecretsSettings): SecretSource | undefined {
   const { OP_CONNECT_HOST: host, OP_CONNECT_TOKEN: token, OP_SERVICE_ACCOUNT_TOKEN: account } = settings;
   if (host && token) return connectSource(host, token);
   if (host || token) throw new SetupError("Set both OP_CONNECT_HOST and OP_CONNECT_TOKEN, or neither.");

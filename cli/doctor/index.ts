@@ -6,9 +6,10 @@ import { errorMessage } from "../../lib/text.ts";
 import { type Context, loadContext } from "../context.ts";
 import { usesLocalSandbox } from "../launch.ts";
 import { modelAccess } from "../model-access.ts";
+import { checkSettings } from "./config.ts";
 import { checkDatabase } from "./database.ts";
 import type { Finding } from "./finding.ts";
-import { checkApi, checkHarness, checkSandbox, checkSettings, checkSlackApp } from "./host.ts";
+import { checkApi, checkHarness, checkSandbox, checkSlackApp } from "./host.ts";
 import { checkModelKey } from "./model-key.ts";
 import { checkPrograms } from "./programs.ts";
 
@@ -21,8 +22,10 @@ export async function doctor(): Promise<number> {
   for (const [name, pending] of Object.entries(await startChecks(loadContext()))) {
     const { status, message, fix } = await pending;
     const [colour, mark] = MARKS[status];
-    console.log(`${process.stdout.isTTY ? styleText(colour, mark) : mark} ${name.padEnd(NAME_WIDTH)}${message}`);
-    if (fix) console.log(`  ${" ".repeat(NAME_WIDTH)}${fix}`);
+    const indent = " ".repeat(NAME_WIDTH + 2);
+    const text = message.replaceAll("\n", `\n${indent}`);
+    console.log(`${process.stdout.isTTY ? styleText(colour, mark) : mark} ${name.padEnd(NAME_WIDTH)}${text}`);
+    if (fix) console.log(indent + fix);
     failed ||= status === "failed";
   }
   return failed ? 1 : 0;

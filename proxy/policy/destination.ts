@@ -18,7 +18,10 @@ export interface Destination {
   pathFor(path: string): string;
 }
 
-export function destinationOf({ allow, routes }: EgressPolicy, { host, port, isTls }: Target): Destination {
+export function destinationOf(
+  { allow, routes }: Pick<EgressPolicy, "allow" | "routes">,
+  { host, port, isTls }: Target,
+): Destination {
   const route = findRoute(routes, host);
   if (route) {
     const url = new URL(route.url);

@@ -12,7 +12,11 @@ import { looksLikeToken } from "./tokens.ts";
 
 export const FIRST_KEY_FILE = "api-key";
 
-const firstKeySetting = {
+export const signingKeySetting = {
+  BOBBIN_SIGNING_KEY: z.string().min(32, "must be 32 characters or more").optional(),
+};
+
+export const firstKeySetting = {
   BOBBIN_API_KEY: z
     .string()
     .regex(/^[\x21-\x7e]+$/, "must be printable ASCII with no spaces")

@@ -7,6 +7,7 @@ import { setInstallFact } from "../../base/install.ts";
 import { setDefaultBudgets } from "./caps.ts";
 import { priceList } from "./prices.ts";
 
+const NO_TIMEZONE = "The setting BOBBIN_BUDGET_TIMEZONE must name a time zone, such as Europe/Paris.";
 const DOLLARS = { error: "must be a number of dollars, such as 25 or 0.50" };
 const TOKENS = { error: "must be a whole number of tokens, such as 5000000" };
 const usd = z.coerce.number(DOLLARS).min(0, DOLLARS).max(BUDGET_LIMITS.usd, DOLLARS).optional();
@@ -48,5 +49,16 @@ async function knownTimezone(db: Database, given: string): Promise<string> {
     sql`select name from pg_timezone_names where lower(name) = lower(${given})`,
   );
   if (zone) return zone.name;
-  throw new SetupError("The setting BOBBIN_BUDGET_TIMEZONE must name a time zone, such as Europe/Paris.");
+  throw new SetupError(NO_TIMEZONE);
+}
+
+/** For where there is no database to ask. Node knows the same zones. */
+export function checkTimezone(env: Environment): void {
+  const timeZone = readSettings(budgetSettings, env).BOBBIN_BUDGET_TIMEZONE;
+  if (/^[+-]/.test(timeZone)) throw new SetupError(NO_TIMEZONE);
+  try {
+    new Intl.DateTimeFormat("en", { timeZone });
+  } catch (cause) {
+    throw new SetupError(NO_TIMEZONE, { cause });
+  }
 }

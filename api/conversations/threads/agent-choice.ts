@@ -37,19 +37,10 @@ export class AgentChooser {
   readonly #vault: Vault;
 
   constructor(settings: ApiSettings, overlays: Overlays, vault: Vault) {
-    this.harnesses = [...new Set([...HARNESS_NAMES, ...settings.BOBBIN_ACP_AGENTS.keys()])];
+    this.harnesses = harnessesOf(settings);
     this.#settings = settings;
     this.#overlays = overlays;
     this.#vault = vault;
-    for (const name of ["BOBBIN_HARNESS", "BOBBIN_WARM_POOL_HARNESS"] as const) {
-      const value = settings[name];
-      if (value && !this.harnesses.includes(value)) {
-        throw new SetupError(`The setting ${name} must be one of ${this.harnesses.join(", ")}.`);
-      }
-    }
-    if (!parseModelList(settings.BOBBIN_MODEL, this.harnesses)) {
-      throw new SetupError(`The setting BOBBIN_MODEL ${MODEL_LIST_FORM}.`);
-    }
   }
 
   /** The persona that the operator gave a channel, or else the install. */
@@ -131,4 +122,19 @@ function findPersona(personas: ReadonlyMap<string, Persona>, id: string): Person
   if (persona) return persona;
   const known = personas.size > 0 ? `The overlays have ${[...personas.keys()].join(", ")}.` : "No overlay has any.";
   throw new ApiError(422, "UNKNOWN_PERSONA_ID", `persona_id: there is no persona ${id}. ${known}`);
+}
+
+/** Throws a `SetupError` if a setting names a harness that is not among them. */
+export function harnessesOf(settings: ApiSettings): string[] {
+  const harnesses = [...new Set([...HARNESS_NAMES, ...settings.BOBBIN_ACP_AGENTS.keys()])];
+  for (const name of ["BOBBIN_HARNESS", "BOBBIN_WARM_POOL_HARNESS"] as const) {
+    const value = settings[name];
+    if (value && !harnesses.includes(value)) {
+      throw new SetupError(`The setting ${name} must be one of ${harnesses.join(", ")}.`);
+    }
+  }
+  if (!parseModelList(settings.BOBBIN_MODEL, harnesses)) {
+    throw new SetupError(`The setting BOBBIN_MODEL ${MODEL_LIST_FORM}.`);
+  }
+  return harnesses;
 }
