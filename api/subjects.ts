@@ -10,6 +10,8 @@ import { Conversations } from "./conversations/conversations.ts";
 import { eventRoutes } from "./conversations/events/routes.ts";
 import { Watchers } from "./conversations/events/watchers.ts";
 import { goalRoutes } from "./conversations/goals/routes.ts";
+import { purgeJobs } from "./conversations/jobs/changes.ts";
+import { createJobs } from "./conversations/jobs/index.ts";
 import { AgentChooser } from "./conversations/threads/agent-choice.ts";
 import { threadRoutes } from "./conversations/threads/routes.ts";
 import { watchDeadlines } from "./conversations/turns/deadlines.ts";
@@ -47,7 +49,7 @@ export async function createSubjects(
   const chooser = new AgentChooser(core.settings, overlays, vault);
   const snapshots = new Snapshots(core, overlays, backend.host);
   const pool = new WarmPool(core, backend, { chooser, overlays, snapshots });
-  const purgers = [purgeApprovals, purgeRuns];
+  const purgers = [purgeJobs, purgeApprovals, purgeRuns];
   const conversations = new Conversations(core.db, { chooser, pool, purgers });
   const links = new RunnerLinks(core, { vault, egress, overlays });
   const supervisor = new Supervisor(core, backend, pool, snapshots, purgers);
@@ -86,6 +88,7 @@ export async function createSubjects(
       createMetrics(core),
       links,
       turns,
+      createJobs(core),
       createEnvironments(core, snapshots),
       tools,
       workflows,

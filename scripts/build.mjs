@@ -45,6 +45,7 @@ await Promise.all([
       proxy: "proxy/main.ts",
       "install-harnesses": "api/backends/docker/install-harnesses.ts",
       "sandbox/runner": "sandbox/runner/main.ts",
+      "sandbox/background": "sandbox/background/main.ts",
       "sandbox/call": "sandbox/call/main.ts",
       "sandbox/tool-host": "sandbox/tool-host/main.ts",
       "sandbox/tool-job": "sandbox/tool-host/job/main.ts",

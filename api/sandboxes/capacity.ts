@@ -19,12 +19,16 @@ export function suspend({ db }: Pick<Core, "db">, seen: SandboxRow, reason: stri
   });
 }
 
-/** Frees up to `count` places, warm sandboxes first, then the longest idle, then builds. Returns how many it chose. */
+/**
+ * Frees up to `count` places: warm sandboxes first, then the longest idle, then those with a background job, then
+ * builds. Returns how many it chose.
+ */
 export async function evictIdle(core: Pick<Core, "db">, host: string, count: number): Promise<number> {
   const victims = await core.db.rows<SandboxRow>(sql`
     select ${SANDBOX_COLUMNS} from runtimes
     where host = ${host} and ${IS_IDLE} and (thread_key is null or boot_state = 'finished' or idle_since < now() - ${seconds(NEW_SECONDS)})
-    order by name is not null, thread_key is not null, idle_since limit ${Math.max(count, 0)}`);
+    order by name is not null, thread_key is not null, exists (select from jobs j where j.runtime_id = runtimes.id),
+      idle_since limit ${Math.max(count, 0)}`);
   for (const victim of victims) await suspend(core, victim, "Its place was needed for another thread.");
   return victims.length;
 }

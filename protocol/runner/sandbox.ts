@@ -28,6 +28,9 @@ export interface SandboxEnv {
   BOBBIN_ENROL_TOKEN: string;
   /** An HTTP proxy, as `unix:/path` or `host:port`. It may not be listening yet. */
   BOBBIN_PROXY: string;
+  /** Limits that the backend cannot hold by itself, so the sandbox's first program does. 0 is none. */
+  BOBBIN_MEMORY_MB?: string;
+  BOBBIN_DISK_MB?: string;
 }
 
 /** The whole environment of a proxy. */

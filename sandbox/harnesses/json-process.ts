@@ -1,17 +1,18 @@
 import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
-import { randomUUID } from "node:crypto";
 import { addAbortListener } from "node:events";
 import { errorMessage } from "../../lib/text.ts";
 import { describeExit } from "./failures.ts";
 import { type JsonObject, parseObject } from "./json.ts";
 import { LineReader } from "./line-reader.ts";
-import { killAll, processTree, TREE_VARIABLE } from "./process-tree.ts";
+import { killAll, ProcessTree, TREE_VARIABLE } from "./process-tree.ts";
 
 const MAX_LINE_BYTES = 64 * 1024 * 1024;
 const STDERR_TAIL_CHARACTERS = 2000;
 const LOGGED_STRAY_LINES = 20;
 /** How long to wait for the pipes to close, which a command that escaped the kill can hold open. */
 const DRAIN_MS = 1000;
+/** A server that has run this long survives a crash of the harness in the same turn. */
+const SPARE_EVERY_MS = 2000;
 
 export interface JsonProcessOptions {
   /** For messages, such as "Claude Code". */
@@ -32,7 +33,7 @@ export class JsonProcess {
   readonly exited: Promise<string>;
   readonly #options: JsonProcessOptions;
   readonly #child: ChildProcessWithoutNullStreams;
-  readonly #mark = randomUUID();
+  readonly #tree = new ProcessTree();
   #stderr = "";
   #strayLines = 0;
   #alive = true;
@@ -40,7 +41,7 @@ export class JsonProcess {
   constructor(options: JsonProcessOptions) {
     this.#options = options;
     const [program = "", ...args] = options.command;
-    const env = { ...options.env, [TREE_VARIABLE]: this.#mark };
+    const env = { ...options.env, [TREE_VARIABLE]: this.#tree.mark };
     this.#child = spawn(program, args, { cwd: options.cwd, env, detached: true });
     const lines = new LineReader({
       maxBytes: MAX_LINE_BYTES,
@@ -54,6 +55,8 @@ export class JsonProcess {
     // A write to a dead process fails, and its exit says why.
     this.#child.stdin.on("error", () => {});
     this.exited = this.#watchExit();
+    const sparing = setInterval(() => this.spareServers(), SPARE_EVERY_MS).unref();
+    void this.exited.then(() => clearInterval(sparing));
     if (options.signal) {
       const listener = addAbortListener(options.signal, () => void this.stop());
       void this.exited.then(() => listener[Symbol.dispose]());
@@ -77,15 +80,16 @@ export class JsonProcess {
     else this.#child.stdout.resume();
   }
 
-  /** The process and all that it has started. */
-  pids(): number[] {
-    return processTree(this.#mark);
+  /** What the agent has left running by now is not killed with the process. */
+  spareServers(isBetweenTurns = false): void {
+    if (this.#alive && this.#child.pid) this.#tree.spareServers(this.#child.pid, isBetweenTurns);
   }
 
-  /** Kills the process and all that it has started. */
+  /** Kills the process and the commands that it is running. */
   async stop(): Promise<void> {
     if (this.#alive) {
-      killAll(this.pids());
+      this.spareServers();
+      killAll(this.#tree.pids());
       this.#child.kill("SIGKILL");
     }
     await this.exited;
@@ -100,7 +104,7 @@ export class JsonProcess {
       });
       this.#child.once("exit", (code, signal) => {
         this.#alive = false;
-        killAll(this.pids());
+        killAll(this.#tree.pids());
         this.#child.stdout.resume();
         const giveUp = setTimeout(() => {
           this.#child.stdout.destroy();

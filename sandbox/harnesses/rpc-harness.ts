@@ -77,6 +77,7 @@ export abstract class RpcHarness implements Harness {
   async runTurn(prompt: Prompt, sink: TurnSink): Promise<TurnOutcome> {
     const turn = new LiveTurn(sink);
     this.#turn = turn;
+    void turn.outcome.then(({ status }) => this.#process.spareServers(status === "completed"));
     if (this.#process.alive) this.begin(prompt, turn).catch((error) => turn.end(this.endingFor(error)));
     else turn.end(crashed(await this.exited));
     return turn.outcome;

@@ -5,7 +5,9 @@ import { fileURLToPath } from "node:url";
 import type { SandboxEnv } from "../../protocol/runner/sandbox.ts";
 import { LOCAL_POSTGRES_PORT } from "../../protocol/secrets/resolved.ts";
 import { wrapperFor } from "../harnesses/index.ts";
+import { watchLimits } from "../limits/watch.ts";
 import { log } from "./log.ts";
+import { Notices } from "./notices.ts";
 import { runRunner } from "./runner.ts";
 import { TIMINGS } from "./timings.ts";
 import { layoutOf } from "./workspace/layout.ts";
@@ -31,6 +33,9 @@ for (const signal of ["SIGTERM", "SIGINT"]) process.on(signal, () => stopping.ab
 // A closed log pipe must not crash the runner and end its turn.
 process.stderr.on("error", () => {});
 
+const notices = new Notices();
+watchLimits(notices.tell);
+
 const code = await runRunner({
   sandboxId: required("BOBBIN_RUNTIME_ID"),
   enrolToken: required("BOBBIN_ENROL_TOKEN"),
@@ -41,6 +46,7 @@ const code = await runRunner({
   layout: layoutOf(homedir(), dirname(fileURLToPath(import.meta.url))),
   timings: TIMINGS,
   wrapperFor,
+  notices,
   signal: stopping.signal,
 });
 process.exit(code);

@@ -6,6 +6,7 @@ import { Outbox } from "./link/outbox.ts";
 import { listenOnLoopback, ProxyClient } from "./link/proxy-client.ts";
 import { Spool } from "./link/spool.ts";
 import { log } from "./log.ts";
+import type { Notices } from "./notices.ts";
 import { Session } from "./session.ts";
 import { Supervisor, type WrapperFor } from "./supervisor.ts";
 import type { Timings } from "./timings.ts";
@@ -20,6 +21,7 @@ export interface RunnerOptions {
   layout: Layout;
   timings: Timings;
   wrapperFor: WrapperFor;
+  notices?: Notices;
   /** Ends the runner, with exit code 0. */
   signal: AbortSignal;
 }
@@ -55,7 +57,7 @@ export async function runRunner(options: RunnerOptions): Promise<number> {
     if (message.type === "welcome" && !supervisor) {
       const around = { proxyClient, link, outbox, layout, timings, relayPort, mcpUrl, exit };
       const session = new Session(around, message.agent, message.state, message.ca_pem);
-      supervisor = new Supervisor(session, credentials, options.wrapperFor);
+      supervisor = new Supervisor(session, credentials, options.wrapperFor, options.notices);
       void supervisor.run();
     }
     if (message.type !== "ack") supervisor?.receive(message);

@@ -6,6 +6,7 @@ import { Build } from "./environment/build.ts";
 import { Workspace } from "./environment/workspace.ts";
 import { HarnessKeeper } from "./harness-keeper.ts";
 import { log } from "./log.ts";
+import type { Notices } from "./notices.ts";
 import type { BootDetails, Session } from "./session.ts";
 import { TurnDesk } from "./turns/turn-desk.ts";
 import { installFiles } from "./workspace/environment.ts";
@@ -22,6 +23,7 @@ export class Supervisor {
   readonly #session: Session;
   readonly #credentials: CredentialWatch;
   readonly #wrapperFor: WrapperFor;
+  readonly #notices: Notices | undefined;
   readonly #desk: TurnDesk;
   readonly #workspace: Workspace;
   #keeper: HarnessKeeper | undefined;
@@ -29,7 +31,8 @@ export class Supervisor {
   #paused = false;
   #closed = false;
 
-  constructor(session: Session, credentials: CredentialWatch, wrapperFor: WrapperFor) {
+  constructor(session: Session, credentials: CredentialWatch, wrapperFor: WrapperFor, notices?: Notices) {
+    this.#notices = notices;
     this.#session = session;
     this.#credentials = credentials;
     this.#wrapperFor = wrapperFor;
@@ -135,6 +138,8 @@ export class Supervisor {
 
   async #runTurn(keeper: HarnessKeeper): Promise<void> {
     const attempt = this.#desk.take();
+    if (attempt)
+      this.#notices?.begin(attempt, () => (this.#session.bootState === "running" ? keeper.harness : undefined));
     const notes = attempt ? this.#workspace.takeNotes() : [];
     attempt?.turn.parts.unshift(...notes.map((note) => ({ type: "text" as const, text: `[Bobbin: ${note}]` })));
     await attempt?.run(keeper);

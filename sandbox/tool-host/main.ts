@@ -4,6 +4,7 @@ import { fileURLToPath } from "node:url";
 import { errorMessage } from "../../lib/text.ts";
 import type { SandboxEnv } from "../../protocol/runner/sandbox.ts";
 import { LOCAL_POSTGRES_PORT } from "../../protocol/secrets/resolved.ts";
+import { watchLimits } from "../limits/watch.ts";
 import { listenOnLoopback, ProxyClient } from "../runner/link/proxy-client.ts";
 import { installNetworkFiles } from "../runner/workspace/environment.ts";
 import { layoutOf } from "../runner/workspace/layout.ts";
@@ -18,6 +19,8 @@ function required(name: keyof SandboxEnv): string {
 
 // The first process of a container ignores a signal for which it has no handler.
 for (const signal of ["SIGTERM", "SIGINT"]) process.on(signal, () => process.exit());
+
+watchLimits((cause) => console.error(cause));
 
 try {
   const proxy = required("BOBBIN_PROXY");

@@ -26,7 +26,12 @@ export class ContainerPlans {
 
   sandbox({ id, program, volumeId, enrolToken }: SandboxSpec): ContainerCreateOptions {
     const { settings } = this.#engine;
-    const env: SandboxEnv = { BOBBIN_RUNTIME_ID: id, BOBBIN_ENROL_TOKEN: enrolToken, BOBBIN_PROXY: SOCKET };
+    const env: SandboxEnv = {
+      BOBBIN_RUNTIME_ID: id,
+      BOBBIN_ENROL_TOKEN: enrolToken,
+      BOBBIN_PROXY: SOCKET,
+      BOBBIN_DISK_MB: String(settings.BOBBIN_SANDBOX_DISK_MB),
+    };
     return {
       ...this.#identity(id, "sandbox", env),
       Hostname: "sandbox",

@@ -9,6 +9,7 @@ export const dockerSettings = {
   BOBBIN_SANDBOX_BASE_IMAGE: setting.text(),
   BOBBIN_SANDBOX_RUNTIME: setting.text(),
   BOBBIN_SANDBOX_MEMORY_MB: localSettings.BOBBIN_SANDBOX_MEMORY_MB,
+  BOBBIN_SANDBOX_DISK_MB: localSettings.BOBBIN_SANDBOX_DISK_MB,
   BOBBIN_SANDBOX_PROCESSES: localSettings.BOBBIN_SANDBOX_PROCESSES,
   BOBBIN_SANDBOX_CPUS: setting.number(4, { max: 4096 }),
   /** The network that proxies join, and the API's name on it. */

@@ -1,6 +1,7 @@
 import { type FSWatcher, watch } from "node:fs";
 import { join } from "node:path";
 import { SetupError } from "../../../lib/settings.ts";
+import type { Loop } from "../../../lib/timing.ts";
 import { HARNESSES, isBuiltInHarness } from "../../../protocol/runner/harnesses.ts";
 import { SANDBOX } from "../../../protocol/runner/sandbox.ts";
 import { sha256 } from "../../base/db/ids.ts";
@@ -16,6 +17,7 @@ import { ensureHarness } from "../harness-installer.ts";
 import { InstallFolder } from "./install-folder.ts";
 import { type Launch, planLaunch } from "./launch-plan.ts";
 import { Programs } from "./programs.ts";
+import { keepReserve } from "./reserve.ts";
 import type { LocalSettings } from "./settings.ts";
 import { SystemEtc } from "./system-etc.ts";
 import type { Volumes } from "./volumes.ts";
@@ -24,6 +26,7 @@ export interface LocalParts {
   host: string;
   settings: LocalSettings;
   systemView: string[];
+  memoryScope: string[];
   volumes: Volumes;
 }
 
@@ -35,6 +38,7 @@ export class LocalBackend implements SandboxBackend {
   readonly #parts: LocalParts;
   readonly #install: InstallFolder;
   readonly #programs: Programs;
+  readonly #reserve: Loop;
   readonly #etc: SystemEtc;
   readonly #closing = new AbortController();
   readonly #exitListeners: (() => void)[] = [];
@@ -50,6 +54,7 @@ export class LocalBackend implements SandboxBackend {
     this.fingerprint = sha256(JSON.stringify([this.#programs.digest, HARNESSES, parts.settings, process.version]));
     this.#install = new InstallFolder(options.dataDir, context.installId);
     this.#install.create();
+    this.#reserve = keepReserve(this.#install.path, options.log);
     this.#withdrawApi = this.#install.publishApi(context.apiUrl, context.apiPort);
     this.#watcher = this.#watchExits();
   }
@@ -72,6 +77,7 @@ export class LocalBackend implements SandboxBackend {
         nodeArgs: [`${SANDBOX.programs}/${spec.program}.js`],
         settings,
         systemView,
+        memoryScope: this.#parts.memoryScope,
         etc: this.#etc.folder(),
       });
       this.#programs.copyTo(join(sandbox.path, "programs"));
@@ -102,6 +108,7 @@ export class LocalBackend implements SandboxBackend {
     this.#closing.abort();
     this.#watcher?.close();
     this.#withdrawApi();
+    await this.#reserve.stop();
   }
 
   async #provideHarness(name: string | null): Promise<Launch["harness"]> {

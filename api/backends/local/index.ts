@@ -4,6 +4,7 @@ import { apiSettings } from "../../base/settings.ts";
 import type { BackendContext, SandboxBackend } from "../backend.ts";
 import type { BackendOptions } from "../choose.ts";
 import { LocalBackend } from "./backend.ts";
+import { memoryScope } from "./cgroup.ts";
 import { InstallFolder } from "./install-folder.ts";
 import { accounts } from "./launch-plan.ts";
 import { hardenedView, preflight } from "./preflight.ts";
@@ -26,7 +27,8 @@ export async function createBackend(options: BackendOptions, context: BackendCon
   const volumes = new Volumes(options.dataDir, accounts(settings)?.agent);
   const host = `local:${await volumes.hostId()}`;
   const view = await hardenedView(settings, viewFor(options));
-  return new LocalBackend(options, context, { host, settings, volumes, systemView: view });
+  const scope = await memoryScope(settings.BOBBIN_SANDBOX_MEMORY_MB);
+  return new LocalBackend(options, context, { host, settings, volumes, systemView: view, memoryScope: scope });
 }
 
 export async function endSandboxes({ dataDir }: Pick<BackendOptions, "dataDir">): Promise<void> {

@@ -21,6 +21,8 @@ export interface Launch {
   systemView: string[];
   /** The folder that becomes its /etc. */
   etc: string;
+  /** The words that put it in a cgroup, if this machine allows that. */
+  memoryScope: string[];
 }
 
 export interface LaunchPlan {
@@ -65,6 +67,8 @@ export function planLaunch(launch: Launch): LaunchPlan {
   const args = [
     ...ISOLATION,
     ...ENVIRONMENT,
+    ...["--setenv", "BOBBIN_MEMORY_MB", String(settings.BOBBIN_SANDBOX_MEMORY_MB)],
+    ...["--setenv", "BOBBIN_DISK_MB", String(settings.BOBBIN_SANDBOX_DISK_MB)],
     ...["--ro-bind", stage.show("etc", launch.etc), "/etc"],
     ...launch.systemView,
     ...mounts(launch, stage, own, node),
@@ -82,6 +86,7 @@ export function planLaunch(launch: Launch): LaunchPlan {
     PROXY_ACCOUNT: proxy ? becomeFlags(proxy).join(" ") : "",
   };
   const sandbox = [
+    ...launch.memoryScope,
     ...(agent ? ["setpriv", ...becomeFlags(agent)] : []),
     ...["bwrap", "--args", "3", "--", ...limits(settings), "node", ...launch.nodeArgs],
   ];
@@ -120,10 +125,6 @@ function mounts({ volume, harness }: Launch, stage: Stage, own: string, node: st
 }
 
 /** Set inside the user namespace, where the kernel counts only this sandbox's processes. */
-function limits({ BOBBIN_SANDBOX_MEMORY_MB: memoryMb, BOBBIN_SANDBOX_PROCESSES: processes }: LocalSettings): string[] {
-  return [
-    ...["prlimit", "--core=0"],
-    ...(memoryMb ? [`--data=${memoryMb * 1024 * 1024}`] : []),
-    ...(processes ? [`--nproc=${processes}`] : []),
-  ];
+function limits({ BOBBIN_SANDBOX_PROCESSES: processes }: LocalSettings): string[] {
+  return [...["prlimit", "--core=0"], ...(processes ? [`--nproc=${processes}`] : [])];
 }

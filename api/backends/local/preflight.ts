@@ -25,13 +25,24 @@ export async function preflight(settings: LocalSettings, systemView: string[]): 
   });
 }
 
+/** /dev and /dev/shm would be unbounded memory otherwise. Bubblewrap can size a tmpfs from 0.7 on. */
+const SIZED_DEV = ["--size", String(512 * 1024 * 1024), "--tmpfs", "/dev/shm", "--remount-ro", "/dev"];
 /** Nested user namespaces expose much of the kernel. Bubblewrap can forbid them from 0.8 on, unless it is setuid. */
-export function hardenedView(settings: LocalSettings, systemView: string[]): Promise<string[]> {
-  const hardened = ["--disable-userns", ...systemView];
-  return trySandbox(settings, hardened).then(
-    () => hardened,
-    () => systemView,
-  );
+const NO_NAMESPACES = ["--disable-userns"];
+
+/** The view, with as many of those as this bubblewrap takes. */
+export async function hardenedView(settings: LocalSettings, systemView: string[]): Promise<string[]> {
+  for (const extra of [[...NO_NAMESPACES, ...SIZED_DEV], NO_NAMESPACES, SIZED_DEV]) {
+    const view = [...extra, ...systemView];
+    if (
+      await trySandbox(settings, view).then(
+        () => true,
+        () => false,
+      )
+    )
+      return view;
+  }
+  return systemView;
 }
 
 /** Makes an empty sandbox the way that real ones are made. */

@@ -52,6 +52,8 @@ export const ACCESS: Record<string, AccessRule> = {
   "GET /agent/threads/{key}/goal": { ...follow, callers: ["agent"] },
   "DELETE /agent/threads/{key}/goal": stop,
   "POST /agent/threads/{key}/goal/report": { callers: ["agent"] },
+  "POST /agent/threads/{key}/jobs": { callers: ["agent"] },
+  "POST /agent/threads/{key}/jobs/{id}/end": { callers: ["agent"] },
 
   "POST /agent/inbox": frontend,
   "POST /agent/inbox/claim": frontend,

@@ -33,6 +33,7 @@ export function installFiles(layout: Layout, caPem: string): void {
   mkdirSync(layout.workspace, { recursive: true });
   installNetworkFiles(layout, caPem);
   installCommand(layout, "call");
+  installCommand(layout, "background");
   installGit(layout, isInstalled);
   if (isInstalled("corepack")) installCorepackLauncher(layout);
   // In a file, because nvm refuses to run if the prefix is in a variable.

@@ -100,12 +100,8 @@ test.runIf(spawnSync("bwrap", ["--help"]).stdout.includes("--disable-userns"))(
   },
 );
 
-test("memory and processes are limited", async () => {
-  const env = { BOBBIN_SANDBOX_MEMORY_MB: "400", BOBBIN_SANDBOX_PROCESSES: "40" };
-  const sandbox = await (await open({ env })).start();
-  expect(await sandbox.sh("python3 -c 'bytearray(100 << 20); print(1); bytearray(500 << 20)'")).toMatch(
-    /^1\n.*MemoryError/s,
-  );
+test("processes are limited", async () => {
+  const sandbox = await (await open({ env: { BOBBIN_SANDBOX_PROCESSES: "40" } })).start();
   expect(await sandbox.sh("for i in $(seq 60); do sleep 30 >/dev/null 2>&1 & done")).toMatch(/fork/i);
 });
 

@@ -36,7 +36,12 @@ const CALLERS = {
   "workflows:*": [(await makeKey("workflows:*")).key, WORKFLOWS],
   "the agent's token": [
     runner.agentToken,
-    [...TOOLS, / \/workflows($|\/runs)/, /\/agent\/(attachments|messages)/, /^GET .*\/goal$|\/goal\/report$|\/ask$/],
+    [
+      ...TOOLS,
+      / \/workflows($|\/runs)/,
+      /\/agent\/(attachments|messages)/,
+      /^GET .*\/goal$|\/goal\/report$|\/ask$|{key}\/jobs/,
+    ],
   ],
   "a runner's credential": [runner.credential, [/^WS \/internal\/runner$/, /{id}\/credential-status$/]],
   "a proxy's credential": [runner.spec.proxyCredential, [/ \/internal\/proxy/]],

@@ -10,7 +10,8 @@ import { harnessCommand } from "../../../protocol/runner/harnesses.ts";
 import { SANDBOX } from "../../../protocol/runner/sandbox.ts";
 import { startBobbin } from "../../support/bobbin.ts";
 import { startGitServer } from "../../support/git-server.ts";
-import { startCuedModel } from "../harnesses/cued-model.ts";
+import { sentIn, startCuedModel } from "../harnesses/cued-model.ts";
+import { toolResults } from "../harnesses/events.ts";
 
 const TOKEN = "real-git-token";
 const EGRESS =
@@ -84,15 +85,11 @@ export function useBench({ hosts = ["web.example"], settings = () => ({}), ...op
     rmSync(bench.overlay, { recursive: true });
   });
 
-  /** Has the agent run a command. Gives the turn, with the command's `output` and the model's `calls`. */
+  /** Has the agent run a command. Gives the turn, with the command's `output` and what was `lastSent` to the model. */
   bench.run = async (shell, thread = "bench", fields = {}) => {
-    let output = "";
-    const script = bench.model.cue({ shell }, ({ result }) => {
-      output ||= result ?? "";
-      return { text: "Done." };
-    });
-    const turn = await bench.bobbin.ask(thread, script.text, fields);
-    return { ...turn, output: output || turn.error_text, calls: script.calls };
+    const turn = await bench.bobbin.ask(thread, bench.model.cue({ shell }, { text: "Done." }).text, fields);
+    const [result] = toolResults(turn.events.map(({ data }) => data));
+    return { ...turn, output: result?.content ?? JSON.stringify(turn), lastSent: sentIn(bench.model.requests.at(-1)) };
   };
   bench.sh = async (...args) => (await bench.run(...args)).output;
   return bench;
