@@ -21,6 +21,7 @@ import { purgeApprovals } from "./egress/approval-changes.ts";
 import { createEgress } from "./egress/index.ts";
 import { createEnvironments } from "./environments/index.ts";
 import { Snapshots } from "./environments/snapshots.ts";
+import { createFrontEnds } from "./front-ends/index.ts";
 import { createMetrics } from "./metrics/index.ts";
 import { Overlays } from "./overlays/overlays.ts";
 import { deliveryRoutes } from "./queues/deliveries/routes.ts";
@@ -93,6 +94,7 @@ export async function createSubjects(
       tools,
       workflows,
       createConsole(core),
+      createFrontEnds(core),
     ],
     supervisor,
   };

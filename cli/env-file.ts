@@ -6,11 +6,14 @@ import { decodeTextFile, errorMessage } from "../lib/text.ts";
 /** What chat apps and word processors make of quotes. */
 const CURLY_QUOTED = /^([^=\n]*=[ \t]*)[“‘](.*)[”’](?=[ \t]*(#.*)?$)/gm;
 const QUOTED_VALUE = /^([^=\n#]*=[ \t]*)(["'`])((?:\\\2|(?!\2)[\s\S])*)\2/gm;
+/** In a setting that names channels, `#eng` is a channel. A comment after it starts with a `#` between spaces. */
+const CHANNEL_NAMES =
+  /^([ \t]*(?:export[ \t]+)?BOBBIN_\w*CHANNELS?[ \t]*[=:][ \t]*)((?:[^\s"'`#,]+[ \t]*,[ \t]*)*#[^\s#"][^"\r\n]*?)(?=[ \t]+#[ \t#]|[ \t]*\r?$)/gim;
 const UNDERSTOOD_LINE = /^\s*(#|$|(export\s+)?[\w.-]+(\s*=|:\s))/;
 
 /** Warns of a line that the parser skips, which would otherwise leave a setting unset without a word. */
 export function parseEnvFile(bytes: Uint8Array, warn = console.error): Record<string, string> {
-  const text = decodeTextFile(bytes, "it").replace(CURLY_QUOTED, '$1"$2"');
+  const text = decodeTextFile(bytes, "it").replace(CURLY_QUOTED, '$1"$2"').replace(CHANNEL_NAMES, '$1"$2"');
   const lines = text
     .replace(QUOTED_VALUE, (_, start, _quote, value) => start + value.replace(/\n/g, "\n#"))
     .split("\n");

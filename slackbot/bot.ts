@@ -3,6 +3,7 @@ import type { BobbinClient } from "../protocol/client.ts";
 import type { SlackbotSettings } from "./settings.ts";
 import type { Directory } from "./slack/directory.ts";
 import type { Identity } from "./slack/identity.ts";
+import type { NameBook } from "./slack/name-book.ts";
 import type { Slack } from "./slack/web.ts";
 
 /** What every part of a connected slackbot is given. */
@@ -12,5 +13,6 @@ export interface Bot {
   slack: Slack;
   self: Identity;
   directory: Directory;
+  names: NameBook;
   log: Logger;
 }

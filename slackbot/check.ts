@@ -1,6 +1,6 @@
 import type { Environment } from "../lib/settings.ts";
 import { errorMessage } from "../lib/text.ts";
-import { readSlackbotSettings } from "./settings.ts";
+import { NAME_LISTS, readSlackbotSettings } from "./settings.ts";
 
 export const REQUIRED_SCOPES = [
   "app_mentions:read",
@@ -20,9 +20,12 @@ export const REQUIRED_SCOPES = [
   "users:read",
 ] as const;
 
+/** The first release's manifest lacked this, so its absence shows an app whose events and commands are old too. */
+export const NEWER_SCOPE = "usergroups:read";
+
 export interface SlackCheck {
-  /** `unset`: Slack is not connected, which is allowed. */
-  status: "ok" | "unset" | "failed";
+  /** `unset`: Slack is not connected, which is allowed. `outdated`: the app works, but not in full. */
+  status: "ok" | "unset" | "outdated" | "failed";
   message: string;
   /** How to mend it. */
   fix?: string;
@@ -60,7 +63,18 @@ export async function checkSlack(env: Environment): Promise<SlackCheck> {
       const fix = "Make an app-level token (xapp-…) with connections:write on the app's Basic Information page.";
       return failed(`Slack refuses SLACK_APP_TOKEN (${app.error}).`, fix);
     }
-    return { status: "ok", message: `@${bot.user} in ${bot.team}, by ${app ? "Socket Mode" : "a public URL"}` };
+    // Slack's libraries are large, so they are loaded only when there is a name to look up.
+    const unknown = /[#@]/.test(NAME_LISTS.map((name) => env[name]).join() + env.BOBBIN_OPERATOR_CHANNEL)
+      ? await (await import("./check-names.ts")).checkNames(env)
+      : [];
+    if (unknown.length > 0) return failed(unknown.join(" "), "Correct the name, or give the id.");
+    const message = `@${bot.user} in ${bot.team}, by ${app ? "Socket Mode" : "a public URL"}`;
+    if (bot.scopes.includes(NEWER_SCOPE)) return { status: "ok", message };
+    return {
+      status: "outdated",
+      message: `${message}. Its manifest needs renewing, for replies without a mention, /setup and the App Home.`,
+      fix: "Paste what `bobbin slack manifest` prints into the app's App Manifest page, then reinstall the app.",
+    };
   } catch (error) {
     const cause = errorMessage((error as Error).cause ?? error);
     return failed(

@@ -15,7 +15,9 @@ import type { SlackbotSettings } from "./settings.ts";
 import { Directory } from "./slack/directory.ts";
 import { describeError, describeLoginFailure, isPermanent } from "./slack/errors.ts";
 import { type Identity, identify } from "./slack/identity.ts";
+import { NameBook } from "./slack/name-book.ts";
 import { Slack } from "./slack/web.ts";
+import { reportUnknownNames } from "./work/operator.ts";
 
 /** All of the slackbot that needs Slack's libraries. */
 export interface Connection extends Intake {
@@ -59,7 +61,15 @@ export function createConnection(settings: SlackbotSettings, apiOptions: ClientO
   async function connect(): Promise<void> {
     const self = await waitForIdentity();
     if (!self || signal.aborted) return;
-    const bot: Bot = { settings, api, slack, self, directory: new Directory(slack), log };
+    const bot: Bot = {
+      settings,
+      api,
+      slack,
+      self,
+      directory: new Directory(slack),
+      names: new NameBook(slack, self),
+      log,
+    };
     const frontEnd: FrontEnd = { api, platform: "slack", log, signal, isPermanent, describeError };
     const writer = new InboxWriter(frontEnd, { timeoutMs: STORE_MS });
     receiver = new InboxReceiver(bot, writer);
@@ -75,6 +85,7 @@ export function createConnection(settings: SlackbotSettings, apiOptions: ClientO
       running.push(socket.run(signal));
     }
     log.info({ team: self.teamId, user: self.name }, "Connected to Slack");
+    void reportUnknownNames(bot);
   }
 
   return {

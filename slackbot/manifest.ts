@@ -1,5 +1,5 @@
 import { type Environment, readSettings } from "../lib/settings.ts";
-import { REQUIRED_SCOPES } from "./check.ts";
+import { NEWER_SCOPE, REQUIRED_SCOPES } from "./check.ts";
 import { slackbotSettings } from "./settings.ts";
 
 export const RELEASE_SHORTCUT = "release_thread";
@@ -56,7 +56,9 @@ export function slackManifest({ env = {}, name = "Bobbin", url, agent = false }:
         },
       ],
     },
-    oauth_config: { scopes: { bot: [...REQUIRED_SCOPES, "users:read.email", ...(agent ? ["assistant:write"] : [])] } },
+    oauth_config: {
+      scopes: { bot: [...REQUIRED_SCOPES, NEWER_SCOPE, "users:read.email", ...(agent ? ["assistant:write"] : [])] },
+    },
     settings: {
       event_subscriptions: {
         ...at("request_url", "events"),

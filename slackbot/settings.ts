@@ -8,12 +8,15 @@ const commandName = (fallback: string): z.ZodType<string> =>
     .refine((name) => /^\/[a-z0-9_-]{1,31}$/.test(name), "must be up to 31 letters, digits, - or _")
     .default(fallback);
 
-/** Names are refused: one that never matches would lock everyone out without a word. */
-const ids = (pattern: RegExp, example: string): z.ZodType<string[]> =>
+const CHANNEL = /^([CGD][A-Z0-9]+|#[^\s#@]+)$/;
+const PERSON = /^([UW][A-Z0-9]+|@[^#@].*)$/;
+
+/** A word that is neither an id nor a `#channel` or `@person` could never match, so it is refused. */
+const listOf = (example: string, ...patterns: RegExp[]): z.ZodType<string[]> =>
   setting
     .list()
     .refine(
-      (list) => list.every((id) => pattern.test(id)),
+      (list) => list.every((entry) => patterns.some((pattern) => pattern.test(entry))),
       `must be Slack ids such as ${example}, separated by commas`,
     );
 
@@ -26,10 +29,11 @@ export const slackbotSettings = {
   SLACK_APP_TOKEN: setting.text(),
   SLACK_API_URL: setting.url(),
 
-  BOBBIN_SLACK_ALLOWED_CHANNELS: ids(/^[CGD][A-Z0-9]+$/, "C012AB3CD (or DM)"),
-  BOBBIN_SLACK_ALLOWED_USERS: ids(/^[UW][A-Z0-9]+$/, "U012AB3CD"),
-  BOBBIN_SLACK_ALLOWED_TEAMS: ids(/^[TE][A-Z0-9]+$/, "T012AB3CD"),
-  BOBBIN_SLACK_ALLOWED_BOTS: ids(/^[BAUW][A-Z0-9]+$/, "B012AB3CD"),
+  BOBBIN_SLACK_ALLOWED_CHANNELS: listOf("C012AB3CD (or #name, or DM)", CHANNEL),
+  BOBBIN_SLACK_ALLOWED_USERS: listOf("U012AB3CD (or @name)", PERSON),
+  BOBBIN_SLACK_ALLOWED_GUESTS: listOf("U012AB3CD (or @name, or all)", PERSON, /^all$/),
+  BOBBIN_SLACK_ALLOWED_TEAMS: listOf("T012AB3CD", /^[TE][A-Z0-9]+$/),
+  BOBBIN_SLACK_ALLOWED_BOTS: listOf("B012AB3CD (or @name)", PERSON, /^[BA][A-Z0-9]+$/),
   BOBBIN_SLACK_FOLLOW_THREADS: setting.flag(false),
   BOBBIN_SLACK_GOAL_COMMAND: commandName("/goal"),
   BOBBIN_SLACK_RELEASE_COMMAND: commandName("/release"),
@@ -37,6 +41,14 @@ export const slackbotSettings = {
   BOBBIN_SLACK_RATE_FACTOR: setting.number(1, { min: 0.01, max: 10_000 }),
 };
 export type SlackbotSettings = SettingsOf<typeof slackbotSettings>;
+
+/** The settings that may hold a `#channel` or an `@person`. */
+export const NAME_LISTS = [
+  "BOBBIN_SLACK_ALLOWED_CHANNELS",
+  "BOBBIN_SLACK_ALLOWED_USERS",
+  "BOBBIN_SLACK_ALLOWED_GUESTS",
+  "BOBBIN_SLACK_ALLOWED_BOTS",
+] as const;
 
 export function readSlackbotSettings(env: Environment): SlackbotSettings {
   const settings = readSettings(slackbotSettings, env);

@@ -11,6 +11,7 @@ import { isPerson } from "../base/auth/callers.ts";
 import type { Core } from "../base/core.ts";
 import { payloadHash } from "../base/db/ids.ts";
 import { checkOutsideWrite, recordOutsideWrite } from "../conversations/turns/outside-writes.ts";
+import { NamedPeople } from "../queues/deliveries/names.ts";
 import { markSent } from "./approval-changes.ts";
 import type { Held } from "./approval-rows.ts";
 import { APPROVAL_TOPIC, type ApprovalLock, withApprovals } from "./approval-rows.ts";
@@ -46,9 +47,11 @@ export class Gate {
   readonly #core: Pick<Core, "db" | "bus">;
   readonly #rules: ActionRule[];
   readonly #settings: ApprovalSettings;
+  readonly #people: NamedPeople;
 
   constructor(core: Pick<Core, "db" | "bus">, rules: ActionRule[], lifetimeSeconds: number, operatorChannel?: string) {
     this.#core = core;
+    this.#people = new NamedPeople(core);
     this.#rules = rules;
     this.#settings = { lifetimeSeconds, operatorChannel };
   }
@@ -108,7 +111,7 @@ export class Gate {
       execution_id: turnId,
       requester,
       origin: asker.origin ?? null,
-      approvers: ask.approvers ?? usualApprovers(asker),
+      approvers: ask.approvers ? await this.#people.approvers(ask.approvers) : usualApprovers(asker),
       summary: ask.summary ?? null,
       // A request that the proxy could not read is the same operation as nothing but itself.
       operation: payloadHash([requester, host, ask.operation ?? ask.fingerprint, ask.approvers]),

@@ -5,6 +5,7 @@ import { isBobbinSetting, isOwnCredential, whyReserved } from "../../protocol/se
 import type { Core } from "../base/core.ts";
 import { validate } from "../base/http/input.ts";
 import type { Router } from "../base/http/router.ts";
+import { idInScope } from "../queues/deliveries/names.ts";
 import type { ConfigStore, StoredEntry } from "./config-store.ts";
 import type { Declarations } from "./declarations.ts";
 import { SecretFailure } from "./failure.ts";
@@ -25,12 +26,12 @@ export interface VaultParts {
   settled(): Promise<void>;
 }
 
-export function configRoutes(
-  router: Router,
-  { db, env, log }: Pick<Core, "db" | "env" | "log">,
-  parts: VaultParts,
-): void {
+export function configRoutes(router: Router, core: Pick<Core, "db" | "bus" | "env" | "log">, parts: VaultParts): void {
+  const { db, env, log } = core;
   const { store, keyring, values, declarations, settled } = parts;
+
+  const idOf = async ({ scope, scopeId }: { scope?: string; scopeId?: string | null }): Promise<typeof scopeId> =>
+    scope && scopeId ? idInScope(core, "scopeId", scope, scopeId) : scopeId;
 
   /** A value that a declaration reads is a secret, however it was stored. */
   async function present(entry: StoredEntry, used: Set<string>, needsLogin: boolean): Promise<config.ConfigEntry> {
@@ -47,8 +48,8 @@ export function configRoutes(
       const used = declarations.usedNames();
       const isSecret = used.has(body.key) || (body.isSecret ?? !isBobbinSetting(body.key));
       checkEntry(body, isSecret, values);
-      const entry = await store.put(addressOf(body), body.value, isSecret);
-      log.info({ key: body.key, scope: body.scope, scope_id: body.scopeId }, "A config entry was set");
+      const entry = await store.put(addressOf({ ...body, scopeId: await idOf(body) }), body.value, isSecret);
+      log.info({ key: body.key, scope: body.scope, scope_id: entry.scopeId }, "A config entry was set");
       await settled();
       return { ok: true as const, ...(await present(entry, used, false)), declared: used.has(body.key) };
     },
@@ -57,8 +58,10 @@ export function configRoutes(
   router.json(
     "GET /api/config",
     { summary: "List entries, never a secret's value", query: config.configFilter, reply: config.configListReply },
-    async ({ query }) => {
+    async ({ query: given }) => {
       const snapshot = await store.snapshot();
+      const isStored = snapshot.entries.some(({ scopeId }) => scopeId === given.scopeId);
+      const query = isStored ? given : { ...given, scopeId: await idOf(given) };
       const used = declarations.usedNames();
       const isWanted = (address: Address): boolean =>
         (["scope", "scopeId", "key"] as const).every((field) => !query[field] || query[field] === address[field]);
@@ -84,7 +87,10 @@ export function configRoutes(
     },
     async ({ query, body }) => {
       const { key, scope, scopeId } = validate(config.configAddress, { ...body, ...query });
-      const deleted = await store.remove(addressOf({ key, scope, scopeId }));
+      // The first release stored a name as it was given.
+      const deleted =
+        (await store.remove(addressOf({ key, scope, scopeId }))) ||
+        (await store.remove(addressOf({ key, scope, scopeId: await idOf({ scope, scopeId }) })));
       if (deleted) log.info({ key, scope, scope_id: scopeId }, "A config entry was removed");
       await settled();
       return { ok: true as const, deleted };

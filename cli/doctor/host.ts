@@ -7,7 +7,6 @@ import { errorMessage } from "../../lib/text.ts";
 import { ApiError, type BobbinClient } from "../../protocol/client.ts";
 import { HARNESS_NAMES, harnessCommand, isBuiltInHarness } from "../../protocol/runner/harnesses.ts";
 import { checkSlack } from "../../slackbot/check.ts";
-import { readSlackbotSettings } from "../../slackbot/settings.ts";
 import { connect } from "../connect.ts";
 import type { Context } from "../context.ts";
 import { liveInstances } from "../instances.ts";
@@ -15,12 +14,6 @@ import { BOBBIN } from "../invocation.ts";
 import { usesLocalSandbox } from "../launch.ts";
 import { createLogger } from "../log.ts";
 import type { Finding } from "./finding.ts";
-
-export function checkSettings({ env, dataDir }: Context): Finding {
-  readSettings(apiSettings, env);
-  readSlackbotSettings(env);
-  return { status: "ok", message: `The data folder is ${dataDir}` };
-}
 
 /** Has a client if Bobbin is running and takes our key. */
 export async function checkApi(context: Context): Promise<Finding & { client?: BobbinClient }> {
@@ -85,5 +78,5 @@ export function checkHarness({ env, cacheDir }: Context, harness: string): Findi
 
 export async function checkSlackApp({ env }: Context): Promise<Finding> {
   const { status, ...finding } = await checkSlack(env);
-  return { ...finding, status: status === "unset" ? "note" : status };
+  return { ...finding, status: status === "unset" || status === "outdated" ? "note" : status };
 }

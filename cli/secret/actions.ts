@@ -28,7 +28,9 @@ export async function setSecret(
   if (!value.trim()) throw new SetupError("The value is empty, so nothing was stored.");
   const body = { ...address, value, isSecret: options.plain ? false : undefined };
   const saved = await client.request<Saved>("PUT", "/api/config", { body });
-  console.log(`Stored ${key} for ${describe(address)}${saved.isSecret ? "" : ", as a plain setting"}.`);
+  console.log(
+    `Stored ${key} for ${describe({ ...address, scopeId: saved.scopeId ?? undefined })}${saved.isSecret ? "" : ", as a plain setting"}.`,
+  );
   if (saved.isSecret && !saved.declared) {
     console.error(`Nothing uses ${key} yet. Check the spelling, or declare it in egress.yaml or a tool.`);
   }

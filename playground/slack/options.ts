@@ -39,6 +39,7 @@ export function withDefaults(options: PlaygroundSlackOptions): SlackSettings {
       "users:read",
     ],
     events: [
+      "app_home_opened",
       "app_mention",
       "message.channels",
       "message.groups",

@@ -17,6 +17,9 @@ export interface User {
   team: string;
   /** Set for a bot's user. */
   botId?: string;
+  guest?: "single" | "multi";
+  admin?: boolean;
+  deleted?: boolean;
   timezone?: string;
 }
 

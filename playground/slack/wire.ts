@@ -41,13 +41,17 @@ export function wireFile(workspace: Workspace, { id, name, title, mimetype, size
   };
 }
 
-export function wireUser({ id, name, team, botId, timezone }: User): object {
+export function wireUser({ guest, admin, deleted, id, name, team, botId, timezone }: User): object {
   return {
     id,
     team_id: team,
     name: name.toLowerCase(),
     real_name: name,
     tz: timezone,
+    deleted: !!deleted,
+    is_admin: !!admin,
+    is_restricted: !!guest,
+    is_ultra_restricted: guest === "single",
     is_bot: botId !== undefined,
     profile: { display_name: name, real_name: name, bot_id: botId },
   };

@@ -3,6 +3,7 @@ import { deliveryTarget } from "./conversations.ts";
 import { approval } from "./egress.ts";
 import { executionStatus, goalStatus, outsideWrite, terminalReason } from "./events.ts";
 import { identifier, jsonObject, okReply, timestamp } from "./fields.ts";
+import { directoryRequest } from "./front-ends.ts";
 import { failureCause, usage } from "./harness-events.ts";
 
 export const deliveryKind = z.enum(["turn", "goal", "post", "request"]);
@@ -75,7 +76,7 @@ export const delivery = z.discriminatedUnion("kind", [
   claimed.extend({ kind: z.literal("turn"), final_payload: turnPayload.nullable() }),
   claimed.extend({ kind: z.literal("goal"), final_payload: goalPayload.nullable() }),
   claimed.extend({ kind: z.literal("post"), final_payload: postPayload }),
-  claimed.extend({ kind: z.literal("request"), final_payload: requestPayload }),
+  claimed.extend({ kind: z.literal("request"), final_payload: z.union([requestPayload, directoryRequest]) }),
 ]);
 export type Delivery = z.infer<typeof delivery>;
 

@@ -127,6 +127,8 @@ export const workflowSchedule = z.object({
   /** Where a person's schedule was made, and posts. */
   channel: z.string().nullable(),
   slack_channel: z.string().nullable(),
+  /** Why its ticks are skipped: its owner could not ask for a turn there now. */
+  barred: z.string().nullable(),
   next_run_at: timestamp,
   last_run_id: z.string().nullable(),
   created_at: timestamp,

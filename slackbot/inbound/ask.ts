@@ -1,17 +1,18 @@
 import type { InputPart } from "../../protocol/api/content.ts";
-import type { DeliveryTarget } from "../../protocol/api/conversations.ts";
 import type { Choice } from "../read/flags.ts";
 import type { Reading } from "../read/message.ts";
 import { speakerOf } from "../read/names.ts";
 import { quiet } from "../render/blocks.ts";
 import { escapeMrkdwn } from "../render/escape.ts";
-import type { Place, SlackMessage } from "../slack/message.ts";
+import type { SlackMessage } from "../slack/message.ts";
+import { isFromApp } from "../work/access.ts";
 import { ifAlreadySent } from "../work/api-errors.ts";
 import type { Job } from "../work/job.ts";
 import { turnInHand } from "../work/threads.ts";
 import { assign } from "./assign.ts";
 import { catchUp, type Remark } from "./catch-up.ts";
 import type { InThread } from "./inbound.ts";
+import { deliveryTo, originOf, requesterOf } from "./origin.ts";
 import { toParts } from "./parts.ts";
 
 /** Something that a person wants of the agent. */
@@ -23,26 +24,17 @@ export interface Request extends InThread {
   isGoal: boolean;
 }
 
-export function deliveryTo({ channel, threadTs }: Place): DeliveryTarget {
-  return { platform: "slack", channel, thread_ts: threadTs };
-}
-
-export async function requesterOf(
-  { directory }: Job,
-  user: string,
-): Promise<{ user_name: string; user_email?: string }> {
-  const { name, email } = await directory.person(user);
-  return { user_name: name, user_email: email };
-}
-
 /** Safe to repeat: every idempotency id is made from the Slack message. */
 export async function ask(job: Job, request: Request): Promise<void> {
   const { api, lease } = job;
   const { threadKey: thread_key, message, user: user_id } = request;
-  const { assignment_generation } = await assign(job, thread_key, request.choice);
+  const isApp = await isFromApp(job, message);
+  const origin = await originOf(job, request, !isApp);
+  const { assignment_generation } = await assign(job, { thread_key, origin }, request.choice);
   const steered = await lease.once("steered", async () => {
     const turn = request.isGoal ? undefined : await turnInHand(job, thread_key);
-    const isTheirs = turn?.user_id === user_id && turn.status !== "cancel_requested";
+    const isTheirs =
+      turn?.origin.requester === user_id && !(isApp && turn.origin.attended) && turn.status !== "cancel_requested";
     return isTheirs && turn.assignment_generation === assignment_generation ? turn.execution_id : null;
   });
 
@@ -55,11 +47,13 @@ export async function ask(job: Job, request: Request): Promise<void> {
 
   const id = `slack:${message.ts}`;
   const delivery = deliveryTo(request);
-  const requester = message.bot_id ? { user_name: await speakerOf(job, message) } : await requesterOf(job, user_id);
+  const requester = isApp ? { user_name: await speakerOf(job, message) } : await requesterOf(job, user_id);
   const metadata = { ...requester, slack_ts: message.ts };
   if (steered) {
     const content_blocks = [...parts, ...asAside(remarks)];
-    await api.steer(steered, { content_blocks, message_id: id, user_id, metadata, delivery }).catch(ifAlreadySent);
+    await api
+      .steer(steered, { content_blocks, message_id: id, user_id, metadata, delivery, origin })
+      .catch(ifAlreadySent);
     return;
   }
 
@@ -77,8 +71,8 @@ export async function ask(job: Job, request: Request): Promise<void> {
   if (parts.length > 0)
     await api.message({ ...thread, message_id: id, user_id, metadata: asked, parts }).catch(ifAlreadySent);
   const started = request.isGoal
-    ? api.setGoal(thread_key, { objective: request.reading.own, request_id: id, user_id, metadata, delivery })
-    : api.execute({ ...thread, execute_id: id, user_id, metadata, delivery });
+    ? api.setGoal(thread_key, { objective: request.reading.own, request_id: id, user_id, metadata, delivery, origin })
+    : api.execute({ ...thread, execute_id: id, user_id, metadata, delivery, origin });
   await started.catch(ifAlreadySent);
 }
 

@@ -1,4 +1,5 @@
 import type { ThreadStatus } from "../../protocol/api/conversations.ts";
+import type { GivenOrigin } from "../../protocol/api/origin.ts";
 import { type Choice, mayHoldFlags, takeFlags } from "../read/flags.ts";
 import type { Job } from "../work/job.ts";
 import { threadOf } from "../work/threads.ts";
@@ -12,10 +13,14 @@ export async function readChoice({ api }: Job, typed: string): Promise<{ text: s
 }
 
 /** The thread's agent. A changed choice starts a new generation, once the turns already accepted have finished. */
-export async function assign(job: Job, thread_key: string, choice?: Choice): Promise<Assignment> {
-  if (!choice) return job.api.spawn({ thread_key });
-  const selectors = combine((await threadOf(job, thread_key))?.active_assignment, choice);
-  return job.api.spawn({ thread_key, ...selectors, replace: true });
+export async function assign(
+  job: Job,
+  thread: { thread_key: string; origin: GivenOrigin },
+  choice?: Choice,
+): Promise<Assignment> {
+  if (!choice) return job.api.spawn(thread);
+  const selectors = combine((await threadOf(job, thread.thread_key))?.active_assignment, choice);
+  return job.api.spawn({ ...thread, ...selectors, replace: true });
 }
 
 /** What a flag does not change stays, except that a new persona brings its own agent and a new harness its own model. */

@@ -7,10 +7,10 @@ import { isPermanent, slackCode, ThreadGoneError } from "../slack/errors.ts";
 import { messagesIn } from "../slack/history.ts";
 import { isOwn } from "../slack/identity.ts";
 import { isBefore, type Place, type SlackMessage } from "../slack/message.ts";
+import { isOutsider } from "../work/access.ts";
 import type { Job } from "../work/job.ts";
 import { isUnheard, latestTurns, transcriptPages } from "../work/threads.ts";
 import { markerOf } from "../work/writer.ts";
-import { isOutsider } from "./access.ts";
 import { FILES_PER_MESSAGE, toParts } from "./parts.ts";
 
 /** Something said in the thread that the agent has not seen. */
@@ -97,9 +97,9 @@ function isNews(own: SlackMessage, threadKey: string, isFirstMention: boolean): 
 async function speaker(job: Job, message: SlackMessage): Promise<string> {
   const name = await speakerOf(job, message);
   const { user } = message;
-  return user && !message.bot_id && (await isOutsider(job, { ...message, user }))
-    ? `${name} (another organisation)`
-    : name;
+  if (!user || message.bot_id) return name;
+  if (await isOutsider(job, { ...message, user })) return `${name} (another organisation)`;
+  return (await job.directory.person(user)).standing === "guest" ? `${name} (guest)` : name;
 }
 
 function note(ts: string, words: string): Remark {

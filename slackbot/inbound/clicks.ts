@@ -1,10 +1,12 @@
 import type { KnownBlock } from "@slack/types";
 import { isFinal } from "../../protocol/api/events.ts";
 import { parseSlackThreadKey } from "../../protocol/api/fields.ts";
-import { type ActionId, context, quiet } from "../render/blocks.ts";
+import { type ActionId, context, plain, quiet } from "../render/blocks.ts";
+import { CONFIRMED } from "../render/confirmation.ts";
 import { ignoreRefusal } from "../slack/errors.ts";
 import { ifAbsent } from "../work/api-errors.ts";
 import type { Job } from "../work/job.ts";
+import { whisper } from "../work/whisper.ts";
 import { nameStopper, releaseFromOutside } from "./controls.ts";
 import type { Click } from "./inbound.ts";
 import { mayPress, mayStop } from "./membership.ts";
@@ -48,9 +50,14 @@ export async function onClick(job: Job, click: Click): Promise<void> {
 }
 
 function resume(verb: string, start: (job: Job, click: Click) => Promise<boolean>): Handler {
-  return async (job, click) => {
-    if ((await mayPress(job, click)) && (await start(job, click)))
-      await retire(job, click, `${verb} by <@${click.user}>`);
+  return async (job, pressed) => {
+    const isConfirmed = pressed.value.startsWith(CONFIRMED);
+    const click = isConfirmed ? { ...pressed, isConfirmed, value: pressed.value.slice(CONFIRMED.length) } : pressed;
+    if (!(await mayPress(job, click)) || !(await start(job, click))) return;
+    const line = `${verb} by <@${click.user}>`;
+    if (!isConfirmed) return retire(job, click, line);
+    await job.writer.post("resumed", quiet(line));
+    await whisper(job, click, plain("It now runs as your request."), true);
   };
 }
 

@@ -28,6 +28,8 @@ export interface Click extends From {
   action: string;
   value: string;
   message?: SlackMessage;
+  /** They have seen whose words they are about to run. */
+  isConfirmed?: boolean;
 }
 
 /** The payload of an inbox item. It is stored, so a newer slackbot must still read an older one's. */

@@ -10,6 +10,7 @@ import { threadOf, turnInHand } from "../work/threads.ts";
 import { ask } from "./ask.ts";
 import { assign, readChoice } from "./assign.ts";
 import type { Said } from "./inbound.ts";
+import { originOf } from "./origin.ts";
 import { onThreadCommand } from "./thread-commands.ts";
 
 export async function onMessage(job: Job, said: Said): Promise<void> {
@@ -30,7 +31,9 @@ export async function onMessage(job: Job, said: Said): Promise<void> {
 
   const isEmpty = !text && !reading.attached && reading.files.length === 0;
   if (isEmpty && choice) {
-    const agent = describeAgent({ active_assignment: await assign(job, threadKey, choice) });
+    const agent = describeAgent({
+      active_assignment: await assign(job, { thread_key: threadKey, origin: await originOf(job, said) }, choice),
+    });
     return void (await job.writer.post("choice", quiet(`This thread now uses ${agent}`)));
   }
   if (isEmpty && !message.thread_ts) return onThreadCommand(job, said, "help");

@@ -1,12 +1,14 @@
 import { ApiError } from "../../lib/errors.ts";
 import { type InboxItem, type Lease, PermanentError } from "../../sdk/front-end/index.ts";
 import type { Bot } from "../bot.ts";
+import { speakerOf } from "../read/names.ts";
 import { excerpt, plain, privateWords } from "../render/blocks.ts";
 import { describeError, isPermanent, ThreadGoneError } from "../slack/errors.ts";
+import { type Refusal, refusalOf } from "../work/access.ts";
 import type { Job } from "../work/job.ts";
+import { tellOperator } from "../work/operator.ts";
 import { whisper } from "../work/whisper.ts";
 import { Writer } from "../work/writer.ts";
-import { refusalOf } from "./access.ts";
 import { onClick } from "./clicks.ts";
 import { onNativeStop, releaseFromOutside } from "./controls.ts";
 import type { Inbound } from "./inbound.ts";
@@ -29,16 +31,9 @@ export async function onInboxItem(bot: Bot, item: InboxItem, lease: Lease): Prom
 }
 
 async function dispatch(job: Job, inbound: Inbound): Promise<void> {
-  const refusal = await refusalOf(job, inbound);
-  if (refusal) {
-    job.log.info({ user: inbound.user, channel: inbound.channel }, `Ignored, by ${refusal.setting}`);
-    const isTopLevel = inbound.kind === "message" && !inbound.message.thread_ts;
-    // Slack hides a private reply in a thread that has no replies yet.
-    const to = isTopLevel ? { ...inbound, threadTs: undefined } : inbound;
-    if (refusal.words && (inbound.kind !== "message" || inbound.addressed))
-      await whisper(job, to, plain(refusal.words));
-    return;
-  }
+  const message = inbound.kind === "message" ? inbound.message : undefined;
+  const refusal = await refusalOf(job, { ...inbound, message });
+  if (refusal) return refuse(job, inbound, refusal);
   switch (inbound.kind) {
     case "message":
       return onMessage(job, inbound);
@@ -51,6 +46,20 @@ async function dispatch(job: Job, inbound: Inbound): Promise<void> {
     case "stop":
       return onNativeStop(job, inbound);
   }
+}
+
+async function refuse(job: Job, inbound: Inbound, { reason, words, appId }: Refusal): Promise<void> {
+  const { user, channel } = inbound;
+  if (inbound.kind === "message" && !inbound.addressed) return;
+  job.log.info({ user, channel }, `Ignored, because ${reason}`);
+  if (inbound.kind === "message" && appId) {
+    const name = (await speakerOf(job, inbound.message)).replace(/[^\p{L}\p{N} ()_-]/gu, "").slice(0, 80);
+    const text = `${name} wrote to Bobbin in ${channel}, and was ignored. To let it start turns, add \`${appId}\` to \`BOBBIN_SLACK_ALLOWED_BOTS\`.`;
+    return tellOperator(job, appId, text);
+  }
+  // Slack hides a private reply in a thread that has no replies yet.
+  const isTopLevel = inbound.kind === "message" && !inbound.message.thread_ts;
+  if (words) await whisper(job, isTopLevel ? { ...inbound, threadTs: undefined } : inbound, plain(words));
 }
 
 /** A refusal by the API is shown and not tried again. Anything else is tried again, and shown only on the last try. */

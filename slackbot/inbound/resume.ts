@@ -1,49 +1,85 @@
-import type { InputPart } from "../../protocol/api/content.ts";
+import { type InputPart, textOf } from "../../protocol/api/content.ts";
 import type { Execution, Goal, Message } from "../../protocol/api/conversations.ts";
 import { plain } from "../render/blocks.ts";
+import { renderConfirmation } from "../render/confirmation.ts";
 import { ifAlreadySent } from "../work/api-errors.ts";
 import type { Job } from "../work/job.ts";
-import { goalOf, isUnheard, transcriptPages } from "../work/threads.ts";
+import { goalOf, isUnheard, latestTurns, threadOf, transcriptPages } from "../work/threads.ts";
 import { whisper } from "../work/whisper.ts";
-import { deliveryTo, requesterOf } from "./ask.ts";
 import type { Click } from "./inbound.ts";
+import { deliveryTo, originOf, requesterOf } from "./origin.ts";
 
 const PROMPTS = {
-  retry: "Your last turn failed. Try again.",
+  retry: "Your last turn failed. Try again. The request was:",
   continue:
-    "Carry on from where you stopped, and end with an answer. Check what was already done before you repeat anything.",
+    "Carry on from where you stopped, and end with an answer. Check what was already done before you repeat anything. " +
+    "The request was:",
 };
 
-/** Starts a turn for whoever pressed the button. Returns false if someone else was first. */
+/** In the id of a message that was only said nearby, and is no part of the request. */
+export const CONTEXT = ":context:";
+
+/** Starts a turn for whoever pressed the button. Returns false if they must confirm, or someone else was first. */
 export async function resumeTurn(job: Job, click: Click, how: keyof typeof PROMPTS): Promise<boolean> {
   const { api } = job;
   const turn = await api.execution(click.value);
   const { thread_key, effects } = turn;
-  const { assignment_generation } = await api.spawn({ thread_key });
+  const said = await saidTo(job, turn);
+  const request = requestIn(said);
+  if (!(await isOwnOrConfirmed(job, click, turn.origin.requester, request.map(shown).join("\n\n")))) return false;
+
+  const origin = await originOf(job, click);
+  // A schedule's thread is released after its turn, and must get the same persona back.
+  const persona_id = (await threadOf(job, thread_key))?.active_assignment ? undefined : turn.origin.personas.at(-1);
+  const { assignment_generation } = await api.spawn({ thread_key, origin, persona_id });
   const id = `slack:resume:${turn.execution_id}`;
   const metadata = await requesterOf(job, click.user);
   const common = { thread_key, assignment_generation, user_id: click.user };
-  const said = await saidTo(job, turn);
-  const reminder: InputPart[] = [
-    { type: "text", text: `${PROMPTS[how]} The request was:` },
-    ...(said.at(-1)?.parts ?? []),
-  ];
+  const reminder: InputPart[] = [{ type: "text", text: PROMPTS[how] }];
   const messages = isUnheard(turn)
-    ? said.map(({ user_id, metadata, parts }) => ({ user_id, metadata, parts }))
-    : [{ metadata: { user_name: metadata.user_name }, parts: reminder }];
-  for (const [index, message] of messages.entries()) {
-    await api.message({ ...common, ...message, message_id: `${id}:${index}` }).catch(ifAlreadySent);
+    ? said
+    : [{ id, metadata: { user_name: metadata.user_name }, parts: reminder }, ...request];
+  const turns = await api.executions(thread_key, { limit: 100 });
+  const isTaken = await job.lease.once("taken", async () => turns.executions.some((each) => each.execute_id === id));
+  if (isTaken) {
+    await whisper(job, click, plain("That has been started again already."));
+    return false;
   }
-  const started = api.execute({ ...common, execute_id: id, metadata, effects, delivery: deliveryTo(click) });
+  for (const [index, { id: earlierId, ...message }] of messages.entries()) {
+    const { user_id, role, parts } = { ...common, role: "user" as const, ...message };
+    // A copy says nothing of how far the agent has read, unless the first never reached it.
+    const copied = isUnheard(turn) ? message.metadata : { user_name: message.metadata.user_name };
+    const message_id = `${id}${earlierId.includes(CONTEXT) ? CONTEXT : ":"}${index}`;
+    await api.message({ ...common, user_id, role, parts, metadata: copied, message_id }).catch(ifAlreadySent);
+  }
+  const started = api.execute({ ...common, execute_id: id, metadata, effects, origin, delivery: deliveryTo(click) });
   return (await started.catch(ifAlreadySent)) !== undefined;
 }
 
-/** Oldest first, so the request follows its context. */
+/** The turn would use the presser's own secrets, so they must first see words that are not theirs. */
+async function isOwnOrConfirmed(job: Job, click: Click, author: string | null, words: string): Promise<boolean> {
+  if (author === click.user || click.isConfirmed) return true;
+  await whisper(job, click, renderConfirmation(author, words, click));
+  return false;
+}
+
+function shown({ parts }: Message): string {
+  return parts.map((part) => (part.type === "attachment_ref" ? `[file: ${part.name}]` : textOf([part]))).join("\n");
+}
+
+/** What was asked and each steer, without the talk around them or the words of an earlier Retry. */
+function requestIn(said: Message[]): Message[] {
+  const prompts: string[] = Object.values(PROMPTS);
+  return said.filter(({ id, parts }) => !id.includes(CONTEXT) && !prompts.includes(textOf(parts)));
+}
+
+/** Oldest first. Other turns' messages may lie between a turn's first and its steers. */
 async function saidTo(job: Job, turn: Execution): Promise<Message[]> {
   const said: Message[] = [];
+  const isBeforeTurn = ({ created_at }: Message): boolean => Date.parse(created_at) <= Date.parse(turn.created_at);
   for await (const page of transcriptPages(job, turn.thread_key)) {
-    const own = page.filter(({ role, execution_id }) => role === "user" && execution_id === turn.execution_id);
-    if (own.length === 0 && said.length > 0) break;
+    const own = page.filter(({ role, execution_id }) => role !== "assistant" && execution_id === turn.execution_id);
+    if (own.length === 0 && said.some(isBeforeTurn)) break;
     said.push(...own);
   }
   return said.reverse();
@@ -63,13 +99,18 @@ export async function resumeGoal(job: Job, click: Click): Promise<boolean> {
     return false;
   }
   const { thread_key, objective, max_turns } = goal;
-  await job.api.spawn({ thread_key });
+  // A goal's own `user_id` may be a label that a key chose.
+  const turn = (await latestTurns(job, thread_key)).find(({ goal_id }) => goal_id === goal.goal_id);
+  if (!(await isOwnOrConfirmed(job, click, turn?.origin.requester ?? null, objective))) return false;
+  const origin = await originOf(job, click);
+  await job.api.spawn({ thread_key, origin });
   const started = job.api.setGoal(thread_key, {
     objective,
     max_turns,
     request_id: `slack:resume:${goal.goal_id}`,
     user_id: click.user,
     metadata: await requesterOf(job, click.user),
+    origin,
     delivery: deliveryTo(click),
   });
   return (await started.catch(ifAlreadySent)) !== undefined;

@@ -1,4 +1,7 @@
+import type { z } from "zod";
+import type { requestPayload } from "../../protocol/api/deliveries.ts";
 import { parseSlackThreadKey } from "../../protocol/api/fields.ts";
+import { directoryRequest } from "../../protocol/api/front-ends.ts";
 import { type Delivery, type Holder, type Lease, PermanentError } from "../../sdk/front-end/index.ts";
 import type { Bot } from "../bot.ts";
 import type { Place } from "../slack/message.ts";
@@ -6,14 +9,17 @@ import type { Job } from "../work/job.ts";
 import { Writer } from "../work/writer.ts";
 import { say } from "./answer.ts";
 import { showApproval } from "./approval-card.ts";
+import { answerDirectoryRequest } from "./directory-requests.ts";
 import { readMessages } from "./read-messages.ts";
 import { deliverWork } from "./work.ts";
 
 /** Returns the reply, if the delivery is a request. */
 export async function onDelivery(bot: Bot, delivery: Delivery, lease: Lease, holder: Holder): Promise<unknown> {
+  const request = delivery.kind === "request" && directoryRequest.safeParse(delivery.final_payload).data;
+  if (request) return answerDirectoryRequest(bot, request, delivery.delivery.channel ?? "");
   const place = await lease.once("place", () => placeOf(bot, delivery));
   const job: Job = { ...bot, lease, writer: new Writer(bot, lease, place) };
-  if (delivery.kind === "request") return readMessages(job, delivery.final_payload);
+  if (delivery.kind === "request") return readMessages(job, delivery.final_payload as z.infer<typeof requestPayload>);
   if (delivery.kind === "post") {
     const { text, approval } = delivery.final_payload;
     return approval ? showApproval(job, approval) : say(job, delivery, { markdown: text });

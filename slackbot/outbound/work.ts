@@ -8,6 +8,7 @@ import type { Job } from "../work/job.ts";
 import { setAgentStatus } from "../work/status.ts";
 import { unfinishedTurns } from "../work/threads.ts";
 import { say, share } from "./answer.ts";
+import { introduction } from "./introduction.ts";
 import { LiveView, type WorkDelivery } from "./live-view.ts";
 
 /** Shows a turn or a goal while it runs, and then how it ended. */
@@ -28,7 +29,8 @@ export async function deliverWork(job: Job, delivery: WorkDelivery, holder: Hold
   const clear = (): Promise<void> => live.statusShown.then(() => clearStatus(job, delivery));
   try {
     await live.showAsides();
-    await say(job, delivery, "goal_id" in outcome ? closeGoal(outcome, delivery.thread_key ?? "") : closeTurn(outcome));
+    const closing = "goal_id" in outcome ? closeGoal(outcome, delivery.thread_key ?? "") : closeTurn(outcome);
+    await say(job, delivery, { ...closing, markdown: (await introduction(job, delivery)) + closing.markdown });
     for (const { id, name } of outcome.attachments) await share(job, { id, name, load: () => download(job, id) });
   } catch (error) {
     // This will not be tried again, so a Stop button must not be left behind.

@@ -3,7 +3,7 @@ import { slackThreadKey } from "../../protocol/api/fields.ts";
 import type { Bot } from "../bot.ts";
 import type { Inbound } from "../inbound/inbound.ts";
 import { isOwn } from "../slack/identity.ts";
-import { type SlackMessage, slackMessage, sortableTs } from "../slack/message.ts";
+import { slackMessage, sortableTs } from "../slack/message.ts";
 
 /** A row for the inbox. */
 export interface Entry {
@@ -19,6 +19,9 @@ const optional = z.string().optional().catch(undefined);
 /** The subtypes in which someone says something. The others are edits, deletions, joins and the like. */
 const SPOKEN = new Set([undefined, "file_share", "thread_broadcast", "me_message", "bot_message"]);
 
+/** These relay other people's words, as in a reminder, so nobody can be held to what they say. */
+const SLACK_ITSELF = new Set(["USLACKBOT", "USLACK"]);
+
 const messageEvent = slackMessage.extend({
   type: z.string(),
   channel: id,
@@ -32,8 +35,9 @@ export function fromMessage(bot: Bot, event: unknown): Entry | undefined {
   const parsed = messageEvent.safeParse(event).data;
   if (!parsed) return undefined;
   const { type, channel, channel_type, edited, ...message } = parsed;
-  const user = message.user ?? message.bot_id;
-  if (!user || edited || !SPOKEN.has(message.subtype) || !mayBeHeard(bot, message)) return undefined;
+  const user = message.user ?? message.bot_id ?? message.app_id;
+  if (!user || edited || !SPOKEN.has(message.subtype) || isOwn(bot.self, message) || SLACK_ITSELF.has(user))
+    return undefined;
 
   const isMention = type === "app_mention" || new RegExp(`<@${bot.self.userId}[|>]`).test(message.text ?? "");
   const addressed = isMention || channel_type === "im";
@@ -46,14 +50,6 @@ export function fromMessage(bot: Bot, event: unknown): Entry | undefined {
     position: sortableTs(message.ts),
     payload: { kind: "message", channel, threadTs, user, addressed, message },
   };
-}
-
-function mayBeHeard({ self, settings }: Bot, message: SlackMessage): boolean {
-  if (isOwn(self, message) || message.user === "USLACKBOT") return false;
-  if (!message.bot_id) return true;
-  return [message.bot_id, message.app_id, message.user].some(
-    (id) => id && settings.BOBBIN_SLACK_ALLOWED_BOTS.includes(id),
-  );
 }
 
 /** An item with a thread key of its own, so that Stop works even while a message is being retried. */
@@ -97,15 +93,16 @@ const interaction = z.object({
 });
 
 const click = interaction.extend({
+  container: z.object({ thread_ts: optional }).optional(),
   actions: z.tuple([z.object({ action_id: z.string(), value: optional })], z.unknown()),
 });
 
 export function fromClick(body: unknown): Entry {
-  const { trigger_id, user, channel, response_url, message, actions } = click.parse(body);
+  const { trigger_id, user, channel, response_url, message, container, actions } = click.parse(body);
   return alone(`click:${trigger_id}`, {
     kind: "click",
     channel: channel.id,
-    threadTs: message?.thread_ts,
+    threadTs: message?.thread_ts ?? container?.thread_ts,
     user: user.id,
     team: user.team_id,
     // A reply through the URL of a message in a thread would show in the channel.

@@ -1,3 +1,4 @@
+import type { UsersInfoResponse } from "@slack/web-api";
 import { ExpiringCache } from "../../lib/expiring-cache.ts";
 import { PermanentError } from "../../sdk/front-end/index.ts";
 import { ignoreRefusal } from "./errors.ts";
@@ -6,6 +7,8 @@ import { pages, type Slack } from "./web.ts";
 
 export interface Person {
   name: string;
+  standing: "member" | "guest" | "app" | "deactivated" | "unknown";
+  isAdmin: boolean;
   email?: string;
   timezone?: string;
   teamId?: string;
@@ -29,18 +32,21 @@ export class Directory {
   }
 
   /** Someone whom Slack will not describe is named by their id. */
-  person(id: string): Promise<Person> {
-    return this.#people.get(id, async () => {
+  person(id: string, { isFresh = false } = {}): Promise<Person> {
+    const lookUp = async (): Promise<Person> => {
       const reply = await this.#slack.call("users.info", (web) => web.users.info({ user: id })).catch(ignoreRefusal);
       const user = reply?.user;
       return {
         name: user?.profile?.real_name || user?.real_name || user?.profile?.display_name || user?.name || id,
+        standing: standingOf(user),
+        isAdmin: Boolean(user?.is_admin || user?.is_owner),
         email: user?.profile?.email,
         timezone: user?.tz,
         teamId: user?.team_id,
         enterpriseId: user?.enterprise_user?.enterprise_id,
       };
-    });
+    };
+    return isFresh ? this.#people.set(id, lookUp()) : this.#people.get(id, lookUp);
   }
 
   /** A private channel's name is not given away. */
@@ -82,4 +88,11 @@ export class Directory {
       return ignoreRefusal(error);
     }
   }
+}
+
+function standingOf(user: UsersInfoResponse["user"]): Person["standing"] {
+  if (!user) return "unknown";
+  if (user.deleted) return "deactivated";
+  if (user.is_bot) return "app";
+  return user.is_restricted || user.is_ultra_restricted ? "guest" : "member";
 }

@@ -26,6 +26,10 @@ const CALLS_A_MINUTE = {
   "reactions.add": 50,
   "usergroups.list": 20,
   "users.info": 100,
+  "users.list": 20,
+  "views.open": 100,
+  "views.publish": 100,
+  "views.update": 100,
 } as const;
 type Method = keyof typeof CALLS_A_MINUTE;
 

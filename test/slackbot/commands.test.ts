@@ -68,9 +68,11 @@ describe("a goal", () => {
     await api.client.setGoal(keyOf(thread), { objective: "never", max_turns: 2, delivery });
     expect(await world.settled(thread)).toEqual([expect.stringMatching(/Goal not met.* after 2 turns/)]);
     await slack.click(world.replies(thread)[0], "Continue");
-    expect(await world.settled(thread)).toEqual([
-      expect.stringContaining("Continued by"),
+    await world.handled();
+    await slack.click(slack.ephemerals().at(-1), "Run it as me");
+    expect((await world.settled(thread)).slice(1).sort()).toEqual([
       expect.stringContaining("Goal not met"),
+      expect.stringContaining("Continued by"),
     ]);
     expect(await world.executions(thread)).toHaveLength(4);
     expect(await replyTo("/goal", thread)).toMatch(/never.*Out of turns/s);

@@ -64,6 +64,7 @@ export const ACCESS: Record<string, AccessRule> = {
   "POST /agent/final-deliveries/{id}/heartbeat": frontend,
   "POST /agent/final-deliveries/{id}/delivered": frontend,
   "POST /agent/final-deliveries/{id}/failed": frontend,
+  "POST /agent/operator-notices": frontend,
   "GET /admin/deliveries": admin,
   "POST /admin/deliveries/{id}/retry": admin,
 

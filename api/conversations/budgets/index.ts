@@ -8,7 +8,7 @@ import { budgetSettings, publishSettings } from "./settings.ts";
 const PRUNE_MS = 86_400_000;
 
 /** Caps and spend are rows, which a turn's own transactions check; see enforce.ts. */
-export async function createBudgets(core: Pick<Core, "db" | "env" | "log">): Promise<Subject> {
+export async function createBudgets(core: Pick<Core, "db" | "bus" | "env" | "log">): Promise<Subject> {
   const { db, env, log } = core;
   await publishSettings(db, env);
   const prices = readSettings(budgetSettings, env).BOBBIN_MODEL_PRICES;

@@ -5,13 +5,17 @@ import { PROXY_PATHS } from "../../../protocol/proxy/link.ts";
 import type { Core } from "../../base/core.ts";
 import { sql } from "../../base/db/sql.ts";
 import type { Router } from "../../base/http/router.ts";
+import { idInScope } from "../../queues/deliveries/names.ts";
 import { listBudgets, removeBudget, setBudget } from "./caps.ts";
 import { meter } from "./metering.ts";
 import type { Price } from "./prices.ts";
 import { usageReport } from "./usage.ts";
 
-export function budgetRoutes(router: Router, core: Pick<Core, "db" | "log">, prices: Price[]): void {
+export function budgetRoutes(router: Router, core: Pick<Core, "db" | "bus" | "log">, prices: Price[]): void {
   const { db, log } = core;
+  const idOf = async (field: string, scope: string, given?: string | null): Promise<string | undefined> =>
+    given ? idInScope(core, field, scope, given) : undefined;
+
   router.json(
     `POST ${PROXY_PATHS.meter}`,
     { internal: true, summary: "Book model calls", body: meterRequest, reply: meterReply },
@@ -34,7 +38,7 @@ export function budgetRoutes(router: Router, core: Pick<Core, "db" | "log">, pri
     "PUT /admin/budgets",
     { summary: "Set a cap", body: schemas.budgetRequest, reply: schemas.budgetSavedReply },
     async ({ body }) => {
-      const budget = await setBudget(db, body);
+      const budget = await setBudget(db, { ...body, scope_id: await idOf("scope_id", body.scope, body.scope_id) });
       log.info(body, "A budget was set");
       return { ok: true as const, ...budget };
     },
@@ -48,7 +52,10 @@ export function budgetRoutes(router: Router, core: Pick<Core, "db" | "log">, pri
       reply: schemas.budgetDeletedReply,
     },
     async ({ query }) => {
-      const deleted = await removeBudget(db, query);
+      // The first release stored a name as it was given.
+      const deleted =
+        (await removeBudget(db, query)) ||
+        (await removeBudget(db, { ...query, scope_id: await idOf("scope_id", query.scope, query.scope_id) }));
       if (deleted) log.info(query, "A budget was removed");
       return { ok: true as const, deleted };
     },
@@ -57,6 +64,11 @@ export function budgetRoutes(router: Router, core: Pick<Core, "db" | "log">, pri
   router.json(
     "GET /admin/usage",
     { summary: "Tokens and dollars by day, channel and user", query: schemas.usageQuery, reply: schemas.usageReply },
-    ({ query }) => usageReport(db, query),
+    async ({ query }) =>
+      usageReport(db, {
+        ...query,
+        channel: await idOf("channel", "channel", query.channel),
+        user: await idOf("user", "user", query.user),
+      }),
   );
 }

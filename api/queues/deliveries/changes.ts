@@ -1,8 +1,10 @@
 // Every write to `deliveries`, in the order of a delivery's life.
+
 import type { z } from "zod";
 import type { DeliveryTarget } from "../../../protocol/api/conversations.ts";
 import type * as schemas from "../../../protocol/api/deliveries.ts";
 import type { Delivery, GoalPayload, TurnPayload } from "../../../protocol/api/deliveries.ts";
+import type { DirectoryRequest } from "../../../protocol/api/front-ends.ts";
 import type { Queries, Transaction } from "../../base/db/database.ts";
 import { json, type Sql, sql } from "../../base/db/sql.ts";
 import { deliveryLagSeconds } from "../../base/instruments.ts";
@@ -64,7 +66,7 @@ export function enqueueRequest(
   tx: Transaction,
   id: string,
   target: DeliveryTarget,
-  payload: z.infer<typeof schemas.requestPayload>,
+  payload: z.infer<typeof schemas.requestPayload> | DirectoryRequest,
 ): Promise<void> {
   return enqueue(tx, "request", id, target, payload);
 }

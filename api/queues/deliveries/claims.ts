@@ -5,6 +5,7 @@ import { sql } from "../../base/db/sql.ts";
 import { waitFor } from "../../base/db/wait.ts";
 import { DELIVERIES_TOPIC } from "../../base/topics.ts";
 import { leaseDeliveries } from "./changes.ts";
+import { noteFrontEnd } from "./presence.ts";
 
 /** Leases the deliveries that the request asks for. If there is none, it waits for one to arrive or fall due. */
 export async function claimDeliveries(
@@ -12,6 +13,7 @@ export async function claimDeliveries(
   request: z.output<typeof claimDeliveriesRequest>,
   signal: AbortSignal,
 ): Promise<Delivery[]> {
+  if (request.platform && request.kinds.includes("request")) await noteFrontEnd(db, request.platform);
   const onPlatform = request.platform ? sql`platform = ${request.platform}` : sql`true`;
   const wanted = sql`status = 'pending' and ${onPlatform} and kind = any(${request.kinds})
     and (payload is not null or ${request.include_unfinished})`;

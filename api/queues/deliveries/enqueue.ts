@@ -2,6 +2,7 @@ import type { z } from "zod";
 import { ApiError } from "../../../lib/errors.ts";
 import type { DeliveryTarget } from "../../../protocol/api/conversations.ts";
 import type { requestPayload } from "../../../protocol/api/deliveries.ts";
+import type { DirectoryRequest } from "../../../protocol/api/front-ends.ts";
 import type { Core } from "../../base/core.ts";
 import { newId } from "../../base/db/ids.ts";
 import { sql } from "../../base/db/sql.ts";
@@ -18,11 +19,12 @@ const REPLY_WAIT_MS = 30_000;
 export async function askFrontend(
   { db, bus }: Pick<Core, "db" | "bus">,
   target: DeliveryTarget,
-  payload: z.infer<typeof requestPayload>,
+  payload: z.infer<typeof requestPayload> | DirectoryRequest,
+  { timeoutMs = REPLY_WAIT_MS, signal }: { timeoutMs?: number; signal?: AbortSignal } = {},
 ): Promise<unknown> {
   const id = newId("req");
   await db.transaction((tx) => enqueueRequest(tx, id, target, payload));
-  const settled = await waitFor(bus, { topic: DELIVERED_TOPIC, key: id, timeoutMs: REPLY_WAIT_MS }, () =>
+  const settled = await waitFor(bus, { topic: DELIVERED_TOPIC, key: id, timeoutMs, signal }, () =>
     db.first<{ status: string; reply: unknown; last_error: string | null }>(sql`
       select status, reply, last_error from deliveries where id = ${id} and status <> 'pending'`),
   );

@@ -7,6 +7,7 @@ import type { Catalog, Workflow } from "../catalog.ts";
 import { newRun } from "../new-run.ts";
 import { insertRun } from "../store/runs.ts";
 import { RUNS_TOPIC } from "../topics.ts";
+import { OwnerChecks, type Tick } from "./owner-checks.ts";
 import { advanceSchedule, deleteFileSchedules, upsertFileSchedule } from "./store.ts";
 import { nextTick, type Timing } from "./timing.ts";
 
@@ -16,6 +17,7 @@ interface DueSchedule extends Timing {
   owner: string | null;
   input: object;
   origin: Origin | null;
+  barred: string | null;
   next_run_at: string;
   now: string;
 }
@@ -26,14 +28,16 @@ const LOCKED_WAIT_MS = 50;
 
 /** A tick's run and the move to the next tick commit together, so each tick fires once on any number of replicas. */
 export class Scheduler {
-  readonly #core: Pick<Core, "db" | "log">;
+  readonly #core: Pick<Core, "db" | "bus" | "env" | "log">;
   readonly #catalog: Catalog;
+  readonly #owners: OwnerChecks;
   #synced: Map<string, Workflow> | undefined;
   #loop: Loop | undefined;
 
-  constructor(core: Pick<Core, "db" | "log">, catalog: Catalog) {
+  constructor(core: Pick<Core, "db" | "bus" | "env" | "log">, catalog: Catalog) {
     this.#core = core;
     this.#catalog = catalog;
+    this.#owners = new OwnerChecks(core, this.wake);
   }
 
   start(): void {
@@ -48,6 +52,7 @@ export class Scheduler {
 
   async stop(): Promise<void> {
     await this.#loop?.stop();
+    await this.#owners.stop();
   }
 
   /** Makes the rows match the workflows' files. An unchanged schedule keeps its next tick, even one in the past. */
@@ -72,15 +77,18 @@ export class Scheduler {
     const { db } = this.#core;
     await this.sync();
     const { workflows } = this.#catalog;
-    const runnable = sql`workflow_schedules where workflow_name = any(${[...workflows.keys()]})`;
     for (;;) {
-      const next = await db.first<{ ms: number }>(sql`
-        select extract(epoch from next_run_at - now()) * 1000 as ms from ${runnable} order by next_run_at limit 1`);
+      const next = await db.first<Tick & { ms: number }>(sql`
+        select id, owner, coalesce(origin ->> 'channel', input ->> 'slack_channel') as channel, next_run_at,
+          extract(epoch from next_run_at - now()) * 1000 as ms
+        from workflow_schedules where workflow_name = any(${[...workflows.keys()]}) and id <> all(${this.#owners.waiting}::text[])
+        order by next_run_at limit 1`);
       if (!next || next.ms > 0) return next && next.ms + 1;
+      if (!this.#owners.isReady(next)) continue;
       const hasFired = await db.transaction(async (tx) => {
         const due = await tx.first<DueSchedule>(sql`
-          select id, workflow_name, cron, timezone, interval_seconds, owner, input, origin, next_run_at, now()
-          from ${runnable} and next_run_at <= now() order by next_run_at limit 1 for update skip locked`);
+          select id, workflow_name, cron, timezone, interval_seconds, owner, input, origin, barred, next_run_at, now()
+          from workflow_schedules where id = ${next.id} and next_run_at <= now() for update skip locked`);
         const workflow = due && workflows.get(due.workflow_name);
         if (workflow) await fire(tx, due, workflow);
         return workflow !== undefined;
@@ -93,6 +101,8 @@ export class Scheduler {
 async function fire(tx: Transaction, due: DueSchedule, workflow: Workflow): Promise<void> {
   // During a rollout, a replica with the old file puts back the row of a schedule that the new file has dropped.
   if (due.owner === null && !workflow.timing) return advanceSchedule(tx, due.id, null, null);
+  const next = nextTick(due, new Date(due.now), new Date(due.next_run_at));
+  if (due.barred !== null) return advanceSchedule(tx, due.id, next, null);
   const run = {
     ...newRun(workflow, JSON.stringify(due.input)),
     schedule_id: due.id,
@@ -100,7 +110,6 @@ async function fire(tx: Transaction, due: DueSchedule, workflow: Workflow): Prom
     origin: due.origin ?? undefined,
   };
   await insertRun(tx, run);
-  const next = nextTick(due, new Date(due.now), new Date(due.next_run_at));
   await advanceSchedule(tx, due.id, next, run.id);
   tx.notify(RUNS_TOPIC);
 }

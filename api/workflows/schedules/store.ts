@@ -8,7 +8,7 @@ import type { Timing } from "./timing.ts";
 
 export const SCHEDULE_COLUMNS = sql`id as schedule_id, workflow_name, cron, timezone, interval_seconds, owner,
   input ->> 'prompt' as prompt, coalesce(origin ->> 'channel', input ->> 'slack_channel') as channel,
-  input ->> 'slack_channel' as slack_channel, next_run_at, last_run_id, created_at`;
+  input ->> 'slack_channel' as slack_channel, barred, next_run_at, last_run_id, created_at`;
 
 /** All, or one person's, or with null those of the workflows' files. */
 export function listSchedules(db: Queries, owner?: string | null): Promise<WorkflowSchedule[]> {
@@ -48,11 +48,18 @@ export async function upsertFileSchedule(
       is distinct from (excluded.cron, excluded.timezone, excluded.interval_seconds)`);
 }
 
+/** Returns whether the reason has changed. */
+export async function markBarred(db: Queries, id: string, reason: string | null): Promise<boolean> {
+  const changed = await db.run(sql`
+    update workflow_schedules set barred = ${reason} where id = ${id} and barred is distinct from ${reason}`);
+  return changed > 0;
+}
+
 /** Moves a schedule to its next tick, or deletes it if there is none. */
 export async function advanceSchedule(db: Queries, id: string, next: Date | null, runId: string | null): Promise<void> {
   await db.run(
     next
-      ? sql`update workflow_schedules set next_run_at = ${next}, last_run_id = ${runId} where id = ${id}`
+      ? sql`update workflow_schedules set next_run_at = ${next}, last_run_id = coalesce(${runId}, last_run_id) where id = ${id}`
       : sql`delete from workflow_schedules where id = ${id}`,
   );
 }

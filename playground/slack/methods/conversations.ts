@@ -7,7 +7,13 @@ import type { Methods } from "./method.ts";
 const TYPE_NAMES = { channel: "public_channel", group: "private_channel", im: "im", mpim: "mpim" };
 
 /** Pages are often shorter than `limit`, so only the cursor tells a caller that there is more. */
-function page<T>(workspace: Workspace, args: Args, field: string, items: T[], toWire: (item: T) => unknown): object {
+export function page<T>(
+  workspace: Workspace,
+  args: Args,
+  field: string,
+  items: T[],
+  toWire: (item: T) => unknown,
+): object {
   const start = args.cursor
     ? Number(
         Buffer.from(args.cursor, "base64")

@@ -6,6 +6,7 @@ import { conversationMethods } from "./conversations.ts";
 import { fileMethods } from "./files.ts";
 import type { Methods } from "./method.ts";
 import { reactionMethods } from "./reactions.ts";
+import { userMethods } from "./users.ts";
 
 const AGENT_STATUSES = ["processing", "active", "suspended", "closed"];
 
@@ -14,6 +15,7 @@ export const METHODS: Methods = {
   ...conversationMethods,
   ...fileMethods,
   ...reactionMethods,
+  ...userMethods,
   "auth.test": {
     perMinute: 600,
     run: () => ({
