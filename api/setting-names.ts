@@ -21,7 +21,7 @@ export const COMMON_SHAPES = [
   signingKeySetting,
 ];
 const SHAPES = [...COMMON_SHAPES, localSettings, dockerSettings, kubernetesSettings];
-const DECLARED_WHERE_USED = ["BOBBIN_SANDBOX"];
+const DECLARED_WHERE_USED = ["BOBBIN_SANDBOX", "BOBBIN_VAULT_KEY_LOST"];
 
 /** Every variable that the API reads, on any backend. */
 export const API_SETTING_NAMES = [...SHAPES.flatMap(Object.keys), ...DECLARED_WHERE_USED];

@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { createServer, type Server } from "node:http";
 import { join } from "node:path";
+import type { Duplex } from "node:stream";
 import { getRequestListener } from "@hono/node-server";
 import type { Logger } from "pino";
 import { listen } from "../lib/listen.ts";
@@ -16,7 +17,6 @@ import { migrate } from "./base/db/migrate.ts";
 import { asSetupError } from "./base/db/outage.ts";
 import { sql } from "./base/db/sql.ts";
 import { Router } from "./base/http/router.ts";
-import { checkFingerprint } from "./base/install.ts";
 import { ensureKeyFile } from "./base/key-files.ts";
 import { apiSettings } from "./base/settings.ts";
 import { checkReach } from "./conversations/threads/reach.ts";
@@ -65,19 +65,28 @@ export async function startApi(options: ApiOptions): Promise<RunningApi> {
     });
     const handle = getRequestListener(router.app.fetch, { overrideGlobalObjects: false });
     const server = createServer({ keepAliveTimeout: 65_000 }, (...call) => opened.then(() => handle(...call)));
+    const early = new Set<Duplex>();
     server.on("upgrade", (request, stream, head) => {
       stream.on("error", () => stream.destroy());
-      opened.then(() => router.upgrade(request, stream, head));
+      early.add(stream);
+      opened.then(() => early.delete(stream) && router.upgrade(request, stream, head));
     });
     const { BOBBIN_HOST, BOBBIN_API_PORT } = core.settings;
     const { port, url } = await listen(server, BOBBIN_HOST, BOBBIN_API_PORT, "BOBBIN_API_PORT", "BOBBIN_HOST");
-    undo.push(() => closeServer(server, router));
+    undo.push(() => {
+      const closing = closeServer(server, router);
+      // The server no longer owns these, yet it waits for them, and after a failed start nothing will answer them.
+      server.closeAllConnections();
+      for (const stream of early) stream.destroy();
+      return closing;
+    });
 
     const backend = await options.createBackend({ installId: core.installId, apiPort: port, apiUrl: url });
     undo.push(() => backend.close());
-    await registerFirstKey(core.db, apiKey, backend.host);
 
     const { subjects, supervisor } = await createSubjects(core, backend);
+    // Only now is it known that this data folder belongs to this database.
+    await registerFirstKey(core.db, apiKey, backend.host);
     let endsSandboxes = false;
     undo.push(() => endsSandboxes && supervisor.endSandboxes());
     for (const subject of subjects) subject.routes(router);
@@ -121,7 +130,6 @@ async function openCore(options: ApiOptions, undo: (() => unknown)[]): Promise<C
   const signingKey =
     given.BOBBIN_SIGNING_KEY ??
     (await ensureKeyFile(dataDir, "signing-key", () => randomBytes(32).toString("base64url")));
-  await checkFingerprint(db, "signing key", "BOBBIN_SIGNING_KEY", signingKey);
   const install = await db.one<{ value: string }>(sql`select value from install where name = 'id'`);
   return {
     db,

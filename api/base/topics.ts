@@ -23,3 +23,5 @@ export const DELIVERIES_TOPIC = "deliveries";
 export const DELIVERED_TOPIC = "delivered";
 /** An inbox item can be claimed. Heard by the claims that wait in queues/inbox. */
 export const INBOX_TOPIC = "inbox";
+/** The signing key or the CA was replaced. Heard by secrets/signing-keys.ts. */
+export const KEYS_TOPIC = "install-keys";

@@ -2,9 +2,6 @@ import { createPrivateKey, type KeyObject, X509Certificate } from "node:crypto";
 import { ExpiringCache } from "../../lib/expiring-cache.ts";
 import { SetupError } from "../../lib/settings.ts";
 import type { Leaf } from "../../protocol/proxy/link.ts";
-import type { Core } from "../base/core.ts";
-import { checkFingerprint } from "../base/install.ts";
-import { ensureKeyFile } from "../base/key-files.ts";
 
 const CACHED_LEAVES = 2000;
 const LEAF_CACHE_MS = 86_400_000;
@@ -37,14 +34,4 @@ export class Authority {
       (await import("./certificates.ts")).makeLeaf(this.caPem, this.#key, host),
     );
   }
-}
-
-export async function openAuthority(
-  { db, dataDir, installId }: Pick<Core, "db" | "dataDir" | "installId">,
-  given: string | undefined,
-): Promise<Authority> {
-  const make = async (): Promise<string> => (await import("./certificates.ts")).makeAuthority(installId);
-  const authority = new Authority(given ?? (await ensureKeyFile(dataDir, "ca.pem", make)));
-  await checkFingerprint(db, "CA", "BOBBIN_CA", authority.caPem);
-  return authority;
 }

@@ -7,7 +7,7 @@ import type { Core } from "../base/core.ts";
 import { sql } from "../base/db/sql.ts";
 import { scopeFor, scopeOfSandbox } from "../conversations/sandboxes/scope.ts";
 import type { ResolveOptions, Vault } from "../secrets/index.ts";
-import type { Authority } from "./authority.ts";
+import type { Authorities } from "./authorities.ts";
 
 type Wanted = Pick<ResolveOptions, "need" | "refused">;
 
@@ -18,19 +18,19 @@ export type LoadTool = (name: string) => Promise<unknown>;
 export class Contexts {
   readonly #core: Pick<Core, "db" | "tokens">;
   readonly #vault: Vault;
-  readonly #authority: Authority;
+  readonly #authorities: Authorities;
   readonly #loadTool: LoadTool;
   readonly #policy: EgressPolicy;
 
   constructor(
     core: Pick<Core, "db" | "tokens">,
-    { vault, authority, loadTool }: { vault: Vault; authority: Authority; loadTool: LoadTool },
+    { vault, authorities, loadTool }: { vault: Vault; authorities: Authorities; loadTool: LoadTool },
     policy: EgressPolicy,
   ) {
     this.#loadTool = loadTool;
     this.#core = core;
     this.#vault = vault;
-    this.#authority = authority;
+    this.#authorities = authorities;
     this.#policy = policy;
   }
 
@@ -41,7 +41,8 @@ export class Contexts {
       ...(grant?.unresolved.filter(({ state }) => state === "deferred") ?? []),
     ];
     const modelHosts = new Set(usable.flatMap(({ hosts }) => hosts.filter(modelApiAt)));
-    const leaves = await Promise.all([...modelHosts].map((host) => this.#authority.leaf(host)));
+    const authority = await this.#authorities.of(sandboxId);
+    const leaves = await Promise.all([...modelHosts].map((host) => authority.leaf(host)));
     return { policy: this.#policy, grant, leaves };
   }
 
@@ -75,7 +76,7 @@ export class Contexts {
       );
       if (role === "agent") return undefined;
     }
-    const claims = this.#core.tokens.verify(token ?? "");
+    const claims = await this.#core.tokens.verifyAfresh(token ?? "");
     if (claims?.kind === "tool_call" && claims.sandboxId === sandboxId) {
       if (claims.origin !== undefined) return claims;
       const released = sql`select released_origin(${claims.threadKey}, ${claims.requester ?? "key:"}) as origin`;

@@ -7,7 +7,7 @@ import type { Vault } from "../secrets/index.ts";
 import { secretsSettings } from "../secrets/settings.ts";
 import { APPROVAL_TOPIC } from "./approval-rows.ts";
 import { pruneAudit } from "./audit.ts";
-import { openAuthority } from "./authority.ts";
+import { Authorities } from "./authorities.ts";
 import type { LoadTool } from "./contexts.ts";
 import { Contexts } from "./contexts.ts";
 import { expireApprovals } from "./decisions.ts";
@@ -22,8 +22,8 @@ const EXPIRY_POLL_MS = 120_000;
 const PRUNE_MS = 3_600_000;
 
 export interface Egress extends Subject {
-  /** The install's CA certificate, which sandboxes trust. */
-  caPem: string;
+  /** The CA certificate that a sandbox trusts. */
+  caPemOf(sandboxId: string): Promise<string>;
   /** Resolves once the sandbox's proxy has acknowledged the requester and secrets that the database now shows. */
   syncProxy(sandboxId: string, signal: AbortSignal): Promise<void>;
   /** The same for every proxy that is linked, for a few seconds at most. */
@@ -42,10 +42,10 @@ export async function createEgress(core: Core, vault: Vault, loadTool: LoadTool)
   for (const warning of warnings) log.warn(warning);
   vault.declare(declarations);
 
-  const authority = await openAuthority(core, settings.BOBBIN_CA);
+  const authorities = await Authorities.open(core, vault.installKeys, settings.BOBBIN_CA);
   const contexts = new Contexts(
     core,
-    { vault, authority, loadTool },
+    { vault, authorities, loadTool },
     {
       allow: settings.BOBBIN_EGRESS_ALLOW,
       routes: routesOf(settings),
@@ -67,13 +67,13 @@ export async function createEgress(core: Core, vault: Vault, loadTool: LoadTool)
   const loops: Loop[] = [];
   const onError = (error: unknown): void => log.warn({ err: error }, "Upkeep of approvals or the audit log failed");
   return {
-    caPem: authority.caPem,
+    caPemOf: async (sandboxId) => (await authorities.of(sandboxId)).caPem,
     syncAllProxies: () => links.syncAll(),
     syncProxy: (sandboxId, signal) => links.sync(sandboxId, signal),
     passGate: (asker, action, signal) => gate.passAction(asker, action, signal),
     routes(router): void {
       egressRoutes(router, core);
-      proxyRoutes(router, core, { authority, contexts, links, gate });
+      proxyRoutes(router, core, { authorities, contexts, links, gate });
     },
     start(): void {
       const expiry = startLoop({ everyMs: EXPIRY_POLL_MS, pass: () => expireApprovals(db), onError });

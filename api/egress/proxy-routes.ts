@@ -10,7 +10,7 @@ import type { Core } from "../base/core.ts";
 import type { Router } from "../base/http/router.ts";
 import { scopeOfSandbox } from "../conversations/sandboxes/scope.ts";
 import { storeAudit } from "./audit.ts";
-import type { Authority } from "./authority.ts";
+import type { Authorities } from "./authorities.ts";
 import { CertificateQuota } from "./certificate-quota.ts";
 import type { Contexts } from "./contexts.ts";
 import type { Asker, Gate } from "./gate.ts";
@@ -19,7 +19,7 @@ import type { ProxyLinks } from "./proxy-links.ts";
 const MAX_ACK_BYTES = 1024;
 
 export interface ProxyServices {
-  authority: Authority;
+  authorities: Authorities;
   contexts: Contexts;
   links: ProxyLinks;
   gate: Gate;
@@ -29,7 +29,7 @@ export interface ProxyServices {
 export function proxyRoutes(
   router: Router,
   core: Pick<Core, "db" | "log">,
-  { authority, contexts, links, gate }: ProxyServices,
+  { authorities, contexts, links, gate }: ProxyServices,
 ): void {
   const internal = { internal: true, reply: z.unknown() };
   const certificates = new CertificateQuota(core.log);
@@ -43,7 +43,7 @@ export function proxyRoutes(
     { ...internal, summary: "Make a certificate for a host", body: certificateRequest },
     async ({ caller, body }) => {
       await certificates.take(sandboxOf(caller));
-      return authority.leaf(body.host);
+      return (await authorities.of(sandboxOf(caller))).leaf(body.host);
     },
   );
 

@@ -11,7 +11,7 @@ export async function callerOfToken(
   token: string,
   instance?: string,
 ): Promise<Caller> {
-  const claims = tokens.verify(token);
+  const claims = await tokens.verifyAfresh(token);
   if (!claims) throw unauthorized("The token is not valid or has expired.");
   const { sandboxId } = claims;
   const sandbox = await db.first<{ role: string; thread_key: string | null }>(sql`

@@ -5,6 +5,7 @@ import { SANDBOX_COLUMNS, type SandboxRow, withSandbox } from "../conversations/
 import { createVolume, deleteVolume } from "../conversations/sandboxes/volumes.ts";
 import { moveAssignments } from "../conversations/threads/assignment-changes.ts";
 import { changeThread, withThread } from "../conversations/threads/lock.ts";
+import { HAS_REPLACED_KEY } from "../secrets/install-keys.ts";
 import { IS_IDLE, suspend } from "./capacity.ts";
 import { loseSandbox } from "./loss.ts";
 
@@ -13,7 +14,7 @@ const HOST_GRACE_WINDOWS = 10;
 /** A sandbox that has never linked gets at least this long, since it may be one of many booting at once. */
 const FIRST_LINK_SECONDS = 60;
 
-type Overdue = SandboxRow & { cause: "silent" | "stuck" | "idle" | "stranded" | "abandoned" | null };
+type Overdue = SandboxRow & { cause: "silent" | "stuck" | "idle" | "rekeyed" | "stranded" | "abandoned" | null };
 
 /** Stops sandboxes that have passed a time limit. The times are stored, so a restart resets only the grace window. */
 export async function enforceTimeouts(core: Pick<Core, "db" | "bus" | "log" | "settings">): Promise<void> {
@@ -23,6 +24,7 @@ export async function enforceTimeouts(core: Pick<Core, "db" | "bus" | "log" | "s
     where cause is not null`);
   for (const seen of overdue) {
     if (seen.cause === "idle") await suspend(core, seen, "It was idle.");
+    else if (seen.cause === "rekeyed") await suspend(core, seen, "The signing key or the CA was replaced.");
     else if (seen.cause === "stranded") await moveOffDeadHost(core, seen);
     else if (seen.cause === "abandoned") await db.transaction((tx) => recordStop(tx, seen.id));
     else {
@@ -68,6 +70,8 @@ function causeOf({ bus, settings }: Pick<Core, "bus" | "settings">): Sql {
     when link_epoch > 0 and ${lasted(sql`link_seen_at`, grace)} then 'silent'
     when ${lasted(sql`link_seen_at`, firstLink)} then 'silent'
     when thread_key is not null and idle_since < now() - ${seconds(settings.BOBBIN_IDLE_SECONDS)} and ${IS_IDLE} then 'idle'
+    -- A builder's sandbox ends with its build.
+    when name is null and ${IS_IDLE} and ${HAS_REPLACED_KEY} then 'rekeyed'
     when ${lasted(sql`progress_at`, settings.BOBBIN_BOOT_SECONDS)} and (
       select status in ('queued', 'retry_wait') and waiting is null and generation = runtimes.generation
         and ${lasted(sql`e.created_at`, settings.BOBBIN_BOOT_SECONDS)}

@@ -158,3 +158,8 @@ export async function resealEntries(tx: Transaction, reseal: Reseal): Promise<nu
   }
   return entries.length;
 }
+
+/** For when the vault key is lost. Returns what was there, without the values. */
+export function discardEntries(tx: Transaction): Promise<Address[]> {
+  return tx.rows(sql`delete from config returning key, scope, scope_id as "scopeId"`);
+}

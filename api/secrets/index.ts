@@ -8,6 +8,7 @@ import { cloudsOf } from "../base/upstreams/clouds.ts";
 import { upstreamSettings } from "../base/upstreams/settings.ts";
 import { ConfigStore } from "./config-store.ts";
 import { Declarations } from "./declarations.ts";
+import { InstallKeys } from "./install-keys.ts";
 import { Keyring } from "./keyring.ts";
 import { sweepLeftovers } from "./leftovers.ts";
 import { tellOperator } from "./oauth/notice.ts";
@@ -19,6 +20,7 @@ import { resolveAll } from "./resolve.ts";
 import { configRoutes } from "./routes.ts";
 import { CONFIG_TOPIC, type ScopeContext } from "./scope.ts";
 import { secretsSettings } from "./settings.ts";
+import { shareSigningKey, watchKeys } from "./signing-keys.ts";
 import { Values } from "./values.ts";
 import { type SecretsView, Views } from "./views.ts";
 
@@ -34,6 +36,7 @@ export interface ResolveOptions {
 }
 
 export interface Vault extends Omit<Subject, "routes"> {
+  installKeys: InstallKeys;
   /** A change is answered only once `confirm` has settled, which is called after the commit. */
   routes(router: Router, confirm: () => Promise<void>): void;
   /** Sets, on this replica, what sandboxes may use besides the built-in secrets; or what one tool may use. */
@@ -64,7 +67,9 @@ export async function createVault(
     keyring,
     tellOperator: (tx, grant) => tellOperator(tx, grant, settings.BOBBIN_OPERATOR_CHANNEL),
   });
-  await keyring.start(db);
+  await keyring.start(core);
+  const installKeys = new InstallKeys(core, keyring);
+  await shareSigningKey(core, installKeys);
   await forgiveEnvironment(db);
 
   const forget = (): void => {
@@ -76,18 +81,19 @@ export async function createVault(
   const listeners = ["", null].map((key) => bus.on(CONFIG_TOPIC, key, forget));
   listeners.push(bus.on(RETIRED_TOPIC, null, () => refresher.forgetTokens()));
 
-  let sweeping: Loop | undefined;
+  const loops: Loop[] = [];
   return {
+    installKeys,
     routes(router, confirm): void {
       const warn = (error: unknown): void => log.warn({ err: error }, "A change was stored, but is not yet confirmed");
       configRoutes(router, core, { store, keyring, values, declarations, settled: () => confirm().catch(warn) });
     },
     start(): void {
-      sweeping = sweepLeftovers(core, store);
+      loops.push(sweepLeftovers(core, store), watchKeys(core));
     },
     async stop(): Promise<void> {
       for (const stopListening of listeners) stopListening();
-      await Promise.all([sweeping?.stop(), refresher.stop()]);
+      await Promise.all([...loops.map((loop) => loop.stop()), refresher.stop()]);
     },
     declare: (list, tool) => declarations.set(list, tool),
     resolve: async (scope, { tool, need = [], refused = [] } = {}) => {

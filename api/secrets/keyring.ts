@@ -2,13 +2,14 @@ import { randomBytes } from "node:crypto";
 import { open, readFile, rename } from "node:fs/promises";
 import { dirname } from "node:path";
 import { ApiError } from "../../lib/errors.ts";
-import type { Queries, Transaction } from "../base/db/database.ts";
-import { sha256 } from "../base/db/ids.ts";
+import type { Core } from "../base/core.ts";
+import type { Transaction } from "../base/db/database.ts";
 import { sql } from "../base/db/sql.ts";
-import { checkFingerprint, setInstallFact } from "../base/install.ts";
+import { fingerprintOf, setInstallFact } from "../base/install.ts";
 import { ensureKeyFile, keyFilePath } from "../base/key-files.ts";
 import { Cipher } from "./cipher.ts";
 import { SecretFailure } from "./failure.ts";
+import { adoptVaultKey } from "./lost-key.ts";
 import type { SecretsSettings } from "./settings.ts";
 
 const LABEL = "vault key";
@@ -16,7 +17,6 @@ const FILE = "vault-key";
 const NEXT_FILE = "vault-key.next";
 const STALE = "the vault key was rotated, and this replica lacks the new one; set its BOBBIN_VAULT_KEY";
 
-const fingerprintOf = (key: string): string => sha256(`${LABEL}\n${key}`);
 const newKey = (): string => randomBytes(32).toString("base64url");
 
 /**
@@ -35,12 +35,13 @@ export class Keyring {
   }
 
   /** Makes the first key if need be, and refuses a database that was sealed with another. */
-  async start(db: Queries): Promise<void> {
+  async start(core: Pick<Core, "db" | "log" | "env">): Promise<void> {
+    const { db } = core;
     await this.#load();
     const stored = await db.first<{ value: string }>(sql`select value from install where name = ${LABEL}`);
     if (stored && this.#ciphers.has(stored.value)) return;
     const key = this.#settings.BOBBIN_VAULT_KEY ?? (await ensureKeyFile(this.#dataDir, FILE, newKey));
-    await checkFingerprint(db, LABEL, "BOBBIN_VAULT_KEY", key);
+    await adoptVaultKey(core, LABEL, fingerprintOf(LABEL, key));
     this.#add(key);
   }
 
@@ -66,7 +67,7 @@ export class Keyring {
     await this.settle(tx);
     await this.current(tx);
     const key = this.#settings.BOBBIN_VAULT_KEY_NEXT ?? (await this.#makeNextFile());
-    await setInstallFact(tx, LABEL, fingerprintOf(key));
+    await setInstallFact(tx, LABEL, fingerprintOf(LABEL, key));
     return this.#add(key);
   }
 
@@ -74,7 +75,7 @@ export class Keyring {
   async settle(tx: Transaction): Promise<void> {
     const { value } = await tx.one<{ value: string }>(sql`select value from install where name = ${LABEL} for update`);
     const next = await this.#read(NEXT_FILE);
-    if (next && fingerprintOf(next) === value) await rename(this.#path(NEXT_FILE), this.#path(FILE));
+    if (next && fingerprintOf(LABEL, next) === value) await rename(this.#path(NEXT_FILE), this.#path(FILE));
   }
 
   /** What the operator does after a rotation. */
@@ -105,7 +106,7 @@ export class Keyring {
 
   #add(key: string): Cipher {
     const cipher = new Cipher(key);
-    this.#ciphers.set(fingerprintOf(key), cipher);
+    this.#ciphers.set(fingerprintOf(LABEL, key), cipher);
     return cipher;
   }
 

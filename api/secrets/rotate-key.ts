@@ -1,6 +1,7 @@
 import type { Database } from "../base/db/database.ts";
 import { resealEntries } from "./config-store.ts";
 import { SecretFailure } from "./failure.ts";
+import { resealInstallKeys } from "./install-keys.ts";
 import type { Keyring } from "./keyring.ts";
 import { resealTokens } from "./oauth/token-rows.ts";
 import { CONFIG_TOPIC } from "./scope.ts";
@@ -17,6 +18,7 @@ export async function rotateKey(db: Database, keyring: Keyring): Promise<number>
       );
 
     tx.notify(CONFIG_TOPIC);
+    await resealInstallKeys(tx, reseal);
     return (await resealEntries(tx, reseal)) + (await resealTokens(tx, reseal));
   });
   await db.transaction((tx) => keyring.settle(tx));

@@ -35,7 +35,7 @@ export async function createTools(
     routes(router): void {
       toolRoutes(router, core, toolbox, overlays);
       adminRoutes(router, core, catalog, vault);
-      hostRoutes(router, core, egress.caPem, settings.BOBBIN_TOOL_IDLE_SECONDS);
+      hostRoutes(router, core, egress.caPemOf, settings.BOBBIN_TOOL_IDLE_SECONDS);
     },
     start(): void {
       catalog.start();

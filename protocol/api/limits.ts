@@ -10,6 +10,9 @@ export const LIMITS = {
   requestBytes: 2 * MB,
   /** Room for one attachment at its limit, as base64. */
   uploadRequestBytes: 100 * MB,
+  /** All the bodies over `requestBytes` that one replica holds at a time. Others wait their turn. */
+  bodyBytesOnDisk: 512 * MB,
+  bodyBytesInMemory: 100 * MB,
   attachmentBytes: 64 * MB,
   attachmentsPerThread: 10_000,
   attachmentBytesPerThread: 10 * GB,

@@ -10,7 +10,6 @@ import { loadEgressFiles } from "../../api/egress/egress-file.ts";
 import { judgeAction } from "../../api/egress/rules.ts";
 import { egressSettings } from "../../api/egress/settings.ts";
 import { readSettings } from "../../lib/settings.ts";
-import { startTestApi } from "../support/api.ts";
 
 const root = mkdtempSync(join(tmpdir(), "bobbin-egress-"));
 afterAll(() => rmSync(root, { recursive: true }));
@@ -154,13 +153,5 @@ describe("the CA", () => {
     });
     for (const pem of [authority.caPem, authority.caPem + otherKey])
       expect(() => new Authority(pem)).toThrow("BOBBIN_CA");
-  });
-
-  test("must be the same on every replica", async () => {
-    const first = await startTestApi({ env: { BOBBIN_CA: await makeAuthority("a") } });
-    const second = startTestApi({ like: first, env: { BOBBIN_CA: await makeAuthority("b") } });
-    await expect(second)
-      .rejects.toThrow(/another CA. Set BOBBIN_CA/)
-      .finally(first.close);
   });
 });

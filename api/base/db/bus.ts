@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { EventEmitter } from "node:events";
 import type pg from "pg";
 import type { Logger } from "pino";
+import { noteTime, sleptSince } from "../../../lib/awake.ts";
 import { type Loop, pause, startLoop } from "../../../lib/timing.ts";
 import type { Connections } from "./connections.ts";
 import { DatabaseOutage, READ_ONLY } from "./outage.ts";
@@ -29,6 +30,7 @@ export class Bus {
   readonly connections: Connections;
   readonly #log: Logger;
   #client: pg.Client | undefined;
+  #lookedAt = noteTime();
   #refusedAt = Number.NEGATIVE_INFINITY;
   #loop: Loop | undefined;
   #onlineSince: number | undefined;
@@ -42,6 +44,9 @@ export class Bus {
 
   /** How long this process has reached Postgres without a break. */
   get onlineMs(): number {
+    // A sleep is a break too, though no connection may have noticed it.
+    if (sleptSince(this.#lookedAt) > 0 && this.#onlineSince !== undefined) this.#onlineSince = performance.now();
+    this.#lookedAt = noteTime();
     return this.#onlineSince === undefined ? 0 : performance.now() - this.#onlineSince;
   }
 

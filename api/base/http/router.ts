@@ -6,7 +6,6 @@ import { type Context, Hono } from "hono";
 import { type WebSocket, WebSocketServer } from "ws";
 import type { z } from "zod";
 import { ApiError } from "../../../lib/errors.ts";
-import { readBody } from "../../../lib/read-body.ts";
 import { threadKey } from "../../../protocol/api/fields.ts";
 import { LIMITS } from "../../../protocol/api/limits.ts";
 import { ACCESS } from "../auth/access.ts";
@@ -17,6 +16,8 @@ import type { Caller } from "../auth/callers.ts";
 import type { Core } from "../core.ts";
 import { DatabaseOutage } from "../db/outage.ts";
 import { parseJson, validate } from "./input.ts";
+import type { SpooledFile } from "./large-bodies.ts";
+import { LargeBodies } from "./large-bodies.ts";
 
 export type HttpContext = Context<{ Bindings: HttpBindings }>;
 type Params<Route> = Route extends `${string}{${infer Name}}${infer Rest}` ? Name | Params<Rest> : never;
@@ -26,6 +27,8 @@ export interface RouteSpec<Query = z.ZodObject, Body = z.ZodType, Reply = z.ZodT
   query?: Query;
   body?: Body;
   maxBodyBytes?: number;
+  /** A top-level field of base64. In a large body it is left empty, and its bytes come as the call's `file`. */
+  streamedField?: string;
   reply?: Reply;
   /** The media type of a reply that is not JSON. */
   produces?: string;
@@ -39,6 +42,7 @@ export interface Call<Route, Query, Body> {
   params: Record<Params<Route>, string>;
   query: z.output<Query>;
   body: z.output<Body>;
+  file?: SpooledFile;
   /** Aborts when the client leaves or this process stops. */
   readonly signal: AbortSignal;
   c: HttpContext;
@@ -63,6 +67,7 @@ export class Router {
   readonly #core: Core;
   readonly #checks: CallerChecks;
   readonly #sockets = new Map<string, { server: WebSocketServer; handle: SocketHandler }>();
+  readonly #bodies = new LargeBodies();
   readonly #waiting = new Set<AbortController>();
   #closed = false;
 
@@ -103,7 +108,7 @@ export class Router {
     if (!ACCESS[route]) throw new Error(`${route} is missing from the access table.`);
     this.specs.set(route, spec);
     const [method = "", path = ""] = route.split(" ");
-    this.app.on(method, path.replace(/{(\w+)}/g, ":$1"), async (c) => {
+    const serve = async (c: HttpContext, cleanups: (() => unknown)[]): Promise<Response> => {
       const { incoming } = c.env;
       const caller = await this.#admit(route, incoming);
       const params: Record<string, string> = c.req.param();
@@ -114,7 +119,9 @@ export class Router {
       const given = Object.fromEntries(Object.entries(c.req.query()).filter(([, value]) => value !== ""));
       const query = spec.query && validate(spec.query, given);
       const maxBytes = spec.maxBodyBytes ?? LIMITS.requestBytes;
-      const body = spec.body && validate(spec.body, parseJson(await readBody(incoming, maxBytes)));
+      const sent =
+        spec.body && (await this.#bodies.read(incoming, { maxBytes, streamedField: spec.streamedField }, cleanups));
+      const body = spec.body && sent && validate(spec.body, parseJson(sent.json));
       await this.#checks.reach(route, { caller, params, query, body });
 
       let signal: AbortSignal | undefined;
@@ -124,6 +131,7 @@ export class Router {
         params,
         query,
         body,
+        file: sent?.file,
         c,
         get signal(): AbortSignal {
           signal ??= watch();
@@ -131,6 +139,14 @@ export class Router {
         },
       };
       return handle(call as Call<Route, Query, Body>);
+    };
+    this.app.on(method, path.replace(/{(\w+)}/g, ":$1"), async (c) => {
+      const cleanups: (() => unknown)[] = [];
+      try {
+        return await serve(c, cleanups);
+      } finally {
+        for (const cleanup of cleanups.reverse()) await cleanup();
+      }
     });
   }
 

@@ -13,10 +13,16 @@ import { findAttachment, listAttachments, readAttachment, storeAttachment } from
 export function attachmentRoutes(router: Router, { db }: Pick<Core, "db">): void {
   router.json(
     "POST /agent/attachments/upload",
-    { summary: "Store a file", body: uploadRequest, maxBodyBytes: LIMITS.uploadRequestBytes, reply: attachment },
-    ({ caller, body }) => {
+    {
+      summary: "Store a file",
+      body: uploadRequest,
+      maxBodyBytes: LIMITS.uploadRequestBytes,
+      streamedField: "data",
+      reply: attachment,
+    },
+    ({ caller, body, file: streamed }) => {
       requireThread(caller, body.thread_key);
-      const data = Buffer.from(body.data, "base64");
+      const data = streamed ?? Buffer.from(body.data, "base64");
       const file = { name: body.name, mimeType: body.mime_type, data, share: body.share ?? caller.kind === "agent" };
       return withThread(db, body.thread_key, (thread) => storeAttachment(thread, file));
     },

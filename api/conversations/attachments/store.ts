@@ -6,6 +6,7 @@ import { LIMITS } from "../../../protocol/api/limits.ts";
 import type { Queries } from "../../base/db/database.ts";
 import { newId } from "../../base/db/ids.ts";
 import { sql } from "../../base/db/sql.ts";
+import type { SpooledFile } from "../../base/http/large-bodies.ts";
 import type { LockedThread } from "../threads/lock.ts";
 
 const CHUNK_BYTES = 1024 * 1024;
@@ -14,7 +15,7 @@ const COLUMNS = sql`id, name, mime_type, size, '/agent/attachments/' || id || '/
 export interface NewAttachment {
   name: string;
   mimeType: string;
-  data: Buffer;
+  data: Buffer | SpooledFile;
   /** Shares it with the thread, as part of the running turn's answer. */
   share?: boolean;
 }
@@ -40,7 +41,10 @@ export async function storeAttachment(thread: LockedThread, file: NewAttachment)
       (select id from executions where ${file.share ?? false} and thread_key = ${key} and status = 'running'))
     returning ${COLUMNS}, shared_in`);
   for (let position = 0; position * CHUNK_BYTES < file.data.length; position++) {
-    const chunk = file.data.subarray(position * CHUNK_BYTES, (position + 1) * CHUNK_BYTES);
+    const start = position * CHUNK_BYTES;
+    const chunk = Buffer.isBuffer(file.data)
+      ? file.data.subarray(start, start + CHUNK_BYTES)
+      : await file.data.read(start, CHUNK_BYTES);
     await tx.run(sql`insert into attachment_chunks values (${attachment.id}, ${position}, ${chunk})`);
   }
   if (file.share) {

@@ -99,6 +99,14 @@ export function pauseForProvider({ tx }: LockedThread, turn: TurnRow, waitSecond
       and paused_seconds < ${MOST_PAUSED_SECONDS}`);
 }
 
+/** The time from `since` until now counts toward no running turn's limits. It needs no lock. */
+export function forgiveTime(tx: Transaction, since: string): void {
+  tx.send(sql`
+    update executions set heard_at = now(),
+      paused_seconds = paused_seconds + greatest(extract(epoch from now() - greatest(${since}, started_at, paused_until)), 0)
+    where status = 'running'`);
+}
+
 export function markOverBudget(thread: LockedThread, turn: TurnRow, why: string): void {
   change(thread, turn, { budget_stop: why });
 }

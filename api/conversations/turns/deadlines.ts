@@ -6,6 +6,7 @@ import { DEADLINE_TOPIC } from "../../base/topics.ts";
 import { replaceSandbox } from "../sandboxes/ensure.ts";
 import { finishTurn, type TurnEnding } from "./finish.ts";
 import { type TurnRow, withTurn } from "./rows.ts";
+import { forgiveSleep, IS_AWAKE } from "./sleep.ts";
 
 interface Deadline {
   id: string;
@@ -24,10 +25,11 @@ export function watchDeadlines({ db, bus, log, settings }: Pick<Core, "db" | "bu
     onError: (error) => log.warn({ err: error }, "Deadlines could not be checked"),
     async pass(): Promise<number | undefined> {
       if (bus.onlineMs < settleMs) return settleMs - bus.onlineMs;
+      await forgiveSleep(db);
       const next = await db.first<Deadline>(deadlines(settings, sql`true`));
       if (!next || next.due_in_ms > 0) return next?.due_in_ms;
       await withTurn(db, next.id, async (thread, turn) => {
-        const deadline = await thread.tx.first<Deadline>(deadlines(settings, sql`e.id = ${turn.id}`));
+        const deadline = await thread.tx.first<Deadline>(deadlines(settings, sql`e.id = ${turn.id} and ${IS_AWAKE}`));
         if (!deadline || deadline.due_in_ms > 0) return;
         log.warn(
           { thread_key: thread.key, execution_id: turn.id, deadline: deadline.kind },

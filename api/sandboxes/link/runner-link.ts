@@ -130,7 +130,7 @@ export class RunnerLink implements RunnerEnd {
       type: "welcome",
       ...issueTokens(this.#core, this.sandboxId),
       acked_seq: sandbox.acked_seq,
-      ca_pem: this.#uses.egress.caPem,
+      ca_pem: await this.#uses.egress.caPemOf(this.sandboxId),
       agent: await agentSpecOf(this.#core.settings, this.#uses.overlays, sandbox, taken.prompt),
       state,
       attempt: running ? { execution_id: running.id, attempt: running.attempts } : null,

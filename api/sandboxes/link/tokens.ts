@@ -1,7 +1,10 @@
 import type { Logger } from "pino";
+import { noteTime, sleptSince } from "../../../lib/awake.ts";
 import { CLOSE } from "../../../protocol/runner/link.ts";
 import type { Core } from "../../base/core.ts";
 import type { RunnerEnd } from "./runner-end.ts";
+
+const WAKE_CHECK_MS = 5000;
 
 export function issueTokens(
   { tokens, settings }: Pick<Core, "tokens" | "settings">,
@@ -22,7 +25,9 @@ export function issueTokens(
 export function renewTokens(core: Pick<Core, "tokens" | "settings">, runner: RunnerEnd, log: Logger): () => void {
   const lifetimeMs = core.settings.BOBBIN_RUNNER_CREDENTIAL_SECONDS * 1000;
   const expiry = setTimeout(() => runner.close(CLOSE.expired, "The credential has expired."), lifetimeMs);
-  const renewal = setInterval(async () => {
+  let issuedAt = noteTime();
+  const renew = async (): Promise<void> => {
+    issuedAt = noteTime();
     try {
       if (!(await runner.fenced(async () => true))) return;
       runner.send({ type: "tokens", ...issueTokens(core, runner.sandboxId) });
@@ -30,9 +35,13 @@ export function renewTokens(core: Pick<Core, "tokens" | "settings">, runner: Run
     } catch (error) {
       log.warn({ err: error }, "A runner's credential could not be renewed");
     }
-  }, lifetimeMs / 4);
+  };
+  const renewal = setInterval(renew, lifetimeMs / 4);
+  // Only this process knows that the machine slept, so its successor would find the tokens expired.
+  const waking = setInterval(() => sleptSince(issuedAt) > 0 && renew(), WAKE_CHECK_MS);
   return () => {
     clearTimeout(expiry);
     clearInterval(renewal);
+    clearInterval(waking);
   };
 }

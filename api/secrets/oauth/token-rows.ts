@@ -87,3 +87,7 @@ export async function resealTokens(tx: Transaction, reseal: Reseal): Promise<num
   }
   return rows.length;
 }
+
+export async function discardTokens(tx: Transaction): Promise<void> {
+  await tx.run(sql`delete from oauth_tokens`);
+}

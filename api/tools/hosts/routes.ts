@@ -34,14 +34,22 @@ const outcomeReport = z.object({
 });
 
 /** What a tool host asks; see protocol/tool-host/link.ts. A host is told only of its own jobs and their code. */
-export function hostRoutes(router: Router, core: HostCore, caPem: string, idleSeconds: number): void {
+export function hostRoutes(
+  router: Router,
+  core: HostCore,
+  caPemOf: (sandboxId: string) => Promise<string>,
+  idleSeconds: number,
+): void {
   const { db, bus, tokens } = core;
   const internal = { internal: true, reply: z.unknown() };
 
   router.json(
     `POST ${TOOL_HOST_PATHS.enrol}`,
     { ...internal, summary: "Trade an enrolment token for a credential" },
-    ({ c, caller }): Enrolment => ({ credential: tokens.issue("runner", { sandboxId: hostOf(caller, c) }), caPem }),
+    async ({ c, caller }): Promise<Enrolment> => {
+      const sandboxId = hostOf(caller, c);
+      return { credential: tokens.issue("runner", { sandboxId }), caPem: await caPemOf(sandboxId) };
+    },
   );
 
   router.json(

@@ -3,6 +3,7 @@ import { type ToolCallClaims, toStoredClaims } from "../../base/auth/tokens.ts";
 import type { Database, Queries, Transaction } from "../../base/db/database.ts";
 import { json, seconds, sql } from "../../base/db/sql.ts";
 import { requestToolHost, retireSandbox, touchToolHost } from "../../conversations/sandboxes/changes.ts";
+import { HAS_REPLACED_KEY } from "../../secrets/install-keys.ts";
 
 /** Key: a tool host's sandbox. One of its jobs was added, finished or removed. */
 export const JOBS_TOPIC = "tool-jobs";
@@ -66,9 +67,9 @@ export async function deleteJob(tx: Transaction, id: string): Promise<void> {
   await tx.run(sql`delete from tool_jobs where id = ${id}`);
 }
 
-/** Stops a host that has no job and has been given none for `idleSeconds`. */
+/** Stops a host that has no job and has been given none for `idleSeconds`, or whose keys were replaced. */
 export function stopIfIdle(db: Database, id: string, idleSeconds: number): Promise<void> {
-  const isIdle = sql`id = ${id} and idle_since <= clock_timestamp() - ${seconds(idleSeconds)}
+  const isIdle = sql`id = ${id} and (idle_since <= clock_timestamp() - ${seconds(idleSeconds)} or ${HAS_REPLACED_KEY})
     and not exists (select from tool_jobs where runtime_id = ${id} and expires_at > now())`;
   return db.transaction(async (tx) => {
     const host = await tx.first<{ name: string }>(sql`select name from runtimes where ${isIdle}`);

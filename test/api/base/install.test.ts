@@ -40,7 +40,7 @@ test("a wrong setting, a taken port or another install's key stops the start wit
     [{ BOBBIN_GRACE_SECONDS: "soon" }, /^The setting BOBBIN_GRACE_SECONDS must be a number from 1 to 86400\.$/],
     [{ BOBBIN_HARNESS: "emacs" }, /^The setting BOBBIN_HARNESS must be one of claude-code, .*\.$/],
     [{ BOBBIN_API_PORT: new URL(api.url).port }, /^Port \d+ is already in use.*BOBBIN_API_PORT\.$/],
-    [{ BOBBIN_SIGNING_KEY: "x".repeat(32) }, /^This database was set up with another signing key.*$/],
+    [{ BOBBIN_VAULT_KEY: "x".repeat(32) }, /^This database was set up with another vault key.*$/],
   ];
   for (const [env, message] of refusals) {
     await expect(start(api, env)).rejects.toMatchObject({
