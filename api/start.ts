@@ -69,7 +69,10 @@ export async function startApi(options: ApiOptions): Promise<RunningApi> {
     server.on("upgrade", (request, stream, head) => {
       stream.on("error", () => stream.destroy());
       early.add(stream);
-      opened.then(() => early.delete(stream) && router.upgrade(request, stream, head));
+      opened.then(() => {
+        early.delete(stream);
+        return router.upgrade(request, stream, head);
+      });
     });
     const { BOBBIN_HOST, BOBBIN_API_PORT } = core.settings;
     const { port, url } = await listen(server, BOBBIN_HOST, BOBBIN_API_PORT, "BOBBIN_API_PORT", "BOBBIN_HOST");
