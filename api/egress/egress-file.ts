@@ -100,6 +100,7 @@ async function readYaml(path: string): Promise<unknown> {
 function hintFor(problem: string, text: string): string {
   if (/alias/i.test(problem)) return " (put a value that starts with * in quotes)";
   if (problem.includes("character @")) return " (put a value that starts with @ in quotes)";
+  if (problem.includes("character `")) return " (remove the ``` lines around the text)";
   const pasted = text.split("\n").findIndex((line) => line.includes("\u00A0"));
   return pasted < 0 ? "" : ` (line ${pasted + 1} has a no-break space, which YAML does not take as a space)`;
 }

@@ -6,6 +6,8 @@ export interface Twin {
   method: string;
   /** A mutation names its target by an opaque id, so the segments that would name it are `?`. */
   segments: string[];
+  /** Whether it may merge, close or delete something, or move a branch. */
+  isDrastic: boolean;
 }
 
 const UNKNOWN = "?";
@@ -63,6 +65,8 @@ const ROWS: [mutations: string, ...requests: string[]][] = [
   ["deleteEnvironment", `DELETE ${REPO}/environments/?`],
   ["deletePackageVersion", "DELETE /orgs/?/packages/?/?/versions/?", "DELETE /user/packages/?/?/versions/?"],
 ];
+const DRASTIC =
+  /^(merge|enablePullRequestAutoMerge|enqueue|close|delete|archive|updateRef|createCommit)|^update(Issue|PullRequest)$/;
 const REQUESTS = new Map(ROWS.flatMap(([names, ...requests]) => names.split(" ").map((name) => [name, requests])));
 const ALL_REQUESTS = [...new Set([...REQUESTS.values()].flat())];
 /** Where REST lies, by where GraphQL does: on github.com, and on Enterprise Server. */
@@ -82,17 +86,19 @@ export function twinsOf(mutation: string | undefined, segments: string[]): Twin[
       : (REQUESTS.get(mutation) ?? (/^(delete|remove)[A-Z]/.test(mutation) ? ["DELETE /?"] : []));
   return requests.map((request) => {
     const [method = "", path = ""] = request.split(" ");
-    return { method, segments: (root + path).split("/").slice(1) };
+    return { method, segments: (root + path).split("/").slice(1), isDrastic: DRASTIC.test(mutation ?? "delete") };
   });
 }
 
-export function fitsTwin(pattern: string | undefined, { segments }: Twin): Fit {
+export function fitsTwin(pattern: string | undefined, { segments, isDrastic }: Twin): Fit {
   if (!pattern) return "yes";
   const matches = (isLenient: boolean): boolean =>
     matchesPath(pattern, segments, (wanted, given) =>
       given === UNKNOWN ? isLenient || wanted === "*" : matchesGlob(wanted, given),
     );
-  return matches(false) ? "yes" : matches(true) ? "maybe" : "no";
+  if (matches(false)) return "yes";
+  // A rule on all of one repository must not stop every comment and pull request in the others.
+  return matches(true) && (isDrastic || !/\*\*\/*$/.test(pattern)) ? "maybe" : "no";
 }
 
 /** An Enterprise Server may have any name, so a rule's path can show that it is one. */

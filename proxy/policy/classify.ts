@@ -1,3 +1,4 @@
+import { PROXY_LIMITS } from "../../protocol/proxy/link.ts";
 import { type Judgement, judgeRequest, type RequestRule } from "../../protocol/proxy/rules.ts";
 import { isModelCall } from "../../protocol/secrets/built-in.ts";
 import type { Outgoing } from "../http/outgoing.ts";
@@ -12,6 +13,11 @@ const OVERRIDE_HEADERS = ["x-http-method-override", "x-http-method", "x-method-o
 /** All of Google's APIs obey the second, even on a GET. */
 const OVERRIDE_PARAMETERS = ["_method", "$httpMethod"];
 const NO_BODY: Peeked = { bytes: Buffer.alloc(0), isWhole: true };
+/**
+ * A push leaves out the commits that the server has, so a branch's fast-forward into another would look forced. A
+ * commit's id fixes its parents, so what one push showed is true for any other.
+ */
+const ancestry = new Map<string, string[]>();
 
 type Address = Pick<Target, "host" | "path" | "query">;
 type Head = Pick<Outgoing, "method" | "headers" | "isWebSocket">;
@@ -40,7 +46,17 @@ export async function classify(address: Address, head: Head, rules: RequestRule[
   if (isPlain && isModelCall(host, method, path)) {
     return { methods, isWrite: false, reading: undefined, verdict: judgeRequest(rules, { host, methods, path }) };
   }
-  const message: Message = { host, method, path, query, headers, isWebSocket, body: undefined, isWhole: false };
+  const message: Message = {
+    host,
+    method,
+    path,
+    query,
+    headers,
+    isWebSocket,
+    body: undefined,
+    isWhole: false,
+    ancestry,
+  };
   const reader = readerFor(message, methods, rules);
   if (reader?.wantsMore) {
     const { bytes, isWhole } = peek ? await peek(reader.wantsMore) : NO_BODY;
@@ -48,11 +64,20 @@ export async function classify(address: Address, head: Head, rules: RequestRule[
     message.isWhole = isWhole;
   }
   const reading = await reader?.read(message);
+  if (reading?.ancestry) remember(reading.ancestry);
   const verdict = judgeRequest(rules, { host, methods, path, acts: reading?.acts });
   const isRead = methods.every((name) => READS.has(name))
     ? !reading?.acts?.some(({ kind }) => kind === "mutation")
     : isPlain && reading?.isWrite === false;
   return { methods, isWrite: isWebSocket || !(isRead || verdict.isRead), reading, verdict };
+}
+
+function remember(commits: Map<string, string[]>): void {
+  for (const [id, parents] of commits) ancestry.set(id, parents);
+  for (const id of ancestry.keys()) {
+    if (ancestry.size <= PROXY_LIMITS.readCommits) break;
+    ancestry.delete(id);
+  }
 }
 
 function methodsOf({ query }: Address, { method, headers }: Head): string[] {

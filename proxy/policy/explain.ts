@@ -12,7 +12,7 @@ export function explain({ verdict: { rule, twin, isCertain }, reading }: Classif
   if (isCertain) return undefined;
   const isUnsure = reading?.acts?.some((act) => act.kind === "push" && act.force === undefined);
   if (rule.force !== undefined && isUnsure) {
-    return "It counts as forced, because none of the commits that it sends builds on the branch's present tip.";
+    return "It counts as forced, because no commit pushed from this sandbox shows that it builds on the branch's present tip.";
   }
   return "The rule might apply: the names differ only in case.";
 }

@@ -16,6 +16,7 @@ export interface History {
 
 const [COMMIT, TREE, BLOB, OFFSET_DELTA, REF_DELTA] = [1, 2, 3, 6, 7];
 const HEADER_BYTES = 12;
+const MAX_PARENTS = 16;
 const MAX_OBJECT_BYTES = 1024 * 1024;
 const MAX_UNPACKED_BYTES = 16 * 1024 * 1024;
 
@@ -44,7 +45,7 @@ export function readHistory(pack: Buffer, idLength: number): History {
       const hash = createHash(idLength === 64 ? "sha256" : "sha1");
       const id = hash.update(`commit ${commit.length}\0`).update(commit).digest("hex");
       bases.set(start, commit).set(id, commit);
-      commits.set(id, parseCommit(commit.toString()));
+      commits.set(id, parseCommit(commit));
     }
     return { commits, isComplete: true };
   } catch {
@@ -53,10 +54,17 @@ export function readHistory(pack: Buffer, idLength: number): History {
 }
 
 /** As for git, only the lines directly after the tree's name parents. */
-function parseCommit(text: string): Commit {
-  const parents = /^tree [\da-f]+\n((?:parent [\da-f]+\n){0,64})/.exec(text)?.[1]?.match(/[\da-f]{40,}/g) ?? [];
-  const gap = text.indexOf("\n\n");
-  return { parents, subject: gap < 0 ? "" : (text.slice(gap + 2, gap + 122).split("\n")[0] ?? "") };
+function parseCommit(bytes: Buffer): Commit {
+  const parents: string[] = [];
+  // Each string is cut from the bytes, since a slice of the whole text would keep all of it in memory.
+  for (let at = bytes.indexOf("\n") + 1; parents.length < MAX_PARENTS; ) {
+    const end = bytes.indexOf("\n", at);
+    if (!/^parent ([\da-f]{40}|[\da-f]{64})$/.test(bytes.toString("latin1", at, end))) break;
+    parents.push(bytes.toString("latin1", at + "parent ".length, end));
+    at = end + 1;
+  }
+  const gap = bytes.indexOf("\n\n");
+  return { parents, subject: gap < 0 ? "" : (bytes.toString("utf8", gap + 2, gap + 122).split("\n")[0] ?? "") };
 }
 
 function applyDelta(base: Buffer, delta: Buffer): Buffer {

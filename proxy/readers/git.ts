@@ -61,7 +61,7 @@ export function readPush(message: Message): Reading {
     const options = capabilities.includes("push-options") ? readLines(rest) : { lines: [], rest };
     const history = readHistory(options.rest, commands[0]?.to.length ?? 0);
     const budget = { steps: MAX_STEPS };
-    const updates = commands.map((command) => follow(command, history, budget));
+    const updates = commands.map((command) => follow(command, history, message.ancestry, budget));
     const phrases = updates.map((update) => describe(update, history.isComplete && budget.steps > 0));
     return {
       isWrite: true,
@@ -74,6 +74,7 @@ export function readPush(message: Message): Reading {
       // An id covers all that it leads to, however that is packed.
       identity: JSON.stringify([commands, options.lines, capabilities.includes("atomic")]),
       capabilities,
+      ancestry: new Map([...history.commits].map(([id, { parents }]) => [id, parents])),
     };
   } catch (error) {
     return unreadable("push", error);
@@ -116,16 +117,17 @@ function readCommands(lines: string[]): { commands: Command[]; capabilities: str
 }
 
 /** git does not say that a push is forced. It is not if the new commits lead back to the old one. */
-function follow(command: Command, history: History, budget: { steps: number }): Update {
+function follow(command: Command, history: History, earlier: Message["ancestry"], budget: { steps: number }): Update {
   const { from, to, ref } = command;
   const commits: Update["commits"] = [];
   const reached = new Set([to]);
   for (const id of reached) {
     const commit = history.commits.get(id);
-    if (!commit || id === from || budget.steps <= 0) continue;
-    budget.steps -= 1 + commit.parents.length;
-    commits.push([id, commit]);
-    for (const parent of commit.parents) reached.add(parent);
+    const parents = commit?.parents ?? (NO_OBJECT.test(from) || reached.has(from) ? undefined : earlier.get(id));
+    if (!parents || id === from || budget.steps <= 0) continue;
+    budget.steps -= 1 + parents.length;
+    if (commit) commits.push([id, commit]);
+    for (const parent of parents) reached.add(parent);
   }
   const isDelete = NO_OBJECT.test(to);
   if (isDelete || NO_OBJECT.test(from) || from === to) return { ...command, commits, force: false, delete: isDelete };

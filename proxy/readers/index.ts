@@ -15,7 +15,7 @@ export interface Reader {
   read(message: Message): Reading | undefined | Promise<Reading | undefined>;
 }
 
-const READ: Reader = { read: () => ({ isWrite: false }) };
+const READ = { read: (): Reading => ({ isWrite: false }) };
 const WEB_SOCKET: Reader = { read: () => unreadable("call", new Unreadable("it opens a WebSocket")) };
 const all = (): boolean => true;
 
@@ -28,13 +28,15 @@ export function readerFor(head: Message, methods: string[], rules: RequestRule[]
   const asPost = methods.includes("POST") ? { ...head, method: "POST" } : head;
   const isCall = isCallAddress(head);
   if (head.isWebSocket) return isCall || isNamed ? WEB_SOCKET : undefined;
+  // Servers that mount GraphQL or MCP at a path also serve it below that path, where it could pass for git or npm.
+  const mayBeCall = isCall || isNamed || /graphql|gql|mcp/i.test(path);
   if (mayBePush(asPost)) {
     if (addressing.length === 0 && !isCall && head.headers["content-length"] !== "4") return undefined;
-    if (!isCall && (!isNamed || path.endsWith("/git-receive-pack"))) return { wantsMore: all, read: readPush };
-    return { wantsMore: all, read: async (message) => both(readPush(message), await readCall(message)) };
+    return mayBeCall ? orCall(readPush) : { wantsMore: all, read: readPush };
   }
-  if (isGitFetch(head) || isNpmAudit(head) || endsMcpSession(head)) return READ;
-  if (isLfs(head)) return { wantsMore: all, read: readLfs };
+  if (isGitFetch(head) || isNpmAudit(head)) return mayBeCall ? orCall(READ.read) : READ;
+  if (isLfs(head)) return mayBeCall ? orCall(readLfs) : { wantsMore: all, read: readLfs };
+  if (endsMcpSession(head)) return READ;
   if (isCall) {
     // Without a rule, all that is to be learned is whether a POST is a read, or a GET a mutation.
     const isWanted =
@@ -49,7 +51,14 @@ export function readerFor(head: Message, methods: string[], rules: RequestRule[]
   return mayAsk && mayBePublish(head) ? { wantsMore: all, read: readPublish } : undefined;
 }
 
-/** For a request that one server would take as a push, and another as a call. */
-function both(push: Reading, call: Reading | undefined): Reading {
-  return call ? { isWrite: true, acts: [...(push.acts ?? []), ...(call.acts ?? [])], problem: push.problem } : push;
+/** For a request that another kind of server might take as a call. It then meets the rules for both. */
+function orCall(read: (message: Message) => Reading): Reader {
+  return {
+    wantsMore: all,
+    async read(message): Promise<Reading> {
+      const [own, call] = [read(message), await readCall(message)];
+      if (!call) return own;
+      return { isWrite: true, acts: [...(own.acts ?? []), ...(call.acts ?? [])], problem: own.problem ?? call.problem };
+    },
+  };
 }

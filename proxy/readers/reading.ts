@@ -13,6 +13,8 @@ export interface Message {
   body: Buffer | undefined;
   /** Whether `body` is all of it. */
   isWhole: boolean;
+  /** The parents of commits that earlier pushes held, by id. */
+  ancestry: ReadonlyMap<string, string[]>;
 }
 
 /** What a request does. */
@@ -27,6 +29,8 @@ export interface Reading {
   problem?: string;
   /** Stands for the body in a fingerprint, where the same action may come again in other bytes. */
   identity?: string;
+  /** The parents of the commits that a push holds, by id. */
+  ancestry?: Map<string, string[]>;
   /** What git said that it understands in the answer to a push. */
   capabilities?: string[];
   /** git's empty request ahead of a large push. */

@@ -1,4 +1,5 @@
 // @needs postgres package:gh
+import { once } from "node:events";
 import { json, text } from "node:stream/consumers";
 import { gzipSync } from "node:zlib";
 import { Client } from "@modelcontextprotocol/sdk/client/index.js";
@@ -6,6 +7,9 @@ import { StreamableHTTPClientTransport } from "@modelcontextprotocol/sdk/client/
 import { McpServer } from "@modelcontextprotocol/sdk/server/mcp.js";
 import { StreamableHTTPServerTransport } from "@modelcontextprotocol/sdk/server/streamableHttp.js";
 import { afterAll, expect, test } from "vitest";
+import { WebSocket } from "ws";
+import { PROXY_PATHS } from "../../../protocol/proxy/link.ts";
+import { judgeRequest } from "../../../protocol/proxy/rules.ts";
 import { startRig } from "../rig.ts";
 import { startUpstream } from "../upstream.ts";
 import { shellOf } from "./clients.ts";
@@ -62,7 +66,7 @@ test("a read-only turn may list pull requests, but not change one", async () => 
   expect((await run("gh api graphql -f query='mutation{addStar{id}}'")).stderr).toMatch(/read.only/i);
 });
 
-test("npm install and npm audit make no write; npm publish is told in words", async () => {
+test("npm install and npm audit leave a turn replayable; npm publish is told in words", async () => {
   const thread = await rig.thread();
   const run = shellOf(rig, thread, { npm_config_registry: "https://npm.test/", npm_config_globalconfig: "/dev/null" });
   const packed = await run(`mkdir package app; echo '{"name":"pad","version":"1.0.0"}' > package/package.json
@@ -81,6 +85,10 @@ test("npm install and npm audit make no write; npm publish is told in words", as
   expect(preview).toMatch(/^Publish pad@1.1.0 to npm.test\n/);
   await rig.decide(id, "deny");
   expect(await publish).toMatchObject({ code: 1 });
+  rig.api.backend.kill(thread.runtimeId);
+  await expect
+    .poll(() => rig.api.client.execution(thread.executionId))
+    .toMatchObject({ status: "running", attempts: 2 });
 });
 
 test("an MCP client lists tools in a read-only turn, and calls only the one declared a read", async () => {
@@ -132,4 +140,15 @@ test("a body that was looked into arrives as it was sent, and one too large to r
     yield Buffer.from("last");
   };
   expect((await post("https://tools.test/upload", slowly())).text).toBe("first last");
+});
+
+test("a proxy of the first release is given only rules that it can follow", async () => {
+  const { runner } = await rig.thread({ withProxy: false });
+  const headers = { authorization: `Bearer ${runner.spec.proxyCredential}` };
+  const link = new WebSocket(rig.api.url + PROXY_PATHS.link, { headers });
+  const { rules } = JSON.parse((await once(link, "message"))[0]).context.policy;
+  link.terminate();
+  const actionOf = (host, path) => judgeRequest(rules, { host, methods: ["POST"], path }).action;
+  expect([actionOf("tools.test", "/mcp"), actionOf("api.github.com", "/graphql")]).toEqual(["deny", "deny"]);
+  expect(rules.filter(({ operations }) => operations)).toEqual([]);
 });

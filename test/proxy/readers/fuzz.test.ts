@@ -96,6 +96,8 @@ describe("GraphQL", () => {
     ["deep nesting", GITHUB, { query: `${"{a".repeat(30_000)}${"}".repeat(30_000)}` }],
     ["a fragment twice", GITHUB, { query: "mutation{...F} fragment F on M{mergePullRequest} fragment F on M{a}" }],
     ["a multipart form", GITHUB, "--a", { "content-type": "multipart/form-data; boundary=a" }],
+    ["a path below it that is npm's", "https://a.test/graphql/-/npm/v1/security/audits", MERGE],
+    ["a path below it that is git's", "https://a.test/graphql/git-receive-pack", MERGE],
     ["a WebSocket", GITHUB, "", { method: "GET", isWebSocket: true }],
     ["an address that does not say GraphQL", "https://a.test/api", MERGE],
   ])("%s does not get past a rule", async (_, ...request) => {
@@ -142,6 +144,8 @@ describe("GraphQL", () => {
       "mergePullRequest",
       "ask",
     ],
+    ["all of one repository", [{ host, path: "/repos/a/b/**", action: "deny" }], "closeIssue", "deny"],
+    ["ordinary work elsewhere", [{ host, path: "/repos/a/b/**", action: "deny" }], "createPullRequest", "allow"],
     ["auto-merge", [REST_MERGE], "enablePullRequestAutoMerge", "ask"],
     [
       "an exception by name",

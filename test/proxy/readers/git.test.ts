@@ -33,7 +33,9 @@ const addMegabytes = (count) => `head -c ${count}M /dev/urandom > big; git -c co
 
 test("a large push is asked about once, in words, and is one write", async () => {
   const { thread, tip, run } = await cloneOf("ask.test", "acme/app");
-  const push = run(`${commit("One")}; ${commit("Two")}; ${addMegabytes(6)}; ${commit("Three")}; git push`);
+  const push = run(
+    `${commit("One")}; ${commit("Two")}; ${addMegabytes(6)}; ${commit("Three")}; git push`,
+  );
   const { id, preview } = await thread.pending();
   expect(preview).toMatch(/^Push 3 commits to main of acme\/app\n\w{7} Three\n\w{7} Two\n\w{7} One$/);
   expect(server.requests.filter(({ url }) => url.endsWith("/git-receive-pack"))).toEqual([]);
@@ -86,6 +88,12 @@ test("rules meet a push's refs, force and deletion, and git prints the reason", 
   expect(preview).toBe("Delete topic of acme/refs");
   await rig.decide(id, "approve");
   expect([(await deletion).code, tip("topic")]).toEqual([0, ""]);
+});
+
+test("a fast-forward to commits that were pushed to another branch is not forced", async () => {
+  const { tip, run } = await cloneOf("refs.test", "acme/graphql");
+  const pushes = `git push origin HEAD:next; ${commit("Ahead")}; git push origin HEAD:topic; git push origin HEAD:next`;
+  expect([(await run(pushes)).code, tip("next")]).toEqual([0, "Ahead"]);
 });
 
 test("an exception for some refs lets a large push through, from a shallow clone too", async () => {
