@@ -1,16 +1,19 @@
 // How a rule's patterns meet paths and names.
 
 const MAX_DECODINGS = 4;
+/** Only rules hold patterns, so there are few. */
+const parsedPatterns = new Map<string, string[]>();
 
 /** A path's lower-case segments as servers may read them: literally, tidied, and with an encoded slash as a separator. */
 export function pathReadings(path: string): string[][] {
   const segments = path.split("/").filter(Boolean);
   const decoded = segments.map((segment) => decode(segment));
-  return [
+  const readings = [
     segments.map((segment) => decode(segment, 1)),
     tidy(decoded),
     tidy(decoded.flatMap((segment) => segment.split(/[/\\]/))),
   ];
+  return [...new Map(readings.map((reading) => [JSON.stringify(reading), reading])).values()];
 }
 
 /** `*` stands for any text within one segment, and a segment `**` for any number of segments. */
@@ -19,7 +22,9 @@ export function matchesPath(pattern: string, segments: string[], matchesSegment 
 }
 
 export function segmentsOf(pattern: string): string[] {
-  return tidy(pattern.split("/").map((segment) => decode(segment)));
+  const segments = parsedPatterns.get(pattern) ?? tidy(pattern.split("/").map((segment) => decode(segment)));
+  parsedPatterns.set(pattern, segments);
+  return segments;
 }
 
 export function matchesGlob(pattern: string, text: string): boolean {

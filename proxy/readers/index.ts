@@ -5,6 +5,7 @@ import { matchesHost } from "../../protocol/secrets/resolved.ts";
 import { isCallAddress, mayHoldCall, readCall } from "./calls.ts";
 import { isGitFetch, mayBePush, readPush } from "./git.ts";
 import { isLfs, readLfs } from "./lfs.ts";
+import { mayBeInterrupt, mayStopSession, readSessionEvents } from "./managed-agents.ts";
 import { endsMcpSession } from "./mcp.ts";
 import { isNpmAudit, mayBePublish, readPublish } from "./npm.ts";
 import { type Message, mediaType, type Reading, Unreadable, unreadable } from "./reading.ts";
@@ -36,6 +37,7 @@ export function readerFor(head: Message, methods: string[], rules: RequestRule[]
   }
   if (isGitFetch(head) || isNpmAudit(head)) return mayBeCall ? orCall(READ.read) : READ;
   if (isLfs(head)) return mayBeCall ? orCall(readLfs) : { wantsMore: all, read: readLfs };
+  if (mayStopSession(head)) return { wantsMore: mayBeInterrupt, read: readSessionEvents };
   if (endsMcpSession(head)) return READ;
   if (isCall) {
     // Without a rule, all that is to be learned is whether a POST is a read, or a GET a mutation.

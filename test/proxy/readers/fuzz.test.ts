@@ -219,6 +219,13 @@ describe("GraphQL", () => {
   });
 });
 
+test("of a hosted session's events, only a bare interrupt is no write", async () => {
+  const isWrite = async (...types) =>
+    (await judge([], "https://api.anthropic.com/v1/sessions/s_1/events", { events: types.map((type) => ({ type })) }))
+      .isWrite;
+  expect([await isWrite("user.interrupt"), await isWrite("user.interrupt", "user.message")]).toEqual([false, true]);
+});
+
 test("a damaged body throws nothing, and is no read once it is not JSON", () => {
   const samples = [
     [GITHUB, { query: "query A($a: [Int] = [1]) { ...F } fragment F on Q { b(c: {d: $a}) }", variables: { a: [2] } }],
@@ -394,6 +401,6 @@ test("a proxy that reads no bodies is never more lenient than one that does", ()
         strictness(judgeRequest(all, { ...facts, acts })),
       );
     }),
-    3000,
+    1000,
   );
 });

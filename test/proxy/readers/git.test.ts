@@ -33,9 +33,7 @@ const addMegabytes = (count) => `head -c ${count}M /dev/urandom > big; git -c co
 
 test("a large push is asked about once, in words, and is one write", async () => {
   const { thread, tip, run } = await cloneOf("ask.test", "acme/app");
-  const push = run(
-    `${commit("One")}; ${commit("Two")}; ${addMegabytes(6)}; ${commit("Three")}; git push`,
-  );
+  const push = run(`${commit("One")}; ${commit("Two")}; ${addMegabytes(6)}; ${commit("Three")}; git push`);
   const { id, preview } = await thread.pending();
   expect(preview).toMatch(/^Push 3 commits to main of acme\/app\n\w{7} Three\n\w{7} Two\n\w{7} One$/);
   expect(server.requests.filter(({ url }) => url.endsWith("/git-receive-pack"))).toEqual([]);
