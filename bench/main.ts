@@ -10,6 +10,7 @@ import { firstText } from "./measures/first-text.ts";
 import { idle } from "./measures/idle.ts";
 import { proxy } from "./measures/proxy.ts";
 import { recovery } from "./measures/recovery.ts";
+import { repository } from "./measures/repository.ts";
 import { scale } from "./measures/scale.ts";
 import { slackAck } from "./measures/slack-ack.ts";
 import { threadMemory } from "./measures/thread-memory.ts";
@@ -19,6 +20,7 @@ import { Bench, CACHE_DIR, type Measure } from "./rig/bench.ts";
 
 const MEASURES: Record<string, Measure> = {
   "first-text": firstText,
+  repository,
   "slack-ack": slackAck,
   "event-latency": eventLatency,
   "event-throughput": eventThroughput,

@@ -19,13 +19,18 @@ const REFRESH = 'must be a duration of a minute or more, such as "30m" or "1d"';
 const text = z.string().refine((value) => !value.includes("\0"), "must not hold a NUL character");
 const script = z.preprocess((lines) => (Array.isArray(lines) ? lines.join("\n") : lines), text).nullish();
 
-const variables = z.record(z.string(), text).superRefine((given, context) => {
-  for (const name of Object.keys(given)) {
-    const refuse = (message: string): void => context.addIssue({ code: "custom", path: [name], message });
-    if (!/^[a-z_]\w*$/i.test(name)) refuse("must be named with letters, digits and _");
-    else if (RESERVED.test(name)) refuse("is set by Bobbin. Programs in ~/.local/bin are on the PATH already");
-  }
-});
+const variables = z
+  .record(
+    z.string(),
+    text.nullable().transform((value) => value ?? ""),
+  )
+  .superRefine((given, context) => {
+    for (const name of Object.keys(given)) {
+      const refuse = (message: string): void => context.addIssue({ code: "custom", path: [name], message });
+      if (!/^[a-z_]\w*$/i.test(name)) refuse("must be named with letters, digits and _");
+      else if (RESERVED.test(name)) refuse("is set by Bobbin. Programs in ~/.local/bin are on the PATH already");
+    }
+  });
 
 const fields = z.strictObject({
   repos: z
@@ -96,7 +101,6 @@ async function readFields({ path, size }: OverlayFile): Promise<z.output<typeof 
   const source = decodeTextFile(await readFile(path), "it");
   // Every value is text, so that a version such as 3.10 stays as it was written. An empty one is left out.
   const given = parse(source, (_, value) => (value === "" ? null : value), { schema: "failsafe", logLevel: "error" });
-  for (const name of Object.keys(given?.variables ?? {})) given.variables[name] ??= "";
   const parsed = fields.safeParse(given ?? {});
   if (!parsed.success) throw new Error(describeIssues(parsed.error));
   return parsed.data;

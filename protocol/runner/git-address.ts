@@ -1,18 +1,11 @@
 // Shared with the runner, so it loads no schemas.
 
-/** The part of an SSH address before the repository's path, and what stands for it over HTTPS. The port is SSH's own. */
-export function sshPrefixOf(address: string): { ssh: string; https: string } | undefined {
-  const [ssh, host] =
-    /^(?:git\+)?ssh:\/\/(?:[\w.-]+@)?([a-z\d.-]+)(?::\d*\/|[:/])/i.exec(address) ??
-    /^git@([a-z\d.-]+)[:/]\/?/i.exec(address) ??
-    /^[\w.-]+@([a-z\d.-]+):(?!\d+\/)\/?/i.exec(address) ??
-    [];
-  return ssh ? { ssh, https: `https://${host}/` } : undefined;
-}
-
+/** The HTTPS address that stands for an SSH one. A port is SSH's own, so it is left out. */
 export function overHttps(address: string): string {
-  const prefix = sshPrefixOf(address);
-  return prefix ? prefix.https + address.slice(prefix.ssh.length) : address;
+  return address
+    .replace(/^(?:git\+)?ssh:\/\/(?:[\w.-]+@)?([a-z\d.-]+)(?::\d*\/|[:/])/i, "https://$1/")
+    .replace(/^git@([a-z\d.-]+)[:/]\/?/i, "https://$1/")
+    .replace(/^[\w.-]+@([a-z\d.-]+):(?!\d+\/)\/?/i, "https://$1/");
 }
 
 /** Whether a thread's `branch` is the ref under which a git host keeps a pull request. */

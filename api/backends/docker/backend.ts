@@ -5,7 +5,7 @@ import { errorMessage } from "../../../lib/text.ts";
 import { type Loop, startLoop } from "../../../lib/timing.ts";
 import { isBuiltInHarness } from "../../../protocol/runner/harnesses.ts";
 import { sha256 } from "../../base/db/ids.ts";
-import { PermanentStartError, type SandboxBackend, type SandboxInfo, type SandboxSpec } from "../backend.ts";
+import { CopyError, PermanentStartError, type SandboxBackend, type SandboxInfo, type SandboxSpec } from "../backend.ts";
 import { explainExit, NEVER_STARTED } from "../exit-reason.ts";
 import { ContainerPlans } from "./containers.ts";
 import { type Engine, hasStatus, logTail, unlessStatus } from "./engine.ts";
@@ -63,6 +63,7 @@ export class DockerBackend implements SandboxBackend {
     // An earlier try may have been cut short.
     await this.stop(spec.id);
     try {
+      if (spec.volumeId && spec.copyOf) await this.#copy(spec.id, spec.copyOf, spec.volumeId);
       const proxy = await this.#create(this.#plans.proxy(spec));
       const sandbox = await this.#create(this.#plans.sandbox(spec));
       await proxy.start();
@@ -95,6 +96,24 @@ export class DockerBackend implements SandboxBackend {
 
   async close(): Promise<void> {
     await Promise.all(this.#loops.map((loop) => loop.stop()));
+  }
+
+  async #copy(id: string, sourceId: string, volumeId: string): Promise<void> {
+    const { engine, install } = this.#parts;
+    const exists = (one: string): Promise<unknown> =>
+      engine.docker.getVolume(install.volume(one)).inspect().catch(unlessStatus(404));
+    if (await exists(volumeId)) return;
+    // Docker would make it, empty.
+    if (!(await exists(sourceId))) throw new CopyError("Its volume has been removed.");
+    const errand = await this.#create(this.#plans.copy(id, sourceId, volumeId));
+    await errand.start();
+    const { StatusCode } = await engine.patient.getContainer(errand.id).wait();
+    const why = StatusCode === 0 ? undefined : explainExit(StatusCode, await logTail(errand));
+    await errand.remove({ force: true, v: true });
+    if (!why) return;
+    await this.removeVolume(volumeId);
+    // A stop kills the copy, which is no fault of the snapshot.
+    throw StatusCode === 137 ? new Error(why) : new CopyError(why);
   }
 
   async #create(plan: Docker.ContainerCreateOptions): Promise<Docker.Container> {

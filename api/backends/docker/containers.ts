@@ -1,5 +1,11 @@
 import type { ContainerCreateOptions, HostConfig, MountSettings } from "dockerode";
-import { type ProxyEnv, SANDBOX, SANDBOX_IMAGE, type SandboxEnv } from "../../../protocol/runner/sandbox.ts";
+import {
+  type ProxyEnv,
+  SANDBOX,
+  SANDBOX_IMAGE,
+  type SandboxEnv,
+  UNFINISHED_COPY,
+} from "../../../protocol/runner/sandbox.ts";
 import type { SandboxSpec } from "../backend.ts";
 import type { Engine } from "./engine.ts";
 import type { Install, Role } from "./install.ts";
@@ -10,6 +16,7 @@ const SOCKET_FOLDER = "/run/proxy";
 const SOCKET = `unix:${SOCKET_FOLDER}/proxy.sock`;
 /** Where the install's own volume is mounted. */
 export const INSTALL_FOLDER = "/run/bobbin";
+const SOURCE_FOLDER = "/mnt";
 const PROXY_LIMITS = { memoryMb: 1024, processes: 128, cpus: 0 };
 
 type Limits = typeof PROXY_LIMITS;
@@ -84,6 +91,23 @@ export class ContainerPlans {
       ...this.#identity(id, "errand", {}),
       Cmd: command,
       HostConfig: { ...this.#besideProxies(), Mounts: [this.#mount(this.#install.ownVolume, INSTALL_FOLDER)] },
+    };
+  }
+
+  /** A short job that copies one volume into another. Docker gives a new volume the owner of the folder that it covers. */
+  copy(id: string, sourceId: string, volumeId: string): ContainerCreateOptions {
+    const script = `cd ${SANDBOX.home} && : >${UNFINISHED_COPY} && cp -a --reflink=auto ${SOURCE_FOLDER}/. . && rm ${UNFINISHED_COPY}`;
+    return {
+      ...this.#identity(id, "errand", {}),
+      Cmd: ["sh", "-c", script],
+      HostConfig: {
+        ...this.#confinement(PROXY_LIMITS),
+        NetworkMode: "none",
+        Mounts: [
+          this.#mount(this.#install.volume(volumeId), SANDBOX.home),
+          { ...this.#mount(this.#install.volume(sourceId), SOURCE_FOLDER), ReadOnly: true },
+        ],
+      },
     };
   }
 

@@ -1,9 +1,9 @@
 import type { Logger } from "pino";
 import { HARNESSES } from "../../../protocol/runner/harnesses.ts";
 import { payloadHash } from "../../base/db/ids.ts";
-import type { SandboxBackend, SandboxInfo, SandboxSpec } from "../backend.ts";
+import { PermanentStartError, type SandboxBackend, type SandboxInfo, type SandboxSpec } from "../backend.ts";
 import type { Cluster, Pod } from "./cluster.ts";
-import { planLaunch, runLaunch, startError } from "./launch.ts";
+import { planLaunch, refuseUnmadeCopy, runLaunch, startError } from "./launch.ts";
 import { LABEL, objectName, type Part } from "./names.ts";
 import { type Ending, endingOf, type Pair } from "./pod-status.ts";
 import { PodWatch } from "./pod-watch.ts";
@@ -52,6 +52,8 @@ export class KubernetesBackend implements SandboxBackend {
       await runLaunch(cluster, this.#watch, await planLaunch(cluster, { ...this.#parts, spec }));
     } catch (error) {
       await this.stop(spec.id).catch((err) => log.debug({ err }, "A failed start is left for the reconciler"));
+      if (error instanceof PermanentStartError && spec.volumeId)
+        await refuseUnmadeCopy(cluster, objectName(this.#parts.installId, spec.volumeId));
       throw startError(error);
     }
   }

@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import type { V1Pod } from "@kubernetes/client-node";
 import { Backoff } from "../../../lib/retry.ts";
-import { NoCapacityError, PermanentStartError } from "../backend.ts";
+import { CopyError, NoCapacityError, PermanentStartError } from "../backend.ts";
 import { type Cluster, ClusterError, type Pod } from "./cluster.ts";
 import { isolationCheckArgs } from "./isolation-check.ts";
 import { type Launch, proxyPod, sandboxPod, tokenSecret, volumeClaim } from "./manifests.ts";
@@ -52,6 +52,16 @@ export async function runLaunch(cluster: Cluster, watch: PodWatch, launch: Launc
   const sandbox = await createPod(cluster, sandboxPod(launch, proxy));
   await cluster.create("networkpolicies", sandboxPolicy(sandbox));
   await waitForPod(waiting, sandbox, hasStarted);
+}
+
+/** A storage class that cannot clone leaves the claim pending for ever. It never held a file, so it can go. */
+export async function refuseUnmadeCopy(cluster: Cluster, name: string): Promise<void> {
+  const claim = await cluster.get("persistentvolumeclaims", name);
+  if (!claim?.spec?.dataSource || claim.status?.phase !== "Pending") return;
+  await cluster.delete("persistentvolumeclaims", name);
+  throw new CopyError(
+    "The cloned claim was not provided. If the storage class cannot clone, set BOBBIN_SNAPSHOT_DISK_GB=0.",
+  );
 }
 
 /** Sorts a refusal into one to wait out, one to give up on, and the rest, after which another sandbox is tried. */

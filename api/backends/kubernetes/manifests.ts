@@ -106,7 +106,7 @@ export function tokenSecret(launch: Launch, proxy: Pod): V1Secret {
 }
 
 /** It has no owner: a thread's files outlive its sandboxes, and the chart too. */
-export function volumeClaim({ installId, settings }: Launch, volumeId: string): V1PersistentVolumeClaim {
+export function volumeClaim({ installId, settings, spec }: Launch, volumeId: string): V1PersistentVolumeClaim {
   return {
     apiVersion: "v1",
     kind: "PersistentVolumeClaim",
@@ -117,6 +117,7 @@ export function volumeClaim({ installId, settings }: Launch, volumeId: string): 
     spec: {
       accessModes: ["ReadWriteOnce"],
       storageClassName: settings.BOBBIN_KUBERNETES_STORAGE_CLASS,
+      dataSource: spec.copyOf ? { kind: "PersistentVolumeClaim", name: objectName(installId, spec.copyOf) } : undefined,
       resources: { requests: { storage: settings.BOBBIN_KUBERNETES_VOLUME_SIZE } },
     },
   };

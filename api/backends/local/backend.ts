@@ -67,12 +67,13 @@ export class LocalBackend implements SandboxBackend {
     sandbox.create();
     try {
       const harness = await this.#provideHarness(spec.harness);
+      const volume = spec.volumeId ? await volumes.ensure(spec.volumeId, spec.copyOf) : null;
       sandbox.checkWanted();
       const plan = planLaunch({
         id: spec.id,
         folder: sandbox.path,
         apisFolder: this.#install.apis,
-        volume: spec.volumeId ? await volumes.ensure(spec.volumeId) : null,
+        volume,
         harness,
         nodeArgs: [`${SANDBOX.programs}/${spec.program}.js`],
         settings,

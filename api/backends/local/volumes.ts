@@ -1,6 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { existsSync, mkdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { errorMessage } from "../../../lib/text.ts";
+import { CopyError } from "../backend.ts";
 import { checkedName } from "../checked-name.ts";
 import { removeTree } from "../host/files.ts";
 import { withLock } from "../host/lock.ts";
@@ -31,9 +33,10 @@ export class Volumes {
     });
   }
 
-  async ensure(id: string): Promise<string> {
+  async ensure(id: string, copyOf?: string): Promise<string> {
     const path = join(this.#root, checkedName(id));
     const owner = this.#owner;
+    if (copyOf && !existsSync(path)) await copy(join(this.#root, checkedName(copyOf)), path);
     if (!existsSync(path)) makeHome(path, owner);
     // The owner differs after a restore or a change of uid. The top folder changes last, so an interrupted run is
     // repeated.
@@ -41,7 +44,25 @@ export class Volumes {
     return path;
   }
 
-  remove(id: string): Promise<void> {
-    return removeTree(join(this.#root, checkedName(id)));
+  async remove(id: string): Promise<void> {
+    const path = join(this.#root, checkedName(id));
+    await Promise.all([removeTree(path), removeTree(draftOf(path))]);
+  }
+}
+
+function draftOf(path: string): string {
+  return `${path}.copying`;
+}
+
+/** The copy appears whole or not at all. It shares blocks with its source where the file system can. */
+async function copy(source: string, path: string): Promise<void> {
+  const draft = draftOf(path);
+  try {
+    await removeTree(draft);
+    await run(["cp", "-aT", "--reflink=auto", "--", source, draft]);
+    renameSync(draft, path);
+  } catch (cause) {
+    await removeTree(draft);
+    throw new CopyError(errorMessage(cause), { cause });
   }
 }

@@ -74,6 +74,21 @@ export function backendContract(open, { isolated = true, listenOn } = {}) {
     expect(await listAndMark(volumeId)).toBe("");
   });
 
+  test("a new volume can be a copy of another, which is then independent of it and never copied over", async () => {
+    const install = await fresh();
+    const [source, copy] = [`vol-${random()}`, `vol-${random()}`];
+    const run = async (fields, command) => {
+      const sandbox = await install.start(fields);
+      const output = await sandbox.sh(`cd; ${command}`);
+      await install.backend.stop(sandbox.id);
+      return output;
+    };
+    await run({ volumeId: source }, "mkdir .bin; echo 'echo one' >.bin/say; chmod +x .bin/say; ln -s .bin/say link");
+    const copied = { volumeId: copy, copyOf: source };
+    expect(await run(copied, "./link; ls -A | grep unfinished; echo 'echo two' >.bin/say")).toBe("one");
+    expect([await run({ volumeId: source }, "./link"), await run(copied, "./link")]).toEqual(["one", "two"]);
+  });
+
   test("stop is safe to repeat, to race and to aim at nothing", async () => {
     const { backend, start } = await fresh();
     const { id } = await start();

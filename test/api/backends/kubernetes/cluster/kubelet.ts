@@ -1,6 +1,7 @@
+import { execFileSync } from "node:child_process";
 import { randomInt } from "node:crypto";
 import { chownSync, existsSync, mkdirSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { OWN_ETC } from "../../../../../api/backends/local/system-view.ts";
 import { pause } from "../../../../../lib/timing.ts";
 import { environmentOf, HOST_ACCOUNT, runContainer } from "./container.ts";
@@ -47,7 +48,10 @@ export class PodWorker {
     if (!(await this.#waitOut(() => this.#whyWaiting(main), waiting))) return;
 
     mkdirSync(join(this.#folder, "run"), { recursive: true });
-    for (const [name, content] of Object.entries(OWN_ETC)) writeFileSync(join(this.#folder, name), content);
+    for (const [name, content] of Object.entries(OWN_ETC)) {
+      mkdirSync(dirname(join(this.#folder, name)), { recursive: true });
+      writeFileSync(join(this.#folder, name), content);
+    }
     this.#switch = await openSwitch(this.#cluster, this.#pod, join(this.#folder, "run/switch.sock"));
     for (const container of initContainers) {
       if ((await this.#runContainer(container, "initContainerStatuses")) !== 0)
@@ -123,12 +127,26 @@ export class PodWorker {
     return exitCode;
   }
 
+  /** As a CSI driver does, it clones only a claim of the same class that exists and is not being deleted. */
+  #cloneSource({ spec }) {
+    const source =
+      spec.dataSource?.kind === "PersistentVolumeClaim" && this.#find("PersistentVolumeClaim", spec.dataSource.name);
+    const isFit =
+      source && !source.metadata.deletionTimestamp && source.spec.storageClassName === spec.storageClassName;
+    return isFit ? source : undefined;
+  }
+
   #volume(name) {
     const use = this.#pod.spec.volumes.find((volume) => volume.name === name).persistentVolumeClaim;
     const path = use
       ? join(this.#cluster.folder, this.#find("PersistentVolumeClaim", use.claimName).metadata.uid)
       : join(this.#folder, name);
     if (existsSync(path)) return path;
+    const source = use && this.#cloneSource(this.#find("PersistentVolumeClaim", use.claimName));
+    if (source) {
+      execFileSync("cp", ["-aT", join(this.#cluster.folder, source.metadata.uid), path]);
+      return path;
+    }
     mkdirSync(path);
     if (HOST_ACCOUNT && this.#pod.spec.securityContext.fsGroup) chownSync(path, HOST_ACCOUNT.uid, HOST_ACCOUNT.gid);
     return path;
