@@ -1,4 +1,5 @@
 import type { HeldBodies } from "./http/held-bodies.ts";
+import type { ModelRefusals } from "./http/model-refusals.ts";
 import type { Peeks } from "./http/peek.ts";
 import type { Upstreams } from "./http/upstreams.ts";
 import type { AuditSpool } from "./link/audit-spool.ts";
@@ -18,5 +19,6 @@ export interface Parts {
   meter: Meter;
   upstreams: Upstreams;
   bodies: HeldBodies;
+  modelRefusals: ModelRefusals;
   peeks: Peeks;
 }

@@ -5,6 +5,7 @@ import type { ProxyContext } from "../protocol/proxy/link.ts";
 import { findRoute } from "../protocol/proxy/routes.ts";
 import type { ProxyEnv } from "../protocol/runner/sandbox.ts";
 import { HeldBodies } from "./http/held-bodies.ts";
+import { ModelRefusals } from "./http/model-refusals.ts";
 import { Peeks } from "./http/peek.ts";
 import { Upstreams } from "./http/upstreams.ts";
 import { AuditSpool } from "./link/audit-spool.ts";
@@ -39,6 +40,7 @@ export async function startProxy(env: ProxyEnv, resolve?: LookupFunction): Promi
     grants: new Grants(link),
     leaves: new Leaves(link),
     bodies: new HeldBodies(),
+    modelRefusals: new ModelRefusals(),
     peeks: new Peeks(),
   };
   const listener = new Listener(parts);

@@ -18,7 +18,9 @@ export const failure: Scene = {
   cues: ["Your last turn failed"],
   *play() {
     const tries = yield run("Count the tries", "echo try >> tries.txt; wc -l < tries.txt");
-    if (Number(tries) === 1) return { status: 400, text: "The scripted model refused this call on purpose." };
+    // Without the header, Bobbin would wait and go on by itself.
+    const headers = { "x-should-retry": "false" };
+    if (Number(tries) === 1) return { status: 503, text: "The scripted model refused this call on purpose.", headers };
     return say(`That worked on try ${tries.trim()}. The sandbox kept the files from the turn that failed.`);
   },
 };

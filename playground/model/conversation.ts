@@ -2,6 +2,7 @@ interface Part {
   type?: string;
   text?: string;
   content?: Content;
+  encrypted_content?: string;
 }
 type Content = string | Part[];
 
@@ -63,6 +64,9 @@ function toolResults(item: Item): string[] {
 }
 
 function typedText(item: Item): string | undefined {
+  // This is how Codex gives a subagent its task.
+  if (item.type === "agent_message" && textOf(item.content).includes("NEW_TASK"))
+    return partsOf(item.content).at(-1)?.encrypted_content;
   if (item.role !== "user") return undefined;
   return partsOf(item.content).findLast(({ text }) => text?.trim() && !HARNESS_NOTE.test(text))?.text;
 }

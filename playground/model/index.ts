@@ -3,11 +3,13 @@ import { json } from "node:stream/consumers";
 import { listen } from "../../lib/listen.ts";
 import { errorMessage } from "../../lib/text.ts";
 import { type ModelBody, readConversation } from "./conversation.ts";
+import { errorBody, refusalFor } from "./errors.ts";
 import { replyByKeyword } from "./keywords.ts";
 import { speakMessages } from "./messages.ts";
 import { type Protocol, toOutput } from "./output.ts";
 import { speakResponses } from "./responses.ts";
 import type { Script } from "./script.ts";
+import { Troubles } from "./troubles.ts";
 
 export type { Reply, Script, ScriptInput } from "./script.ts";
 
@@ -34,17 +36,12 @@ export interface ScriptedModel {
 }
 
 const PROTOCOLS: Record<string, Protocol> = { messages: speakMessages, responses: speakResponses };
-const ERROR_TYPES: Record<number, string> = {
-  400: "invalid_request_error",
-  401: "authentication_error",
-  404: "not_found_error",
-  429: "rate_limit_error",
-};
 
 /** A stand-in for Anthropic's and OpenAI's APIs, on loopback. docs/playground.md lists its keywords. */
 export async function startScriptedModel(options: ScriptedModelOptions = {}): Promise<ScriptedModel> {
+  const troubles = new Troubles();
   const server = createServer((request, response) => {
-    answer(request, response, options).catch((error) => {
+    answer(request, response, options, troubles).catch((error) => {
       if (response.headersSent) response.destroy();
       else refuse(response, 400, errorMessage(error));
     });
@@ -64,6 +61,7 @@ async function answer(
   request: IncomingMessage,
   response: ServerResponse,
   options: ScriptedModelOptions,
+  troubles: Troubles,
 ): Promise<void> {
   const hangUp = new AbortController();
   response.on("close", () => hangUp.abort());
@@ -82,9 +80,11 @@ async function answer(
 
   const { tools, ...conversation } = readConversation(body);
   const input = { ...conversation, tools: tools.flatMap(({ name }) => name ?? []), body, signal: hangUp.signal };
-  const reply = (tools.length > 0 && (await options.script?.(input))) || replyByKeyword(input);
+  const given =
+    (tools.length > 0 && (await options.script?.(input))) || troubles.replyTo(input) || replyByKeyword(input);
+  const reply = given.fails ? refusalFor(given, endpoint, body.model) : given;
   for (const [name, value] of Object.entries(reply.headers ?? {})) response.setHeader(name, value);
-  if (reply.status) return refuse(response, reply.status, reply.text ?? `mock ${reply.status}`);
+  if (reply.status) return sendJson(response, reply.status, errorBody(reply));
 
   const output = toOutput(reply, tools, hangUp.signal);
   if (!body.stream) return sendJson(response, 200, await speak(body.model, output, () => {}));
@@ -96,7 +96,7 @@ async function answer(
 }
 
 function refuse(response: ServerResponse, status: number, message: string): void {
-  sendJson(response, status, { type: "error", error: { type: ERROR_TYPES[status] ?? "api_error", message } });
+  sendJson(response, status, errorBody({ status, text: message }));
 }
 
 function sendJson(response: ServerResponse, status: number, value: object): void {

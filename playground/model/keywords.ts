@@ -19,7 +19,7 @@ const FIXED_REPLIES: Record<string, Reply> = {
 export function replyByKeyword({ text, result, tools, body }: ScriptInput): Reply {
   const [, lineWord, rest = "", bareWord] = [...text.matchAll(KEYWORD)].at(-1) ?? [];
   const word = lineWord ?? bareWord ?? "";
-  if (word.startsWith("err")) return { status: Number(word.slice(3)) };
+  if (word.startsWith("err")) return { status: Number(word.slice(3)), headers: { "x-should-retry": "false" } };
   if (result !== undefined && !word) return { chunks: ["Tool said: ", result.trim()] };
   // A call with no tools is a harness's own errand, such as naming the conversation.
   const reply = tools.length > 0 ? keywordReply(word, rest) : undefined;

@@ -39,7 +39,7 @@ export async function speakMessages(model: string | undefined, output: Output, s
     add({ type: "input_json_delta", partial_json: JSON.stringify(output.call.args) });
     close({ ...block, input: output.call.args });
   }
-  const stop_reason = output.call ? "tool_use" : "end_turn";
+  const stop_reason = output.stops ?? (output.call ? "tool_use" : "end_turn");
   send("message_delta", { delta: { stop_reason, stop_sequence: null }, usage: { output_tokens: USAGE.output_tokens } });
   send("message_stop", {});
   return { ...message, content, stop_reason, usage: USAGE };

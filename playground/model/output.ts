@@ -10,7 +10,7 @@ export interface ToolCall {
 }
 
 /** A reply, made ready for either protocol. */
-export interface Output {
+export interface Output extends Pick<Reply, "stops" | "isCommentary"> {
   reasoning?: string;
   deltas?: AsyncIterable<string>;
   call?: ToolCall;
@@ -25,21 +25,27 @@ export function toOutput(reply: Reply, tools: OfferedTool[], signal: AbortSignal
   const chunks = reply.chunks ?? (reply.text === undefined ? undefined : [reply.text]);
   return {
     reasoning: reply.reasoning,
-    deltas: chunks && paced(chunks, reply.gap, signal),
+    stops: reply.stops,
+    isCommentary: reply.isCommentary,
+    deltas: chunks && paced(chunks, reply, signal),
     call: toolCall(reply, tools),
   };
 }
 
 async function* paced(
   chunks: NonNullable<Reply["chunks"]>,
-  gapMs: number | undefined,
+  { gap, stops }: Reply,
   signal: AbortSignal,
 ): AsyncIterable<string> {
   for await (const chunk of chunks) {
     if (signal.aborted) return;
     yield chunk;
-    if (gapMs) await pause(gapMs, signal);
+    if (gap) await pause(gap, signal);
   }
+  if (stops !== "dropped") return;
+  // Lets what was written leave first.
+  await pause(50, signal);
+  throw new Error("The connection was dropped on purpose.");
 }
 
 function toolCall({ shell, tool: wanted, args = {}, source }: Reply, tools: OfferedTool[]): ToolCall | undefined {

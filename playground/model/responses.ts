@@ -24,11 +24,22 @@ export async function speakResponses(model: string | undefined, output: Output, 
 
   send("created", { response: { ...response, status: "in_progress", output: [] } });
   if (output.reasoning !== undefined) finish(think(`rs_${id}`, output.reasoning, sendForItem));
-  if (output.deltas) finish(await speak(`msg_${id}`, output.deltas, sendForItem));
+  if (output.deltas)
+    finish(
+      await speak(
+        { id: `msg_${id}`, phase: output.isCommentary ? "commentary" : undefined },
+        output.deltas,
+        sendForItem,
+      ),
+    );
   if (output.call) finish(call(id, output.call, sendForItem));
-  const completed = { ...response, status: "completed", output: items, usage: USAGE };
-  send("completed", { response: completed });
-  return completed;
+  const status = output.stops ? "incomplete" : "completed";
+  const incomplete_details = output.stops && {
+    reason: output.stops === "refusal" ? "content_filter" : "max_output_tokens",
+  };
+  const whole = { ...response, status, incomplete_details, output: items, usage: USAGE };
+  send(status, { response: whole });
+  return whole;
 }
 
 function think(id: string, text: string, send: SendEvent): object {
@@ -42,8 +53,12 @@ function think(id: string, text: string, send: SendEvent): object {
   return { id, type: "reasoning", summary: [part] };
 }
 
-async function speak(id: string, deltas: AsyncIterable<string>, send: SendEvent): Promise<object> {
-  const item = { id, type: "message", role: "assistant" };
+async function speak(
+  { id, phase }: { id: string; phase?: string },
+  deltas: AsyncIterable<string>,
+  send: SendEvent,
+): Promise<object> {
+  const item = { id, type: "message", role: "assistant", phase };
   const at = { item_id: id, content_index: 0 };
   const part = { type: "output_text", text: "", annotations: [] };
   send("output_item.added", { item: { ...item, status: "in_progress", content: [] } });

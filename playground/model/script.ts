@@ -34,6 +34,16 @@ export interface Reply {
   source?: string;
   /** Fails with this HTTP status instead, and `text` as the error's message. */
   status?: number;
+  /** With `status`, more fields of the error, such as its `code`. */
+  error?: Record<string, unknown>;
+  /** Fails as the real service of this protocol does, for this reason. */
+  fails?: "overload" | "rate_limit" | "usage_limit" | "credit" | "model" | "context" | "content";
+  /** With `fails`, when the caller may try again. */
+  seconds?: number;
+  /** How the reply ends early: at the output limit, with the model declining, or with the connection dropped. */
+  stops?: "max_tokens" | "refusal" | "dropped";
+  /** Marks the text as talk along the way, which only Responses can. */
+  isCommentary?: boolean;
   /** Extra response headers, such as `retry-after-ms`. */
   headers?: Record<string, string>;
 }

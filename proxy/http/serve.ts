@@ -1,4 +1,5 @@
 import { summaryOf } from "../../protocol/proxy/preview.ts";
+import { MODEL_REFUSAL_PATH } from "../../protocol/runner/model-refusal.ts";
 import { API_HOST } from "../../protocol/runner/sandbox.ts";
 import { GOOGLE_LOGIN } from "../../protocol/secrets/google-login.ts";
 import { Trail } from "../link/audit-spool.ts";
@@ -40,6 +41,7 @@ export async function serve(parts: Parts, exchange: Exchange, tunnel: Tunnel | u
       isWebSocket: exchange.webSocket !== undefined,
     };
     if (outgoing.isWebSocket) delete outgoing.headers["content-length"];
+    if (target.host === API_HOST && target.path === MODEL_REFUSAL_PATH) return parts.modelRefusals.answer(exchange);
     if (target.host === API_HOST) {
       // The sandbox shows its own credentials. Nothing here needs the link, or adds the proxy's.
       relay(exchange, await sendHttp1({ agent: parts.replicas, host: API_HOST }, outgoing, exchange.signal));
@@ -117,6 +119,7 @@ async function sendOutside(
   const client = { isHttp2: exchange.isHttp2, signal: call?.signal ?? signal };
   const reply = await parts.upstreams.send(destination, policy, outgoing, client);
   if (reply.status === 401) parts.grants.noteRefusal(chosen.secrets.filter(({ name }) => applied.names.includes(name)));
+  if (isModelCall) parts.modelRefusals.watch(outgoing.method, path, reply);
   relay(exchange, reply, mask);
   call?.watch(reply);
   return reply.status;

@@ -2,7 +2,7 @@
 import { errorMessage } from "../../lib/text.ts";
 import type { CALL_VERBS } from "../../protocol/api/tools.ts";
 import { type Command, UsageError } from "./arguments.ts";
-import { download, goal, share } from "./thread.ts";
+import { askPeople, download, goal, share } from "./thread.ts";
 import { callTool, discover, listTools } from "./tools.ts";
 import { workflow } from "./workflows.ts";
 
@@ -11,6 +11,7 @@ call discover <tool>                  Describe a tool's methods and their argume
 call <tool> <method> ['<json>' | -]   Run a method; - reads the JSON from standard input
 call share <path>...                  Give files to the people in this thread
 call download <attachment id> <path>  Save one of this thread's attachments
+call ask '<json>'                     Ask this thread: {"question": "…", "options": ["…"]}
 call goal met|blocked "<summary>"     Report on the thread's goal
 call workflow list                    List the workflows that you may start
 call workflow run <name> ['<json>']   Start one
@@ -35,7 +36,9 @@ process.stdout.on("error", () => process.exit());
 
 const [first = "help", ...rest] = process.argv.slice(2);
 try {
-  const verb = first.startsWith("-") ? help : VERBS.get(first);
+  // A team may have a tool named `ask`, which is called with a method's name.
+  const isQuestion = first === "ask" && !/^\w+$/.test(rest[0] ?? "");
+  const verb = first.startsWith("-") ? help : isQuestion ? askPeople : VERBS.get(first);
   process.stdout.write(`${await (verb ? verb(rest) : callTool([first, ...rest]))}\n`);
 } catch (error) {
   process.stderr.write(`${errorMessage(error)}\n`);

@@ -6,7 +6,7 @@ import { mediaTypeOf } from "../../lib/media-types.ts";
 import type { Attachment } from "../../protocol/api/conversations.ts";
 import { LIMITS } from "../../protocol/api/limits.ts";
 import { ask, route, send, threadKey } from "./api.ts";
-import { UsageError } from "./arguments.ts";
+import { readObject, UsageError } from "./arguments.ts";
 
 export async function share(paths: string[]): Promise<string> {
   if (paths.length === 0) throw new UsageError("call share <path>...");
@@ -42,4 +42,10 @@ export async function goal([status, ...words]: string[]): Promise<string> {
   if (status !== "met" && status !== "blocked") throw new UsageError('call goal met|blocked "<summary>"');
   await ask("POST", route`/agent/threads/${threadKey()}/goal/report`, { status, summary: words.join(" ") });
   return `The goal is marked as ${status} when this turn ends. Now give your answer.`;
+}
+
+export async function askPeople(args: string[]): Promise<string> {
+  if (args.length === 0 || args[0] === "--help") throw new UsageError(`call ask '{"question": "…", "options": ["…"]}'`);
+  await ask("POST", route`/agent/threads/${threadKey()}/ask`, await readObject(args));
+  return "The question has been put to the thread. An answer will come as the next message, so end your turn now.";
 }

@@ -21,10 +21,17 @@ export function describeExit(name: string, code: number | null, signal: NodeJS.S
 }
 
 const PHRASES: [ErrorClass, RegExp][] = [
+  // Codex words this as a broken stream.
+  ["other", /content[ _]filter/i],
   ["auth", /authentication|unauthori[sz]ed|(invalid|incorrect|missing)[ _](x-)?api[ _-]?key|not logged in/i],
   ["rate_limit", /rate[ _-]?limit|too many requests|usage[ _]?limit|quota/i],
   ["overload", /overload|service unavailable|internal server error|server[ _]error|bad gateway|high demand/i],
+  [
+    "overload",
+    /stream (disconnected|ended|closed)|connection (error|reset|closed|lost)|ECONNRESET|socket (hang up|connection)|^terminated|timed out/i,
+  ],
 ];
+export const OUTPUT_LIMIT = /reason: max_output_tokens|exceeded the \d+ output token maximum/;
 const STATUS_IN_TEXT = /(?:^|\b(?:status|code|error|http)\W{1,3})([45]\d\d)\b/i;
 
 /** Classes a failed model call by its HTTP status, or failing that by its words. */

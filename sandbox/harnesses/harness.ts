@@ -1,5 +1,6 @@
 import type { Effort } from "../../protocol/api/effort.ts";
-import type { ErrorClass, HarnessEvent, Usage } from "../../protocol/api/harness-events.ts";
+import type { ErrorClass, FailureCause, HarnessEvent, Usage } from "../../protocol/api/harness-events.ts";
+import type { Answer } from "./answer.ts";
 
 export interface HarnessOptions {
   /** The program and its first arguments. */
@@ -40,12 +41,23 @@ export interface TurnSink {
   event(event: SinkEvent): void;
   /** This turn's total so far. Each call replaces the one before. */
   usage(usage: Usage): void;
+  /** What the agent has said so far, if this prompt carries on from an earlier one. */
+  answer?: Answer;
   /** Must be asked before sending the prompt a second time. */
   mayResend(): Promise<boolean>;
 }
 
-export type TurnOutcome =
-  { status: "completed" | "interrupted"; text: string } | { status: "failed"; errorClass: ErrorClass; text: string };
+export interface Failure {
+  status: "failed";
+  errorClass: ErrorClass;
+  text: string;
+  cause?: FailureCause;
+  /** When the provider's limit ends. */
+  resetsAt?: string;
+}
+
+/** `isCutOff`: the model's output limit ended the answer. */
+export type TurnOutcome = { status: "completed" | "interrupted"; text: string; isCutOff?: boolean } | Failure;
 
 /** A harness's process, ready for a prompt. It runs one turn at a time. */
 export interface Harness {

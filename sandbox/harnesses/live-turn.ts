@@ -1,4 +1,6 @@
 import type { ToolUse, Usage } from "../../protocol/api/harness-events.ts";
+import { Answer, isBookkeeping } from "./answer.ts";
+import { OUTPUT_LIMIT } from "./failures.ts";
 import type { TurnOutcome, TurnSink } from "./harness.ts";
 import { type Ending, returned, type Signal, said, thought } from "./signals.ts";
 import { addUsage, NO_USAGE } from "./usage.ts";
@@ -13,10 +15,7 @@ export class LiveTurn {
   #resolve: ((outcome: TurnOutcome) => void) | undefined;
   #draft = "";
   #thinking = "";
-  /** The text since the last tool call, and the answers to this turn's earlier prompts. */
-  #answer: string[] = [];
-  readonly #earlierAnswers: string[] = [];
-  #lastText = "";
+  readonly #answer: Answer;
   readonly #usedIds = new Set<string>();
   /** Calls that await a result: the harness's id, and the one that was reported. */
   readonly #openCalls: { given: string; id: string }[] = [];
@@ -24,6 +23,7 @@ export class LiveTurn {
 
   constructor(sink: TurnSink) {
     this.sink = sink;
+    this.#answer = sink.answer ?? new Answer();
     this.outcome = new Promise((resolve) => {
       this.#resolve = resolve;
     });
@@ -43,11 +43,23 @@ export class LiveTurn {
   }
 
   /** Only the first call has any effect. */
-  end(ending: Ending): void {
+  end(given: Ending): void {
+    if (this.ended) return;
+    // Some harnesses call it a failure when they tire of continuing a long answer.
+    const isOutputLimit = given.status === "failed" && OUTPUT_LIMIT.test(given.text);
+    if (isOutputLimit) this.report([{ type: "cut_off" }]);
+    const ending: Ending = isOutputLimit ? { status: "completed" } : given;
     const completed = ending.status === "completed";
     this.abandonCalls(completed ? "No result came before the turn ended." : "Stopped with the turn.", !completed);
-    const answer = [...this.#earlierAnswers, ...this.#answer].join("\n\n") || this.#lastText;
-    this.#resolve?.(ending.status === "failed" ? ending : { status: ending.status, text: completed ? answer : "" });
+    const { text, isCutOff } = this.#answer;
+    if (!completed) this.#answer.dropLatest();
+    if (ending.status === "failed") this.#resolve?.(ending);
+    else
+      this.#resolve?.({
+        status: ending.status,
+        text: completed ? text : "",
+        ...(completed && isCutOff && { isCutOff }),
+      });
     this.#resolve = undefined;
   }
 
@@ -69,10 +81,17 @@ export class LiveTurn {
         break;
       case "aside":
         this.report(said(this.#draft));
-        this.#answer = [];
+        this.#answer.dropLatest();
         break;
-      case "asked":
-        this.#earlierAnswers.push(...this.#answer.splice(0));
+      case "commentary":
+        this.#answer.markCommentary();
+        break;
+      case "cut_off":
+        this.report(said(this.#draft));
+        this.#answer.markCutOff();
+        break;
+      case "prompted":
+        this.#answer.settle();
         break;
       case "assistant": {
         const content = signal.message.content.map((block) =>
@@ -90,16 +109,14 @@ export class LiveTurn {
         break;
       default:
         if (signal.type === "text_delta") this.#draft += signal.text;
+        if (signal.type === "plan") this.#answer.keep();
         this.sink.event(signal);
     }
   }
 
   #say<Block extends { text: string }>(block: Block): Block {
     this.#draft = "";
-    if (block.text.trim()) {
-      this.#answer.push(block.text);
-      this.#lastText = block.text;
-    }
+    this.#answer.say(block.text);
     return block;
   }
 
@@ -108,7 +125,8 @@ export class LiveTurn {
     for (let n = this.#usedIds.size + 1; !id || this.#usedIds.has(id); n++) id = `${call.id || "call"}-${n}`;
     this.#usedIds.add(id);
     this.#openCalls.push({ given: call.id, id });
-    this.#answer = [];
+    if (isBookkeeping(call)) this.#answer.keep();
+    else this.#answer.clear();
     return { ...call, id };
   }
 

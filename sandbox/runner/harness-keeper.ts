@@ -29,6 +29,8 @@ export class HarnessKeeper {
   harness: Harness | undefined;
   /** The last turn that the running harness knows of. Null for a new conversation. */
   lastTurnId: string | null = null;
+  /** Turns in a row in which the harness died before the model had said anything. */
+  silentCrashes = 0;
   readonly #options: KeeperOptions;
   readonly #setting: ConversationSetting;
   #startedWith = "";
@@ -88,7 +90,7 @@ export class HarnessKeeper {
   }
 
   /** Notes on the volume that the harness's conversation now holds this turn. */
-  remember(harness: Harness, turnId: string): void {
+  remember(harness: Pick<Harness, "conversationId">, turnId: string): void {
     this.lastTurnId = turnId;
     const conversation_id = harness.conversationId;
     if (!conversation_id) return;

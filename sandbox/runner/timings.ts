@@ -10,6 +10,10 @@ export const TIMINGS = {
   acceptMs: 30_000,
   /** A harness that has not stopped by then is killed. */
   interruptMs: 5000,
+  /** For an overloaded or rate-limited provider: the first wait, the longest, and how long one outage may last. */
+  firstProviderWaitMs: 2000,
+  maxProviderWaitMs: 60_000,
+  providerPatienceMs: 15 * 60_000,
   firstCredentialPollMs: 2000,
   maxCredentialPollMs: 30_000,
 };

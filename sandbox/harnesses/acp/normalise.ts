@@ -46,8 +46,9 @@ export function normalise(update: JsonObject, state: AcpState): { signals: Signa
 /** The reply to one `session/prompt`. */
 export function normaliseReply({ stopReason }: JsonObject): { signals: Signal[]; ending: Ending } {
   if (stopReason === "refusal") return { signals: [], ending: failed("The agent refused to go on with this request.") };
-  const cutOff = stopReason === "max_tokens" || stopReason === "max_turn_requests";
-  const signals = cutOff ? [notice(`The agent stopped at a limit of its own (${stopReason}).`)] : [];
+  const signals: Signal[] = stopReason === "max_tokens" ? [{ type: "cut_off" }] : [];
+  if (stopReason === "max_turn_requests")
+    signals.push(notice(`The agent stopped at a limit of its own (${stopReason}).`));
   return { signals, ending: { status: stopReason === "cancelled" ? "interrupted" : "completed" } };
 }
 

@@ -57,7 +57,7 @@ export function normalise(line: JsonObject, calls: AmpCalls): AmpStep {
 
 function userStep(blocks: JsonObject[], calls: AmpCalls): AmpStep {
   const results = blocks.filter(({ type }) => type === "tool_result");
-  if (results.length === 0) return { signals: [{ type: "asked" }], calls, heard: true };
+  if (results.length === 0) return { signals: [{ type: "prompted" }], calls, heard: true };
   const callOf = (result: JsonObject): JsonObject => calls.get(asText(result.tool_use_id)) ?? {};
   const followed = results.find((result) => {
     const { name, input } = callOf(result);

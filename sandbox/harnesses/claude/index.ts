@@ -1,10 +1,12 @@
 import { randomUUID } from "node:crypto";
 import { join } from "node:path";
 import type { Harness, HarnessOptions, HarnessWrapper, Prompt } from "../harness.ts";
-import { asCost, asObject, type JsonObject } from "../json.ts";
+import { asCost, asObject, asObjects, asText, type JsonObject } from "../json.ts";
 import type { LiveTurn } from "../live-turn.ts";
 import { type Framing, NOBODY_TO_ASK, RpcHarness } from "../rpc-harness.ts";
 import { checkJsonLines, resumeOrStart } from "../saved-conversation.ts";
+import { QUESTION_POSTED } from "../setup.ts";
+import { asked } from "../signals.ts";
 import { claudeCommand, claudeEnvironment } from "./launch.ts";
 import { ClaudeTurn } from "./turn.ts";
 import { endsModelCall } from "./usage.ts";
@@ -53,12 +55,22 @@ class ClaudeCode extends RpcHarness {
   }
 
   protected read(message: JsonObject): void {
-    if (message.type === "control_request") {
-      const response = { subtype: "error", request_id: message.request_id, error: NOBODY_TO_ASK };
-      this.send({ type: "control_response", response });
-    } else if (this.turn) this.#prompts?.read(message);
+    if (message.type === "control_request") this.#answer(message.request_id, asObject(message.request));
+    else if (this.turn) this.#prompts?.read(message);
     if (message.type === "result") this.#settledCost = asCost(message.total_cost_usd);
     if (endsModelCall(message)) void this.#reportCost();
+  }
+
+  /** With permissions skipped, Claude Code asks only for a tool that needs a person. */
+  #answer(request_id: unknown, { subtype, tool_name, input }: JsonObject): void {
+    const questions = tool_name === "AskUserQuestion" ? asObjects(asObject(input).questions) : [];
+    this.turn?.report(questions.map(({ question, options }) => asked(asText(question), options)));
+    const verdict = { behavior: "deny", message: questions.length > 0 ? QUESTION_POSTED : NOBODY_TO_ASK };
+    const response =
+      subtype === "can_use_tool"
+        ? { subtype: "success", request_id, response: verdict }
+        : { subtype: "error", request_id, error: NOBODY_TO_ASK };
+    this.send({ type: "control_response", response });
   }
 
   /** Only a result states the cost, and a budget must be able to stop a turn before then. */

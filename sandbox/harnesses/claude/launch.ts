@@ -9,7 +9,6 @@ const SETTINGS = { skipWebFetchPreflight: true };
 
 /** These start work after the turn has ended, or wait for a person at a terminal. */
 const WITHHELD_TOOLS = [
-  "AskUserQuestion",
   "CronCreate",
   "CronDelete",
   "CronList",
@@ -27,6 +26,8 @@ const SWITCHES = {
   CLAUDE_CODE_CERT_STORE: "system",
   // A subagent in the background would report after the answer had been sent.
   CLAUDE_CODE_DISABLE_BACKGROUND_TASKS: "1",
+  // Its notes would stay in one thread, where nobody could see or erase them.
+  CLAUDE_CODE_DISABLE_AUTO_MEMORY: "1",
   // The conversation is on disk before its result is reported.
   CLAUDE_CODE_EAGER_FLUSH: "1",
   // Together these offer TodoWrite, which states the whole plan each time.
@@ -60,6 +61,8 @@ export function claudeCommand(options: HarnessOptions, conversationId: string): 
     "--output-format=stream-json",
     "--include-partial-messages",
     "--dangerously-skip-permissions",
+    // Without someone to ask, it does not offer its tool for questions.
+    "--permission-prompt-tool=stdio",
     `--disallowed-tools=${WITHHELD_TOOLS.join(",")}`,
     `--append-system-prompt-file=${promptFile}`,
     ...(options.resumeId

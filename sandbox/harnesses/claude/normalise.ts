@@ -33,7 +33,7 @@ const TOOLS: ToolTable = new Map([
 ]);
 
 const SILENT = /^(result|command_lifecycle|control_response|keep_alive|rate_limit_event|tool_(progress|use_summary))$/;
-const SILENT_SYSTEM = /^(init|status|task_\w+|hook_\w+|thinking_tokens|\w+_changed)$/;
+const SILENT_SYSTEM = /^(init|status|task_\w+|hook_\w+|model_refusal_\w+|thinking_tokens|\w+_changed)$/;
 
 /** One line of Claude Code's stream-json. */
 export function normalise(message: JsonObject, subagents: Subagents): { signals: Signal[]; subagents: Subagents } {
@@ -61,12 +61,14 @@ function conversation(message: JsonObject): Signal[] {
   if (message.parent_tool_use_id) return changes;
   switch (message.type) {
     case "stream_event": {
-      const { type, text } = asObject(asObject(message.event).delta);
+      const { type, text, stop_reason } = asObject(asObject(message.event).delta);
+      if (stop_reason === "refusal") return [{ type: "aside" }];
+      if (stop_reason === "max_tokens") return [{ type: "cut_off" }];
       return type === "text_delta" ? streamed(asText(text)) : [];
     }
     case "assistant":
-      // A failed model call arrives looking like a reply. Skip it, because the result reports the failure.
-      return message.error ? [] : blocks.flatMap(assistantBlock);
+      // Claude Code writes some replies itself. One is for a failed model call, which the result reports too.
+      return message.error || asObject(message.message).model === "<synthetic>" ? [] : blocks.flatMap(assistantBlock);
     case "user": {
       const results = blocks
         .filter(({ type }) => type === "tool_result")
@@ -113,12 +115,17 @@ function system(message: JsonObject): Signal[] {
     case "api_retry": {
       const status = asCount(message.error_status);
       const count = `${asCount(message.attempt)} of ${asCount(message.max_retries)}`;
-      return [{ type: "aside" }, retrying(`${status ? `status ${status}` : "no connection"} (${count})`)];
+      return [
+        { type: "aside" },
+        retrying(`${status ? `status ${status}` : "no connection"} (${count})`, asCount(message.retry_delay_ms)),
+      ];
     }
     case "model_fallback":
       return [
         notice(`${asText(message.original_model)} failed, so ${asText(message.fallback_model)} is tried instead.`),
       ];
+    case "informational":
+      return [notice(asText(message.content))];
     case "compact_boundary":
       return [SUMMARISED];
     default:

@@ -82,7 +82,7 @@ export class ClaudeTurn {
     const ending = endingOf(result);
     if (ending.status !== "completed") this.cutShort(ending);
     // A repository's hook can turn a prompt away, and then only the result says why.
-    else this.#turn.report([...(this.#modelSpoke ? [] : said(asText(result.result))), { type: "asked" }]);
+    else this.#turn.report([...(this.#modelSpoke ? [] : said(asText(result.result))), { type: "prompted" }]);
     this.#working = this.#modelSpoke = false;
   }
 }

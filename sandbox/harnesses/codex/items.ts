@@ -1,6 +1,6 @@
 import type { ToolUse } from "../../../protocol/api/harness-events.ts";
 import { asObject, asObjects, asText, type JsonObject } from "../json.ts";
-import { called, returned, type Signal, SUMMARISED, said, thought } from "../signals.ts";
+import { asked, called, returned, type Signal, SUMMARISED, said, thought, told } from "../signals.ts";
 import { resultText } from "../tool-calls.ts";
 
 const SILENT_ITEMS = new Set(["hookPrompt", "functionCallOutput", "sleep", "subAgentActivity", "collabAgentToolCall"]);
@@ -37,7 +37,7 @@ function callOf(item: JsonObject): Omit<ToolUse, "type" | "id"> | undefined {
 
 export function itemStarted(item: JsonObject): Signal[] {
   // A message that a steer cut short is never completed, and is no answer.
-  if (item.type === "userMessage") return [{ type: "asked" }, { type: "aside" }];
+  if (item.type === "userMessage") return [{ type: "prompted" }, { type: "aside" }];
   if (item.type === "agentMessage") return [{ type: "block_end" }];
   // A search names its query only when it is done.
   const call = item.type === "webSearch" ? undefined : callOf(item);
@@ -58,7 +58,8 @@ export function itemCompleted(item: JsonObject): Signal[] {
       return [];
     case "agentMessage":
     case "plan":
-      return [...said(asText(item.text)), ...(item.phase === "commentary" ? [{ type: "aside" } as const] : [])];
+      if (item.delivery === "async") return sentMidTurn(item);
+      return [...said(asText(item.text)), ...(item.phase === "commentary" ? [{ type: "commentary" } as const] : [])];
     case "reasoning":
       return thought(paragraphs(item.summary) || paragraphs(item.content));
     case "contextCompaction":
@@ -66,6 +67,12 @@ export function itemCompleted(item: JsonObject): Signal[] {
     default:
       return SILENT_ITEMS.has(asText(item.type)) ? [] : [{ type: "unknown", raw: item }];
   }
+}
+
+/** From Codex's tools for a question or a warning that does not wait for a reply. */
+function sentMidTurn(item: JsonObject): Signal[] {
+  const questions = asObjects(item.questions).map(({ title, options }) => asked(asText(title), options));
+  return questions.length > 0 ? questions : [told(asText(item.text))];
 }
 
 export function fileChanges(item: JsonObject): Signal[] {

@@ -9,6 +9,8 @@ const FEATURES_OFF = [
   "api_key_model_discovery",
   // A goal of Codex's own would start turns that nobody asked for.
   "goals",
+  // Its notes would stay in one thread, where nobody could see or erase them.
+  "memories",
   // A snapshot would keep the environment of an earlier process.
   "shell_snapshot",
   "unbounded_connection_retries",
@@ -39,6 +41,7 @@ export function codexCommand(options: HarnessOptions): string[] {
 
       model_reasoning_summary: "auto",
       "tools.update_plan.enabled": true,
+      "features.send_message_to_user_async": true,
       // With no grace period, the first prompt waits for the list of tools.
       mcp_optional_startup_grace_ms: 0,
       "analytics.enabled": false,

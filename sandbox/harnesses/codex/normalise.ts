@@ -1,3 +1,4 @@
+import { OUTPUT_LIMIT } from "../failures.ts";
 import { asCount, asObject, asText, type JsonObject } from "../json.ts";
 import { type Ending, failed, planned, retrying, type Signal, streamed } from "../signals.ts";
 import { itemCompleted, itemStarted } from "./items.ts";
@@ -25,10 +26,13 @@ export function normalise(message: JsonObject): Signal[] {
     case "item/completed":
       return itemCompleted(asObject(params.item));
     case "turn/plan/updated":
-      return [{ type: "aside" }, planned(params.plan, "step")];
+      return [{ type: "block_end" }, planned(params.plan, "step")];
     case "error": {
       const { message: text, additionalDetails } = asObject(params.error);
-      return params.willRetry ? [{ type: "aside" }, retrying(asText(additionalDetails) || asText(text))] : [];
+      const cause = asText(additionalDetails) || asText(text);
+      // Codex takes the output limit for a broken stream, and calls the model again with what it had so far.
+      if (OUTPUT_LIMIT.test(cause)) return [{ type: "cut_off" }];
+      return params.willRetry ? [{ type: "aside" }, retrying(cause)] : [];
     }
     default:
       return SILENT.test(asText(message.method)) ? [] : [{ type: "unknown", raw: message }];

@@ -8,13 +8,13 @@ import { errorMessage } from "../../../lib/text.ts";
 import { Wakeup } from "../../../lib/timing.ts";
 import { AcpAgent } from "../acp/index.ts";
 import type { Harness, HarnessOptions, HarnessWrapper, Prompt } from "../harness.ts";
-import { type JsonObject, parseObject } from "../json.ts";
+import { asObject, type JsonObject, parseObject } from "../json.ts";
 import type { LiveTurn } from "../live-turn.ts";
-import { SKILLS_FOLDER } from "../setup.ts";
-import type { Ending } from "../signals.ts";
+import { QUESTION_POSTED, SKILLS_FOLDER } from "../setup.ts";
+import { type Ending, failed } from "../signals.ts";
 import { opencodeOptions } from "./launch.ts";
 import { normalise } from "./normalise.ts";
-import { connectTools } from "./tools.ts";
+import { call, connectTools } from "./tools.ts";
 
 /** How long the server's events may lag behind the reply to a prompt. */
 const LAG_MS = 3000;
@@ -30,6 +30,8 @@ class OpenCode extends AcpAgent {
   readonly #port: number;
   #idle = new Wakeup();
   #failure: Ending | undefined;
+  #stopReason = "";
+  readonly #summaries = new Set<unknown>();
 
   constructor(options: HarnessOptions, port: number) {
     super("opencode", opencodeOptions(options, port));
@@ -56,11 +58,13 @@ class OpenCode extends AcpAgent {
   protected override begin(prompt: Prompt, turn: LiveTurn): Promise<void> {
     this.#idle = new Wakeup();
     this.#failure = undefined;
+    this.#stopReason = "";
     return super.begin(prompt, turn);
   }
 
   protected override async finish(turn: LiveTurn, ending: Ending): Promise<void> {
     if (!turn.ended) await this.#idle.wait(LAG_MS);
+    if (ending.status === "completed" && this.#stopReason === "length") turn.report([{ type: "cut_off" }]);
     const vague = ending.status === "failed" && ending.errorClass === "other";
     turn.end((vague && this.#failure) || ending);
   }
@@ -69,13 +73,32 @@ class OpenCode extends AcpAgent {
     // The server's figures are used instead.
   }
 
+  protected override read(message: JsonObject): void {
+    if (!this.#summaries.has(asObject(asObject(message.params).update).messageId)) super.read(message);
+  }
+
   #readServer(event: JsonObject): void {
     if (!this.session) return;
-    const { signals = [], failure, giveUp, idle } = normalise(event, this.session, Date.now());
+    const {
+      signals = [],
+      failure,
+      giveUp,
+      idle,
+      questions,
+      summaryId,
+      stopReason,
+    } = normalise(event, this.session, Date.now());
     this.turn?.report(signals);
     this.#failure ??= failure;
+    this.#stopReason = stopReason ?? this.#stopReason;
     if (giveUp) this.cancel(giveUp);
     if (idle) this.#idle.wake();
+    if (summaryId) this.#summaries.add(summaryId);
+    if (!questions) return;
+    const answers = Array.from({ length: questions.count }, () => [QUESTION_POSTED]);
+    call(this.#port, "POST", `/question/${encodeURIComponent(questions.id)}/reply`, { answers }).catch((error) =>
+      this.cancel(failed(`opencode's question could not be answered: ${errorMessage(error)}`)),
+    );
   }
 }
 

@@ -8,8 +8,12 @@ import { asObject, asText, type JsonObject, parseObject } from "../json.ts";
 export const MCP_NAME = "bobbin";
 const TRIES = 4;
 
-async function call(port: number, method: string, path: string): Promise<JsonObject> {
-  const sent = request({ host: "127.0.0.1", port, method, path, agent: new Agent() }).end();
+/** A request to the server inside opencode. */
+export async function call(port: number, method: string, path: string, body?: object): Promise<JsonObject> {
+  const headers = body && { "content-type": "application/json" };
+  const sent = request({ host: "127.0.0.1", port, method, path, headers, agent: new Agent() }).end(
+    JSON.stringify(body),
+  );
   const [response] = (await once(sent, "response")) as [IncomingMessage];
   return parseObject(await text(response)) ?? {};
 }

@@ -9,6 +9,7 @@ import { asPlainText, SKILLS_FOLDER } from "../setup.ts";
 import { failed } from "../signals.ts";
 import { piCommand } from "./launch.ts";
 import { normalise, PI_START } from "./normalise.ts";
+import { piEnvironment } from "./provider.ts";
 
 class Pi extends RpcHarness {
   readonly #cwd: string;
@@ -22,7 +23,7 @@ class Pi extends RpcHarness {
 
   constructor(options: HarnessOptions) {
     const sessionId = options.resumeId ?? randomUUID();
-    super({ ...options, name: "pi", command: piCommand(options, sessionId) });
+    super({ ...options, name: "pi", command: piCommand(options, sessionId), env: piEnvironment(options) });
     this.conversationId = sessionId;
     this.#cwd = options.cwd;
   }

@@ -4,7 +4,8 @@ import { MCP_TIMEOUT_SECONDS, writeInHome } from "../setup.ts";
 import { PLAN_EXTENSION } from "./plan-extension.ts";
 import { providerModels } from "./provider.ts";
 
-const SETTINGS = { transport: "sse", steeringMode: "all", retry: { maxRetries: 3, baseDelayMs: 500 } };
+/** pi's own retries ignore `Retry-After`, so the runner does them all. */
+const SETTINGS = { transport: "sse", steeringMode: "all", retry: { enabled: false } };
 
 /** Each call carries the whole conversation, since a gateway or another person's key may take the next one. */
 const MODELS = { providers: { anthropic: { compat: { supportsMessageThreads: false } } } };

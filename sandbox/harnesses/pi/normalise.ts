@@ -1,6 +1,7 @@
 import { resolve } from "node:path";
 import { asCost, asCount, asObject, asText, type JsonObject, parseObject } from "../json.ts";
 import {
+  asked,
   called,
   type Ending,
   failed,
@@ -12,6 +13,7 @@ import {
   said,
   streamed,
   thought,
+  told,
 } from "../signals.ts";
 import { describeCall, resultText, type ToolTable } from "../tool-calls.ts";
 
@@ -56,7 +58,9 @@ export function normalise(message: JsonObject, state: PiState, cwd: string): { s
   }
   if (message.type === "message_end" && body.role === "assistant") {
     const ending = endingOf(body);
-    const close: Signal = { type: ending.status === "completed" ? "block_end" : "aside" };
+    const close: Signal = {
+      type: ending.status !== "completed" ? "aside" : body.stopReason === "length" ? "cut_off" : "block_end",
+    };
     return { signals: [close, spentBy(asObject(body.usage), asText(body.model))], state: { ...state, ending } };
   }
   return { signals: stateless(message), state };
@@ -71,7 +75,9 @@ function stateless(message: JsonObject): Signal[] {
       return type === "thinking_end" ? thought(asText(content).trim()) : [];
     }
     case "message_end":
-      return asObject(message.message).role === "user" ? [{ type: "asked" }] : [];
+      return asObject(message.message).role === "user" ? [{ type: "prompted" }] : [];
+    case "extension_ui_request":
+      return fromExtension(message);
     case "auto_retry_start":
       return [retrying(readable(message.errorMessage))];
     case "compaction_end":
@@ -79,6 +85,14 @@ function stateless(message: JsonObject): Signal[] {
     default:
       return SILENT.test(asText(message.type)) ? [] : [{ type: "unknown", raw: message }];
   }
+}
+
+/** pi has no tool for questions, but a repository's extension may ask or warn. */
+function fromExtension({ method, title, message, options, notifyType }: JsonObject): Signal[] {
+  const text = [title, message].map(asText).filter(Boolean).join("\n\n");
+  if (method === "notify") return notifyType === "warning" || notifyType === "error" ? [told(text)] : [];
+  if (method === "confirm") return [asked(text, ["Yes", "No"])];
+  return method === "select" || method === "input" ? [asked(text, options)] : [];
 }
 
 /** pi quotes the provider's whole reply, after its status. */

@@ -2,6 +2,7 @@ import type { HarnessEvent, Usage } from "../../../protocol/api/harness-events.t
 import type { AttemptRef, Report } from "../../../protocol/runner/link.ts";
 import type { SinkEvent, TurnOutcome } from "../../harnesses/harness.ts";
 import { asObject, asText } from "../../harnesses/json.ts";
+import { addUsage } from "../../harnesses/usage.ts";
 import { log } from "../log.ts";
 import { boundEvent } from "./bound-event.ts";
 
@@ -24,6 +25,8 @@ export class AttemptReporter {
   /** For each tool call and subagent in progress, the event that would close it. */
   readonly #open = new Map<string, SinkEvent>();
   #usage: Usage | undefined;
+  /** Of the prompts before the one in hand, whose count starts from nothing. */
+  #earlierUsage: Usage | undefined;
   #closed = false;
 
   constructor({ execution_id, attempt }: AttemptRef, report: (report: Report) => void) {
@@ -37,7 +40,12 @@ export class AttemptReporter {
     this.#emit(event);
   }
 
-  spend(usage: Usage): void {
+  beginPrompt(): void {
+    this.#earlierUsage = this.#usage;
+  }
+
+  spend(spent: Usage): void {
+    const usage = this.#earlierUsage ? addUsage(this.#earlierUsage, spent) : spent;
     const { type: _, ...bounded } = boundEvent({ ...usage, type: "usage" });
     this.#usage = bounded;
     if (!this.#closed) this.#report({ kind: "spend", ...this.#ref, usage: bounded });
@@ -47,7 +55,7 @@ export class AttemptReporter {
     if (!this.#closed) this.#report({ kind: "steer", ...this.#ref, message_id, accepted });
   }
 
-  finish(outcome: TurnOutcome, conversationId: string | null): void {
+  finish(outcome: TurnOutcome, conversationId: string | null, credential?: string | null): void {
     for (const closing of this.#open.values()) this.#emit(closing);
     const error_class = outcome.status === "failed" ? outcome.errorClass : undefined;
     if (error_class) this.#emit({ type: "error", error: outcome.text, error_class });
@@ -58,6 +66,8 @@ export class AttemptReporter {
       agent_thread_id: conversationId,
       is_error: outcome.status === "failed",
       error_class,
+      ...(outcome.status === "failed" && { cause: outcome.cause, resets_at: outcome.resetsAt }),
+      credential: (outcome.status === "failed" && outcome.cause === "credit_spent" && credential) || undefined,
       interrupted: outcome.status === "interrupted" || undefined,
     });
     this.close();

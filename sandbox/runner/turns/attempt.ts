@@ -1,7 +1,9 @@
 import { errorMessage } from "../../../lib/text.ts";
+import { pause } from "../../../lib/timing.ts";
 import type { StoredPart } from "../../../protocol/api/content.ts";
 import type { BootError, Question, Turn } from "../../../protocol/runner/link.ts";
-import type { Harness, Prompt, TurnOutcome } from "../../harnesses/harness.ts";
+import { Answer } from "../../harnesses/answer.ts";
+import type { Harness, Prompt, SinkEvent, TurnOutcome } from "../../harnesses/harness.ts";
 import type { HarnessKeeper } from "../harness-keeper.ts";
 import { log } from "../log.ts";
 import type { BootDetails, Session } from "../session.ts";
@@ -10,9 +12,26 @@ import { setCoAuthor } from "../workspace/git-setup.ts";
 import { composePrompt } from "./attachments.ts";
 import { AttemptReporter } from "./attempt-reporter.ts";
 import { withTranscript } from "./conversation.ts";
-import { type Delivery, deliver, INTERRUPTED, type LostPrompt } from "./delivery.ts";
+import { deliver, INTERRUPTED, type LostPrompt } from "./delivery.ts";
+import { type History, NOT_SENT_AGAIN, restartNotice, startAfreshIfNeeded } from "./fresh-start.ts";
+import { afterRefusal } from "./notes.ts";
+import type { Round } from "./round.ts";
+import { RoundWatch } from "./round.ts";
+import { seeThrough } from "./see-through.ts";
 
 const PROMPT_TRIES = 3;
+
+/** A new conversation's first words, in place of the usual ones. */
+interface Opening {
+  transcript: string;
+  note: string;
+}
+
+/** With `note`, the conversation already holds the request. */
+interface Sending {
+  note?: string;
+  opening?: Opening;
+}
 
 /** Thrown out of any wait once the attempt has been told to stop. */
 class Stopped extends Error {}
@@ -32,6 +51,14 @@ export class Attempt {
   #conversationId: string | null = null;
   #steering = Promise.resolve();
   #rearmed: BootDetails | undefined;
+  /** How many of `#prompts` the conversation is sure to hold. A harness that fails may drop a steer that it had queued. */
+  #heard = 0;
+  #answer = new Answer();
+  /** Whether the turn began its conversation, and what that was told of the thread. */
+  #isNewConversation = false;
+  #transcript = "";
+  /** Said once the model has shown that it takes the new conversation. */
+  #restartNotice: SinkEvent | undefined;
 
   constructor(turn: Turn, session: Session) {
     this.turn = turn;
@@ -60,7 +87,8 @@ export class Attempt {
     this.over = true;
     this.#session.changes.notify();
     await within(this.#session.around.timings.interruptMs, this.#steering);
-    if (!this.fatal) this.reporter.finish(this.#explained(outcome), this.#conversationId);
+    if (!this.fatal)
+      this.reporter.finish(this.#explained(outcome), this.#conversationId, this.#session.credentials.satisfiedBy);
   }
 
   async #work(keeper: HarnessKeeper): Promise<TurnOutcome> {
@@ -73,41 +101,103 @@ export class Attempt {
       log(`Warning: the co-author could not be noted: ${errorMessage(error)}`);
     }
     this.#prompts.push(await this.#unlessStopped(this.#compose(this.turn.parts)));
+    const first = await this.#seeThrough(keeper);
+    const isSilentCrash = first.outcome.status === "failed" && first.outcome.errorClass === "crash" && !first.hasSpoken;
+    keeper.silentCrashes = isSilentCrash ? keeper.silentCrashes + 1 : 0;
+    const old = { conversationId: this.#conversationId };
+    const tried = new Set(this.#isNewConversation && !first.hasWorked ? [this.#transcript] : []);
+    return startAfreshIfNeeded(first, {
+      wasEmpty: this.#isNewConversation && !this.#transcript,
+      silentCrashes: keeper.silentCrashes,
+      mayResend: () => this.#mayResend(),
+      restart: async (history, refusal) => {
+        const transcript = await this.#history(history);
+        if (tried.size === tried.add(transcript).size) return undefined;
+        this.reporter.event({ type: "system", subtype: "retry", message: "Trying again in a new conversation." });
+        await keeper.start(session.launch, "new");
+        this.#restartNotice = restartNotice(history, refusal);
+        return this.#seeThrough(keeper, { transcript, note: afterRefusal(refusal) });
+      },
+      restore: async () => {
+        if (this.#conversationId === old.conversationId) return;
+        await keeper.stop();
+        keeper.remember(old, this.turn.execution_id);
+        this.#conversationId = old.conversationId;
+      },
+    });
+  }
+
+  async #seeThrough(keeper: HarnessKeeper, opening?: Opening): Promise<Round> {
+    const { timings } = this.#session.around;
+    this.#answer = new Answer();
+    return seeThrough(await this.#round(keeper, { opening }), {
+      timings,
+      followUp: (note) => this.#round(keeper, { note }),
+      tell: (event) => this.reporter.event(event),
+      wait: async (ms) => {
+        const over = new AbortController();
+        await this.#unlessStopped(pause(ms, over.signal)).finally(() => over.abort());
+      },
+    });
+  }
+
+  async #round(keeper: HarnessKeeper, what: Sending): Promise<Round> {
     for (let tries = 1; ; tries++) {
-      const delivery = await this.#send(keeper, tries);
-      if ("outcome" in delivery) return delivery.outcome;
+      const delivery = await this.#send(keeper, tries, what);
+      if ("outcome" in delivery) return delivery;
       await keeper.stop();
       await this.#rearm(delivery, tries);
     }
   }
 
-  async #send(keeper: HarnessKeeper, tries: number): Promise<Delivery> {
+  async #send(keeper: HarnessKeeper, tries: number, what: Sending): Promise<Round | LostPrompt> {
     const session = this.#session;
     const harness = await this.#upToDateHarness(keeper);
-    const prompt = await this.#wholePrompt(keeper.lastTurnId === null);
+    const prompt = await this.#promptFor(keeper, what);
+    const isBooting = what.note === undefined || this.#rearmed !== undefined;
     if (this.#rearmed) session.boot("ready_for_prompt", this.#rearmed);
+    this.#rearmed = undefined;
+    const watch = new RoundWatch(session.around.proxyClient, harness);
     let accepted = false;
+    this.reporter.beginPrompt();
     const delivery = await deliver(session, harness, prompt, {
+      answer: this.#answer,
       stopping: () => this.stopping,
       kill: () => keeper.stop(),
-      event: (event) => this.reporter.event(event),
+      event: (event) => {
+        watch.see(event);
+        if (event.type === "tool") this.#tellOfRestart();
+        this.reporter.event(event);
+      },
       usage: (usage) => this.reporter.spend(usage),
       mayResend: () => this.#mayResend().catch(() => false),
       accepted: () => {
         accepted = true;
         this.#listener = harness;
         keeper.remember(harness, this.turn.execution_id);
-        session.boot("prompt_accepted", { prompt_attempts: tries });
-        session.boot("running");
-        this.reporter.event({ type: "system", subtype: "init" });
+        if (isBooting) {
+          session.boot("prompt_accepted", { prompt_attempts: tries });
+          session.boot("running");
+          this.reporter.event({ type: "system", subtype: "init" });
+        }
         session.changes.notify();
       },
-    });
+    }).finally(() => watch.close());
     this.#listener = undefined;
     // A harness may learn or change its conversation's id during a turn.
     if (accepted) keeper.remember(harness, this.turn.execution_id);
     this.#conversationId = harness.conversationId;
-    return delivery;
+    if (!("outcome" in delivery)) return delivery;
+    if (delivery.outcome.status === "completed") {
+      this.#heard = this.#prompts.length;
+      this.#tellOfRestart();
+    }
+    return watch.result(delivery.outcome, this.stopping);
+  }
+
+  #tellOfRestart(): void {
+    if (this.#restartNotice) this.reporter.event(this.#restartNotice);
+    this.#restartNotice = undefined;
   }
 
   async #upToDateHarness(keeper: HarnessKeeper): Promise<Harness> {
@@ -117,14 +207,32 @@ export class Attempt {
     return known.includes(keeper.lastTurnId) ? harness : keeper.start(launch, "new");
   }
 
-  async #wholePrompt(newConversation: boolean): Promise<Prompt> {
-    const text = this.#prompts.map((prompt) => prompt.text).join("\n\n");
-    const transcript = newConversation && this.turn.previous_execution_id ? await this.#ask("transcript") : "";
+  async #promptFor(keeper: HarnessKeeper, { note, opening }: Sending): Promise<Prompt> {
+    const isNew = keeper.lastTurnId === null;
+    if (note !== undefined && isNew && !(await this.#mayResend())) {
+      throw new Error(`The conversation was lost partway through. ${NOT_SENT_AGAIN}`);
+    }
+    const carriesOn = note !== undefined && !isNew;
+    if (!carriesOn) {
+      this.#isNewConversation = isNew;
+      this.#transcript = opening?.transcript ?? (isNew ? await this.#history("whole") : "");
+    }
     if (this.stopping) throw new Stopped();
+    const prompts = this.#prompts.slice(carriesOn ? this.#heard : 0);
+    this.#heard = this.#prompts.length;
+    const text = [carriesOn ? note : opening?.note, ...prompts.map((prompt) => prompt.text)]
+      .filter(Boolean)
+      .join("\n\n");
     return {
-      text: withTranscript(typeof transcript === "string" ? transcript : "", text),
-      images: this.#prompts.flatMap((prompt) => prompt.images),
+      text: withTranscript(carriesOn ? "" : this.#transcript, text),
+      images: prompts.flatMap((prompt) => prompt.images),
     };
+  }
+
+  async #history(history: History): Promise<string> {
+    if (history === "none" || !this.turn.previous_execution_id) return "";
+    const transcript = await this.#ask({ kind: "transcript", ...(history === "brief" && { brief: true }) });
+    return typeof transcript === "string" ? transcript : "";
   }
 
   /** Returns once the prompt may be sent again, and throws if it may not. */
@@ -142,7 +250,7 @@ export class Attempt {
       throw new Error(message);
     }
     if (!(await this.#mayResend())) {
-      throw new Error(`${lost} The prompt was not sent again, because that might repeat a change made outside.`);
+      throw new Error(`${lost} ${NOT_SENT_AGAIN}`);
     }
     this.reporter.event({ type: "system", subtype: "retry", message: `${lost} Sending the prompt again.` });
     this.#rearmed = { detail: "The prompt is re-armed.", error: byRestart ? undefined : error, prompt_attempts: tries };
@@ -167,12 +275,12 @@ export class Attempt {
   }
 
   async #mayResend(): Promise<boolean> {
-    return (await this.#ask("may_resend")) === true;
+    return (await this.#ask({ kind: "may_resend" })) === true;
   }
 
-  #ask(kind: Question["kind"]): Promise<string | boolean> {
+  #ask(question: Pick<Question, "kind">): Promise<string | boolean> {
     const { execution_id, attempt } = this.turn;
-    return this.#unlessStopped(this.#session.around.link.ask({ kind, execution_id, attempt }));
+    return this.#unlessStopped(this.#session.around.link.ask({ ...question, execution_id, attempt }));
   }
 
   async #unlessStopped<T>(work: Promise<T>): Promise<T> {

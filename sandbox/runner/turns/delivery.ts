@@ -39,6 +39,7 @@ export async function deliver(session: Session, harness: Harness, prompt: Prompt
       accepted: accept,
       event: (event) => accept() && to.event(event),
       usage: (usage) => accept() && to.usage(usage),
+      answer: to.answer,
       mayResend: to.mayResend,
     })
     .finally(() => {

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { readProc } from "../../../api/backends/host/processes.ts";
 import { SANDBOX } from "../../../protocol/runner/sandbox.ts";
+import { describeEndings } from "./contract-endings.ts";
 import { sentIn } from "./cued-model.ts";
 import { joined, ofType, texts, toolCalls, toolResults } from "./events.ts";
 import { INSTRUCTION, KEYS, SKILL } from "./rig.ts";
@@ -31,8 +32,14 @@ export function describeContract(rig, subject) {
   const cue = (...replies) => rig.model.cue(...replies);
   let assignment = null;
 
-  async function spawn() {
-    assignment = await rig.bobbin.client.spawn({ thread_key: thread, harness, model });
+  async function spawn(more) {
+    assignment = await rig.bobbin.client.spawn({ thread_key: thread, harness, model, ...more });
+  }
+
+  /** Three failures would stop the thread. This forgets them, and keeps the sandbox if it can. */
+  async function renew(more) {
+    await rig.bobbin.client.release(thread, { stop_runtime: false });
+    await spawn(more);
   }
 
   async function begin(text, ...parts) {
@@ -42,13 +49,14 @@ export function describeContract(rig, subject) {
   }
 
   async function finish(executionId) {
-    const events = [];
+    const [events, notices] = [[], []];
     for await (const { event, data } of rig.bobbin.client.events(thread, { executionId })) {
       if (event === "harness_event") events.push(data);
+      if (event === "notice") notices.push(data);
     }
     expect(ofType(events, "unknown")).toEqual([]);
     expect(toolResults(events).map(({ tool_use_id }) => tool_use_id)).toEqual(toolCalls(events).map(({ id }) => id));
-    return { ...(await rig.bobbin.client.execution(executionId)), events };
+    return { ...(await rig.bobbin.client.execution(executionId)), events, notices };
   }
 
   const ask = async (...message) => finish(await begin(...message));
@@ -64,7 +72,7 @@ export function describeContract(rig, subject) {
   }
 
   describe(harness, () => {
-    beforeAll(spawn);
+    beforeAll(() => spawn());
     afterAll(() => rig.bobbin.client.release(thread, { cancel_inflight: true }));
 
     test("answers, with the chosen model, the real key, the prompt and the skills", async () => {
@@ -193,11 +201,11 @@ export function describeContract(rig, subject) {
       expect(ofType(turn.events, "turn.done")).toMatchObject([{ is_error: true, error_class }]);
       expect(texts(turn.events)).toEqual([]);
       if (status === 401 && harness !== "added") expect(turn.error_text).toContain(`bobbin secret set ${key}`);
-      // Three failures would stop the thread. This forgets them, and keeps the sandbox.
-      await rig.bobbin.client.release(thread, { stop_runtime: false });
-      await spawn();
+      await renew();
       await expectStillUsable();
     });
+
+    if (subject.isReal) describeEndings(subject, { ask, cue, rig, thread, renew });
 
     test("resumes its own conversation in a new sandbox", async () => {
       const before = await ask(cue({ text: "The word is thimble." }).text);

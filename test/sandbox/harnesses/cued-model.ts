@@ -6,12 +6,13 @@ const lastCueIn = (text) => [...text.matchAll(/cue-(\d+)/g)].at(-1)?.[1];
 export async function startCuedModel() {
   const scripts = [];
   const requests = [];
+  let fallback = null;
   const model = await startScriptedModel({
     onRequest: (request) => requests.push(request),
     script(input) {
       // Claude Code follows a prompt that has an image with a note of its own.
       const cued = input.prompt.startsWith("[Image") ? JSON.stringify(input.body.messages) : input.prompt;
-      const script = scripts[lastCueIn(cued)];
+      const script = scripts[lastCueIn(cued)] ?? fallback;
       script?.calls.push(requests.find(({ body }) => body === input.body));
       const reply = script?.replies[Math.min(script.calls.length, script.replies.length) - 1];
       return typeof reply === "function" ? reply(input) : reply;
@@ -23,7 +24,12 @@ export async function startCuedModel() {
     scripts.push(script);
     return script;
   };
-  return { ...model, cue, requests };
+  /** For work in which the prompt with the cue is summarised away. */
+  const during = (script, work) => {
+    fallback = script;
+    return work().finally(() => (fallback = null));
+  };
+  return { ...model, cue, during, requests };
 }
 
 export const sentIn = (call) => JSON.stringify(call.body);

@@ -13,6 +13,11 @@ const rig = useRig((rig) => rig.addToOverlay("tools/loom/tool.ts", LOOM));
 beforeAll(() => rig.api("GET", "/tools/loom"));
 
 const code = (call, input) => ({ tool: "exec", source: `text(await tools.${call}(${JSON.stringify(input)}))` });
+const questions = (question, labels) => ({
+  questions: [
+    { question, header: "Choice", multiSelect: false, options: labels.map((label) => ({ label, description: "" })) },
+  ],
+});
 const onClaude = {
   key: "ANTHROPIC_API_KEY",
   model: "claude-sonnet-5-5",
@@ -29,6 +34,7 @@ const SUBJECTS = [
     saved: ".claude/projects",
     program: /^\S+\/claude --print/,
     slashCommand: "/clear",
+    ask: (...question) => ({ tool: "AskUserQuestion", args: questions(...question) }),
     plan: (content) => ({ tool: "TodoWrite", args: { todos: [{ content, status: "in_progress", activeForm: "x" }] } }),
     write: (file_path) => ({ tool: "Write", args: { file_path, content: "hello" } }),
     delegate: (prompt) => [{ tool: "Agent", args: { description: "Look", prompt } }],
@@ -36,6 +42,9 @@ const SUBJECTS = [
   {
     harness: "codex",
     saved: ".codex/sessions",
+    ask: (title, options) => ({ tool: "request_user_input_async", args: { questions: [{ title, options }] } }),
+    warn: (message) => ({ tool: "send_message_to_user_async", args: { message } }),
+    abandon: (message) => ({ tool: "spawn_agent", args: { task_name: "slow", message, fork_turns: "none" } }),
     key: "OPENAI_API_KEY",
     model: "gpt-6-sol",
     priced: true,
@@ -63,6 +72,7 @@ const SUBJECTS = [
     ...onClaude,
     harness: "opencode",
     saved: ".local/share/opencode",
+    ask: (...question) => ({ tool: "question", args: questions(...question) }),
     program: /^\S+\/opencode acp/,
     plan: (content) => ({ tool: "todowrite", args: { todos: [{ content, status: "in_progress", priority: "high" }] } }),
     write: (filePath) => ({ tool: "write", args: { filePath, content: "hello" } }),
@@ -70,7 +80,7 @@ const SUBJECTS = [
   },
 ];
 
-for (const subject of SUBJECTS) describeContract(rig, subject);
+for (const subject of SUBJECTS) describeContract(rig, { ...subject, isReal: true });
 
 test("one thread passes through all four with its file, goal and conversation, and none dirties the checkout", async () => {
   const { client } = rig.bobbin;
