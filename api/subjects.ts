@@ -22,6 +22,9 @@ import { createEgress } from "./egress/index.ts";
 import { createEnvironments } from "./environments/index.ts";
 import { Snapshots } from "./environments/snapshots.ts";
 import { createFrontEnds } from "./front-ends/index.ts";
+import { purgeNotes } from "./memory/changes.ts";
+import { recall } from "./memory/recall.ts";
+import { memoryRoutes } from "./memory/routes.ts";
 import { createMetrics } from "./metrics/index.ts";
 import { Overlays } from "./overlays/overlays.ts";
 import { deliveryRoutes } from "./queues/deliveries/routes.ts";
@@ -50,9 +53,9 @@ export async function createSubjects(
   const chooser = new AgentChooser(core.settings, overlays, vault);
   const snapshots = new Snapshots(core, overlays, backend.host);
   const pool = new WarmPool(core, backend, { chooser, overlays, snapshots });
-  const purgers = [purgeJobs, purgeApprovals, purgeRuns];
+  const purgers = [purgeJobs, purgeApprovals, purgeRuns, purgeNotes];
   const conversations = new Conversations(core.db, { chooser, pool, purgers });
-  const links = new RunnerLinks(core, { vault, egress, overlays });
+  const links = new RunnerLinks(core, { vault, egress, overlays, recall: (origin) => recall(core.db, origin) });
   const supervisor = new Supervisor(core, backend, pool, snapshots, purgers);
   const uses = { vault, egress, overlays, conversations };
   const tools = await createTools(core, catalog, uses);
@@ -72,6 +75,7 @@ export async function createSubjects(
       deliveryRoutes(router, core);
       sandboxRoutes(router, core);
       keyRoutes(router, core);
+      memoryRoutes(router, core);
     },
     start(): void {
       supervisor.start();

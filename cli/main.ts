@@ -8,6 +8,7 @@ import * as doctor from "./commands/doctor.ts";
 import * as env from "./commands/env.ts";
 import * as harness from "./commands/harness.ts";
 import * as key from "./commands/key.ts";
+import * as memory from "./commands/memory.ts";
 import * as rules from "./commands/rules.ts";
 import * as secret from "./commands/secret.ts";
 import * as slack from "./commands/slack.ts";
@@ -31,6 +32,7 @@ const COMMANDS = [
   secret,
   key,
   budget,
+  memory,
   harness,
   slack,
 ];

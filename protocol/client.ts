@@ -4,6 +4,7 @@ import type * as deliveries from "./api/deliveries.ts";
 import { followEvents, type StreamOptions } from "./api/event-stream.ts";
 import type { ThreadEvent } from "./api/events.ts";
 import type * as inbox from "./api/inbox.ts";
+import type * as memories from "./api/memories.ts";
 import type { Agent } from "./api/sandboxes.ts";
 import { type ClientOptions, type RequestOptions, send } from "./api/transport.ts";
 
@@ -19,6 +20,7 @@ type Page = { cursor?: string; limit?: number };
 
 const segment = encodeURIComponent;
 const thread = (key: string): string => `/agent/threads/${segment(key)}`;
+const memoryPath = (id: string): string => `/agent/memories/${segment(id)}`;
 const deliveryPath = (id: string): string => `/agent/final-deliveries/${segment(id)}`;
 
 /** Bobbin's HTTP API. A refusal is thrown as an `ApiError`. */
@@ -147,6 +149,19 @@ export class BobbinClient {
   trust(runtimeId: string, body: { user_id?: string } = {}): Promise<Agent> {
     return this.#post(`/api/agents/${segment(runtimeId)}/trust`, body);
   }
+
+  /** With an `asker`, a call reaches only the notes that their turn would. */
+  readonly memories = {
+    list: (
+      query: memories.MemoryAsker & Page & { scope?: memories.MemoryScope; scope_id?: string } = {},
+    ): Promise<memories.MemoriesReply> => this.request("GET", "/agent/memories", { query: { ...query } }),
+    save: (body: In<typeof memories.saveMemoryRequest>, asker?: memories.MemoryAsker): Promise<memories.Memory> =>
+      this.request("POST", "/agent/memories", { body, query: asker }),
+    edit: (id: string, body: { text: string }, asker?: memories.MemoryAsker): Promise<memories.Memory> =>
+      this.request("PUT", memoryPath(id), { body, query: asker }),
+    forget: (id: string, asker?: memories.MemoryAsker): Out<typeof memories.forgetMemoryReply> =>
+      this.request("DELETE", memoryPath(id), { query: asker }),
+  };
 
   readonly deliveries = {
     claim: (

@@ -102,8 +102,12 @@ export interface WorkflowContext {
     args?: object,
     options?: Named & StepOptions,
   ): Promise<Result>;
-  /** Queues Markdown for a channel, once. */
-  postToSlack(channel: string, text: string, options?: Named & { threadTs?: string }): Promise<void>;
+  /** Queues Markdown for a channel, once. With `mentions: false`, as suits an agent's words, it notifies only people in the thread. */
+  postToSlack(
+    channel: string,
+    text: string,
+    options?: Named & { threadTs?: string; mentions?: boolean },
+  ): Promise<void>;
 
   /** Writes to Bobbin's log, except during a replay. */
   log(message: string, fields?: Record<string, unknown>): void;

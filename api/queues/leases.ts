@@ -49,8 +49,8 @@ export class Leases {
   }
 
   /** The holder may repeat this, since its reply can be lost. */
-  async finish(db: Queries, id: string, lease: Lease): Promise<void> {
-    const changes = sql`status = 'done', settled_at = coalesce(settled_at, now())`;
+  async finish(db: Queries, id: string, lease: Lease, more = sql``): Promise<void> {
+    const changes = sql`status = 'done', settled_at = coalesce(settled_at, now()) ${more}`;
     await this.#update(db, id, lease, changes, sql`status <> 'dead'`);
   }
 

@@ -6,6 +6,7 @@ import type { Vault } from "../secrets/index.ts";
 import type { ToolCaller } from "../workflows/tool-caller.ts";
 import { adminRoutes, RELOAD_TOPIC } from "./admin-routes.ts";
 import { filesTool } from "./builtins/files.ts";
+import { memoryTool } from "./builtins/memory.ts";
 import { scheduleTool } from "./builtins/schedule.ts";
 import { slackTool } from "./builtins/slack.ts";
 import { Catalog } from "./catalog.ts";
@@ -18,7 +19,7 @@ import { workflowUser } from "./users.ts";
 export type Tools = Subject & ToolCaller;
 
 export function createToolCatalog(core: Core, vault: Vault): Catalog {
-  return new Catalog(core, vault, [filesTool(core), scheduleTool(core), slackTool(core)]);
+  return new Catalog(core, vault, [filesTool(core), memoryTool(core), scheduleTool(core), slackTool(core)]);
 }
 
 export async function createTools(

@@ -24,7 +24,7 @@ export type AgentTurnInput = z.infer<typeof agentTurnInput>;
 async function runAgentTurn(input: AgentTurnInput, ctx: WorkflowContext): Promise<object> {
   const post = async (text: string): Promise<void> => {
     const threadTs = input.slack_thread_ts ?? undefined;
-    if (input.slack_channel) await ctx.postToSlack(input.slack_channel, text, { threadTs });
+    if (input.slack_channel) await ctx.postToSlack(input.slack_channel, text, { threadTs, mentions: false });
   };
   const turn = await ctx
     .agentTurn(input.prompt, {

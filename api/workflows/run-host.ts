@@ -99,12 +99,12 @@ export class RunHost implements Host {
     this.#calls.get(callId)?.stopper.abort();
   }
 
-  postToSlack(key: string, channel: string, text: string, threadTs: string | null): Promise<void> {
+  postToSlack(key: string, channel: string, text: string, threadTs: string | null, mentions: boolean): Promise<void> {
     const target = { platform: "slack", channel, thread_ts: threadTs };
     return this.patiently(() =>
       this.#services.db.transaction(async (tx) => {
         await requireLease(tx, this.#run);
-        await enqueuePost(tx, { id: `post-${key}`, target, text: truncateBytes(text, LIMITS.resultBytes) });
+        await enqueuePost(tx, { id: `post-${key}`, target, text: truncateBytes(text, LIMITS.resultBytes), mentions });
       }),
     );
   }

@@ -5,6 +5,8 @@ import { executionStatus, goalStatus, outsideWrite, terminalReason } from "./eve
 import { identifier, jsonObject, okReply, timestamp } from "./fields.ts";
 import { directoryRequest } from "./front-ends.ts";
 import { failureCause, usage } from "./harness-events.ts";
+import { historyMessage, historyRequest } from "./history.ts";
+import { memoryCard } from "./memories.ts";
 
 export const deliveryKind = z.enum(["turn", "goal", "post", "request"]);
 export type DeliveryKind = z.infer<typeof deliveryKind>;
@@ -43,7 +45,14 @@ export type GoalPayload = z.infer<typeof goalPayload>;
  * Markdown for a channel or a thread. A post with an `approval` is that approval's card, and is delivered again after
  * each change, so that it can be edited in place.
  */
-export const postPayload = z.object({ text: z.string(), approval: approval.optional() });
+export const postPayload = z.object({
+  text: z.string(),
+  approval: approval.optional(),
+  /** Makes the post a note's card, which is delivered again in the same way. */
+  memory: memoryCard.optional(),
+  /** A script wrote it, so it may notify the people and groups that it mentions. */
+  mentions: z.boolean().optional(),
+});
 
 /** A question for the front end, about the delivery's own channel. The answer is the `reply` of `delivered`. */
 export const requestPayload = z.object({
@@ -53,7 +62,7 @@ export const requestPayload = z.object({
   limit: z.int().min(1).max(200),
 });
 export const requestReply = z.object({
-  messages: z.array(z.object({ ts: z.string(), user_name: z.string(), text: z.string() })),
+  messages: z.array(historyMessage.omit({ replies: true })),
 });
 
 const claimed = z.object({
@@ -76,7 +85,10 @@ export const delivery = z.discriminatedUnion("kind", [
   claimed.extend({ kind: z.literal("turn"), final_payload: turnPayload.nullable() }),
   claimed.extend({ kind: z.literal("goal"), final_payload: goalPayload.nullable() }),
   claimed.extend({ kind: z.literal("post"), final_payload: postPayload }),
-  claimed.extend({ kind: z.literal("request"), final_payload: z.union([requestPayload, directoryRequest]) }),
+  claimed.extend({
+    kind: z.literal("request"),
+    final_payload: z.union([requestPayload, historyRequest, directoryRequest]),
+  }),
 ]);
 export type Delivery = z.infer<typeof delivery>;
 

@@ -30,6 +30,7 @@ export const PAGE_NAMES = [
   "deliveries",
   "workflows",
   "schedules",
+  "memory",
   "usage",
   "environments",
   "tools",

@@ -10,6 +10,7 @@ import { whisper } from "../work/whisper.ts";
 import { nameStopper, releaseFromOutside } from "./controls.ts";
 import type { Click } from "./inbound.ts";
 import { mayPress, mayStop } from "./membership.ts";
+import { forgetListed, forgetShown } from "./memory.ts";
 import { findGoal, resumeGoal, resumeTurn } from "./resume.ts";
 
 type Handler = (job: Job, click: Click) => Promise<unknown>;
@@ -39,6 +40,8 @@ const HANDLERS: Record<ActionId, Handler> = {
   approve_thread: (job, click) => decide(job, click, "approve", "thread"),
 
   deny: (job, click) => decide(job, click, "deny"),
+  forget_note: forgetShown,
+  forget_listed_note: forgetListed,
   async release_thread(job, click) {
     const thread = parseSlackThreadKey(click.value);
     if (thread) await releaseFromOutside(job, click, thread, true);

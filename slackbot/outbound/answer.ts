@@ -1,13 +1,13 @@
 import { errorMessage, truncateBytes } from "../../lib/text.ts";
 import type { Delivery } from "../../protocol/api/deliveries.ts";
 import { actions, context, markdownMessage, quiet } from "../render/blocks.ts";
-import { inline, inlineCode } from "../render/escape.ts";
+import { inline, inlineCode, type Mentions } from "../render/escape.ts";
 import type { Closing } from "../render/outcome.ts";
 import { splitMarkdown } from "../render/split.ts";
 import { isPermanent, slackCode, ThreadGoneError } from "../slack/errors.ts";
 import type { Job } from "../work/job.ts";
 import { type Upload, uploadOnce } from "../work/upload.ts";
-import { resolveMentions } from "./mentions.ts";
+import { asWritten, idsMentionedIn, resolveMentions } from "./mentions.ts";
 
 /** A longer text would bury the thread, so its start is posted and the whole is attached. */
 const MAX_PARTS = 25;
@@ -16,9 +16,10 @@ const MAX_POSTED_BYTES = 200_000;
 export async function say(job: Job, delivery: Delivery, { markdown, button }: Closing): Promise<void> {
   const { lease, writer } = job;
   const start = truncateBytes(markdown, MAX_POSTED_BYTES);
-  const mentions = start.includes("<@")
-    ? await lease.once("mentions", () => resolveMentions(job, start, delivery.user_id))
-    : {};
+  const ids = idsMentionedIn(start);
+  let mentions: Mentions = {};
+  if (delivery.kind === "post" && delivery.final_payload.mentions) mentions = asWritten(ids);
+  else if (ids.length > 0) mentions = await lease.once("mentions", () => resolveMentions(job, ids, delivery.user_id));
   const parts = splitMarkdown(start, mentions);
   const isTooLong = start !== markdown || parts.length > MAX_PARTS;
   const messages = parts.slice(0, isTooLong ? 1 : undefined).map(markdownMessage);

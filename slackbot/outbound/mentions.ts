@@ -7,16 +7,32 @@ import type { Job } from "../work/job.ts";
 
 const LOOKUPS = 30;
 
-/** The agent may notify people who are in the thread. Anyone else is written by name. */
-export async function resolveMentions(job: Job, text: string, requester: string | null): Promise<Mentions> {
-  const wanted = [...new Set(Array.from(text.matchAll(/<@([UW][A-Z0-9]{1,20})>/g), ([, id]) => id ?? ""))];
-  const present = wanted.every((id) => id === requester) ? undefined : await peopleIn(job).catch(ignoreRefusal);
-  const entries = wanted.slice(0, LOOKUPS).map(async (id) => {
-    if (id === requester || present?.has(id)) return [id, `<@${id}>`];
-    const { name } = await job.directory.person(id);
-    return [id, `@${oneLine(name.replace(/[<>`]/g, ""), 60)}`];
+const MENTION = /<(?:@(?=[UW])|!subteam\^(?=S))([A-Z0-9]{2,21})(?:\|[^<>\n]{0,100})?>/g;
+
+export function idsMentionedIn(text: string): string[] {
+  return [...new Set(Array.from(text.matchAll(MENTION), ([, id]) => id ?? ""))];
+}
+
+/** A script's own words notify whomever they name. */
+export function asWritten(ids: string[]): Mentions {
+  return Object.fromEntries(ids.map((id) => [id, isGroup(id) ? `<!subteam^${id}>` : `<@${id}>`]));
+}
+
+/** The agent may notify people who are in the thread. Anyone else, and any user group, is written by name. */
+export async function resolveMentions(job: Job, ids: string[], requester: string | null): Promise<Mentions> {
+  const isPlain = ids.every((id) => id === requester || isGroup(id));
+  const present = isPlain ? undefined : await peopleIn(job).catch(ignoreRefusal);
+  const { directory } = job;
+  const entries = ids.slice(0, LOOKUPS).map(async (id) => {
+    if (!isGroup(id) && (id === requester || present?.has(id))) return [id, `<@${id}>`];
+    const name = isGroup(id) ? await directory.rooms.groupHandle(id) : (await directory.person(id)).name;
+    return [id, `@${oneLine((name ?? id).replace(/[<>`]/g, ""), 60)}`];
   });
   return Object.fromEntries(await Promise.all(entries));
+}
+
+function isGroup(id: string): boolean {
+  return id.startsWith("S");
 }
 
 /** Those who wrote in the thread, and those whom they mentioned. */

@@ -10,7 +10,8 @@ import { Writer } from "../work/writer.ts";
 import { say } from "./answer.ts";
 import { showApproval } from "./approval-card.ts";
 import { answerDirectoryRequest } from "./directory-requests.ts";
-import { readMessages } from "./read-messages.ts";
+import { showMemory } from "./memory-card.ts";
+import { readHistory, readMessages } from "./read-messages.ts";
 import { deliverWork } from "./work.ts";
 
 /** Returns the reply, if the delivery is a request. */
@@ -19,9 +20,14 @@ export async function onDelivery(bot: Bot, delivery: Delivery, lease: Lease, hol
   if (request) return answerDirectoryRequest(bot, request, delivery.delivery.channel ?? "");
   const place = await lease.once("place", () => placeOf(bot, delivery));
   const job: Job = { ...bot, lease, writer: new Writer(bot, lease, place) };
-  if (delivery.kind === "request") return readMessages(job, delivery.final_payload as z.infer<typeof requestPayload>);
+  if (delivery.kind === "request") {
+    const asked = delivery.final_payload;
+    if (asked.action === "read_history") return readHistory(job, asked);
+    return readMessages(job, asked as z.infer<typeof requestPayload>);
+  }
   if (delivery.kind === "post") {
-    const { text, approval } = delivery.final_payload;
+    const { text, approval, memory } = delivery.final_payload;
+    if (memory) return showMemory(job, memory);
     return approval ? showApproval(job, approval) : say(job, delivery, { markdown: text });
   }
   return deliverWork(job, delivery, holder);

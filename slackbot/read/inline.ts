@@ -1,6 +1,6 @@
 import { type Fields, fieldsOf, listOf, stringOf } from "./json.ts";
 
-/** How to write each person and channel that a message refers to, by id. */
+/** How to write each person, channel and user group that a message refers to, by id. */
 export type Names = ReadonlyMap<string, string>;
 
 const ENTITIES: Record<string, string> = { "&amp;": "&", "&lt;": "<", "&gt;": ">" };
@@ -12,9 +12,22 @@ export function readMrkdwn(text: string, names: Names): string {
     const id = target.slice(1);
     if (target.startsWith("@")) return names.get(id) ?? `@${label ?? id}`;
     if (target.startsWith("#")) return label ? `#${decode(label)}` : (names.get(id) ?? `#${id}`);
-    if (target.startsWith("!")) return label ? decode(label) : `@${id.replace("subteam^", "group ")}`;
+    if (id.startsWith("subteam^") && !label) return groupName(id.slice("subteam^".length), names);
+    if (target.startsWith("!")) return label ? decode(label) : `@${id}`;
     return /^[a-z][\w+.-]*:/i.test(target) ? link(decode(target), decode(label ?? "")) : decode(match);
   });
+}
+
+export function personName(id: string, names: Names): string {
+  return names.get(id) ?? `@${id}`;
+}
+
+export function channelName(id: string, names: Names): string {
+  return names.get(id) ?? `#${id}`;
+}
+
+function groupName(id: string, names: Names): string {
+  return names.get(id) ?? `@group ${id}`;
 }
 
 function decode(text: string): string {
@@ -38,11 +51,24 @@ function readElement(element: Fields, names: Names): string {
   const field = (name: string): string => stringOf(element[name]);
   switch (element.type) {
     case "user":
-      return names.get(field("user_id")) ?? `@${field("user_id")}`;
+    case "canvas_user_mention":
+      return personName(field("user_id"), names);
     case "channel":
-      return names.get(field("channel_id")) ?? `#${field("channel_id")}`;
+      return channelName(field("channel_id"), names);
     case "usergroup":
-      return `@group ${field("usergroup_id")}`;
+      return groupName(field("usergroup_id"), names);
+    case "team":
+      return `@workspace ${field("team_id")}`;
+    case "canvas":
+      return link(field("url"), field("text") || field("label")) || `[canvas ${field("file_id")}]`;
+    case "message_mention":
+    case "canvas_message_unfurl": {
+      const channel = channelName(field("channel_id") || field("root_message_channel"), names);
+      const message = `[message ${field("message_ts") || field("root_message_ts")} in ${channel}]`;
+      return field("url") ? link(field("url"), field("text")) : `${field("text")} ${message}`.trim();
+    }
+    case "date":
+      return link(field("url"), field("fallback") || (new Date(Number(field("timestamp")) * 1000).toJSON() ?? ""));
     case "broadcast":
       return `@${field("range")}`;
     case "emoji":

@@ -1,49 +1,43 @@
 import { type SlackFile, slackFile } from "../slack/download.ts";
 import type { SlackMessage } from "../slack/message.ts";
-import { quoted, readBlocks } from "./blocks.ts";
-import { link, type Names, readMrkdwn } from "./inline.ts";
-import { type Fields, fieldsOf, joinFilled, listOf, stringOf } from "./json.ts";
+import { forwardedIn, readAttachment } from "./attachments.ts";
+import { readBlocks } from "./blocks.ts";
+import { readFileCard, withTranscript } from "./files.ts";
+import { type Names, readMrkdwn } from "./inline.ts";
+import { joinFilled, listOf, stringOf } from "./json.ts";
 
 export interface Reading {
   /** What the author wrote. Only this can hold a flag or a command. */
   own: string;
-  /** Forwarded messages, previews and an app's attachments. */
+  /** Forwarded messages, previews, an app's attachments, and what Slack shows beside files. */
   attached: string;
   files: SlackFile[];
 }
 
 export function readMessage(message: SlackMessage, names: Names): Reading {
   const attachments = listOf(message.attachments);
-  const files = [message.files, ...attachments.map((attachment) => attachment.files)].flatMap(listOf);
+  const holders = [message, ...attachments, ...attachments.flatMap(forwardedIn)];
+  const listed = holders.flatMap((holder) => listOf(holder.files));
+  const files = [...new Map(listed.map((file) => [file.id, file])).values()];
   return {
     own: readBlocks(message.blocks, names) || readMrkdwn(message.text ?? "", names),
     attached: joinFilled(
-      attachments.map((attachment) => readAttachment(attachment, names)),
+      [...attachments.map((attachment) => readAttachment(attachment, names)), ...files.map(readFileCard)],
       "\n\n",
     ),
-    files: files.flatMap((file) => slackFile.safeParse(file).data ?? []),
+    files: files.flatMap(withTranscript).flatMap((file) => slackFile.safeParse(file).data ?? []),
   };
 }
 
-function readAttachment(attachment: Fields, names: Names): string {
-  const text = (value: unknown): string => readMrkdwn(stringOf(value), names);
-  if (attachment.is_share || attachment.is_msg_unfurl) {
-    const blocks = listOf(attachment.message_blocks).flatMap((entry) => listOf(fieldsOf(entry.message).blocks));
-    const author = stringOf(attachment.author_name) || "someone";
-    const heading = `${attachment.is_share ? "Forwarded" : "Linked"} message from ${author}:`;
-    return joinFilled([
-      heading,
-      quoted(readBlocks(blocks, names) || text(attachment.text) || text(attachment.fallback)),
-    ]);
-  }
-  const body = joinFilled([
-    text(attachment.pretext),
-    text(attachment.author_name),
-    link(stringOf(attachment.title_link), text(attachment.title)),
-    text(attachment.text),
-    ...listOf(attachment.fields).map((field) => joinFilled([text(field.title), text(field.value)], ": ")),
-    readBlocks(attachment.blocks, names),
-    text(attachment.footer),
-  ]);
-  return quoted(body || text(attachment.fallback));
+/** A message as one text, for where its files are only named. */
+export function asText(message: SlackMessage, { own, attached, files }: Reading): string {
+  return joinFilled([own, attached, ...files.map((file) => `[file: ${file.name ?? file.id}]`), readReactions(message)]);
+}
+
+/** People agree, vote and mark things done with these. Bobbin's own 👀 says nothing. */
+export function readReactions({ reactions }: SlackMessage): string {
+  const shown = listOf(reactions)
+    .filter(({ name, count }) => name !== "eyes" || count !== 1)
+    .map(({ name, count }) => `:${stringOf(name)}: ${stringOf(count)}`);
+  return shown.length > 0 ? `[reactions: ${shown.join(", ")}]` : "";
 }

@@ -4,11 +4,13 @@ import type { Names } from "./inline.ts";
 
 /** Each costs a call, so a message that lists a whole company keeps ids for the rest. */
 const LOOKUPS = 30;
+const REFERENCE =
+  /(?:<@|<#|<!subteam\^|"(?:(?:user|usergroup|channel|slack)_id|initial_(?:user|channel|conversation)s?)":\[?")([UWCS][A-Z0-9]+)/g;
 
-/** The ids of the people (`U…`, `W…`) and channels (`C…`) that a message refers to. */
+/** The ids of the people (`U…`, `W…`), channels (`C…`) and user groups (`S…`) that a message refers to. */
 export function referencesIn(message: SlackMessage): string[] {
   const json = JSON.stringify([message.text, message.blocks, message.attachments]);
-  const matches = json.matchAll(/(?:<@|<#|"(?:user|channel)_id":")([UWC][A-Z0-9]+)/g);
+  const matches = json.matchAll(REFERENCE);
   return [...new Set(Array.from(matches, ([, id]) => id ?? ""))];
 }
 
@@ -16,9 +18,10 @@ export function referencesIn(message: SlackMessage): string[] {
 export async function namesIn({ self, directory }: Bot, message: SlackMessage): Promise<Names> {
   const names = new Map([[self.userId, `@${self.name}`]]);
   const lookUp = async (id: string): Promise<void> => {
-    if (!id.startsWith("C")) return void names.set(id, `@${(await directory.person(id)).name} (<@${id}>)`);
-    const name = await directory.publicChannelName(id);
-    if (name) names.set(id, `#${name}`);
+    if (/^[UW]/.test(id)) return void names.set(id, `@${(await directory.person(id)).name} (<@${id}>)`);
+    const isGroup = id.startsWith("S");
+    const name = await (isGroup ? directory.rooms.groupHandle(id) : directory.publicChannelName(id));
+    if (name) names.set(id, `${isGroup ? "@" : "#"}${name}`);
   };
   const others = referencesIn(message).filter((id) => id !== self.userId);
   await Promise.all(others.slice(0, LOOKUPS).map(lookUp));

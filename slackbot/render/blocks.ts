@@ -21,6 +21,8 @@ export type ActionId =
   | "approve"
   | "approve_thread"
   | "deny"
+  | "forget_note"
+  | "forget_listed_note"
   | "release_thread";
 
 const TEXT_LIMIT = 3000;

@@ -1,4 +1,4 @@
-/** What to write for each `<@id>`. Only an entry that is itself `<@id>` notifies anyone. */
+/** What to write for each `<@id>` and `<!subteam^id>`. Only an entry that is itself in that form notifies anyone. */
 export type Mentions = Readonly<Record<string, string>>;
 
 /** Invisible, and enough to keep Slack from reading what follows as a mention. */
@@ -16,10 +16,15 @@ const LONG_SPAN = /(?<![`\\])(?<run>`{3,})(?!`)[\s\S]*?(?<!`)\k<run>(?!`)/;
 const CODE = new RegExp([INNER_FENCE, SHORT_SPAN, LONG_SPAN].map(({ source }) => source).join("|"), "gm");
 const LABEL = /(?:[^[\]\n]|\[[^[\]\n]{0,50}\]){1,200}/;
 const TARGET = /<[^<>\n`]{1,300}>|(?:[^\s()<>`]|\([^\s()<>`]{0,50}\)){1,300}/;
+/** Code such as `handlers[name](req.body)`, which Markdown would take for a link. An address or a path is one. */
+const CALL =
+  /(?<![\w$.])_{0,3}[A-Za-z$][\w$.]{0,100}(?:\[[^[\]\n`]{1,100}\]|\(\)){0,5}\[[^[\]\n`]{1,100}\]\((?:[^\n()`/]|\([^\n()`/]{0,50}\)){0,200}\)/;
 /** Code is matched too, so that it is passed over. */
+const CODE_OR_CALL = new RegExp(`${CODE.source}|(${CALL.source})`, "gm");
 const CODE_OR_LINK = new RegExp(`${CODE.source}|!?\\[(${LABEL.source})\\]\\((${TARGET.source})\\)`, "gm");
 const PATH = /^(?:file:\/\/)?([\w~-]*[./].*)$/s;
-const ANGLE = /\\?<(?:@([UW][A-Z0-9]{1,20})>|(#C[A-Z0-9]{1,20})>|(https?:\/\/[^\s<>|]+)(?:\|([^<>[\]|\n]+))?>)?/g;
+const ANGLE =
+  /\\?<(?:(?:@(?=[UW])|!subteam\^(?=S))([A-Z0-9]{2,21})(?:\|[^<>\n]{0,100})?>|(#C[A-Z0-9]{1,20})>|(https?:\/\/[^\s<>|]+)(?:\|([^<>[\]|\n]+))?>)?/g;
 
 /** For `text` and mrkdwn objects. */
 export function escapeMrkdwn(text: string): string {
@@ -66,7 +71,16 @@ export function rewrite(markdown: string, words: (text: string) => string, code:
 
 /** For a markdown block. Code and prose are each escaped so that they notify nobody, even if Slack takes one for the other. */
 export function defuseProse(markdown: string, mentions: Mentions): string {
-  return rewrite(mendLinks(markdown), (words) => defuseWords(words, mentions), defuseCode);
+  return rewrite(mendLinks(quoteCalls(markdown)), (words) => defuseWords(words, mentions), defuseCode);
+}
+
+function quoteCalls(markdown: string): string {
+  if (!markdown.includes("](")) return markdown;
+  return markdown.replace(CODE_OR_CALL, (match, _fence, _ticks, _run, call: string | undefined, at: number) => {
+    // A backtick beside it would join the new ones, and inside an address it is part of that.
+    const isLoose = !/[`/\\]/.test(markdown.charAt(at - 1)) && markdown.charAt(at + match.length) !== "`";
+    return call && isLoose ? `\`${call}\`` : match;
+  });
 }
 
 /** Agents link to files in their sandbox. Nobody in Slack can follow such a link, so the path is shown instead. */

@@ -1,7 +1,7 @@
 import { escapeMrkdwn, rewrite } from "./escape.ts";
 
 /** What `defuseProse` wrote on purpose, or a character that mrkdwn must have escaped. */
-const MEANT_OR_SPECIAL = /<[@#][UWC][A-Z0-9]+>|&lt;|[&<>]/g;
+const MEANT_OR_SPECIAL = /<(?:[@#][UWC]|!subteam\^S)[A-Z0-9]+>|&lt;|[&<>]/g;
 
 const MARKS: [markdown: RegExp, mrkdwn: string][] = [
   [/(?<![\w*])\*(?![\s*])([^*\n]{1,500})(?<!\s)\*(?![\w*])/g, "_$1_"],

@@ -1,6 +1,7 @@
 import { byteLength, cleanText } from "../../lib/text.ts";
 import { isCrowded } from "./crowding.ts";
 import type { Mentions } from "./escape.ts";
+import { inlineReferences } from "./references.ts";
 import { toUnits, type Unit } from "./units.ts";
 
 /** Slack allows 12,000 characters, but has been seen to refuse a message of under 11,000 bytes. */
@@ -9,7 +10,7 @@ export const PART_BYTES = 10_000;
 /** Markdown as the texts of markdown blocks, one for each message, which notify only the people who may be mentioned. */
 export function splitMarkdown(markdown: string, mentions: Mentions = {}, maxBytes = PART_BYTES): string[] {
   // A unit leaves room for the sentence or heading that introduces it.
-  const units = toUnits(cleanText(markdown).replace(/\r\n?/g, "\n"), {
+  const units = toUnits(inlineReferences(cleanText(markdown).replace(/\r\n?/g, "\n")), {
     maxBytes: Math.floor(maxBytes * 0.9),
     mentions,
   });

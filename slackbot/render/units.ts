@@ -4,6 +4,7 @@ import { chop } from "./chop.ts";
 import { type Crowding, guessCrowding, TABLE_ROWS, uncrowd } from "./crowding.ts";
 import { defuseCode, defuseProse, type Mentions, rewrite } from "./escape.ts";
 import { endsInCode, fenced } from "./fence.ts";
+import { fenceInList, fenceInQuote } from "./indented-code.ts";
 import { outline } from "./outline.ts";
 
 /** A piece of safe Markdown that stands on its own. */
@@ -25,7 +26,14 @@ const MAX_DEPTH = 4;
 
 export function toUnits(markdown: string, options: UnitOptions, depth = 0): Unit[] {
   const tokens = depth < MAX_DEPTH ? outline(markdown) : undefined;
-  return tokens ? tokens.flatMap((token) => unitsOf(token, options, depth)) : prose(markdown, options);
+  return tokens ? tokens.flatMap((token) => unitsOf(withFences(token), options, depth)) : prose(markdown, options);
+}
+
+function withFences(token: MarkedToken): MarkedToken {
+  if (token.type === "blockquote") return { ...token, raw: fenceInQuote(token.raw) };
+  if (token.type !== "list") return token;
+  const items = token.items.map((item) => ({ ...item, raw: fenceInList(item.raw) }));
+  return { ...token, raw: fenceInList(token.raw), items };
 }
 
 function unitsOf(token: MarkedToken, options: UnitOptions, depth: number): Unit[] {

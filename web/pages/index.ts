@@ -6,6 +6,7 @@ import { Audit } from "./audit.tsx";
 import { Deliveries } from "./deliveries.tsx";
 import { Environments } from "./environments.tsx";
 import { Keys } from "./keys.tsx";
+import { MemoryPage } from "./memory.tsx";
 import { Sandboxes } from "./sandbox-list.tsx";
 import { Schedules } from "./schedules.tsx";
 import { Secrets } from "./secrets.tsx";
@@ -46,6 +47,7 @@ export const PAGES: Record<PageName, PageEntry> = {
   },
   workflows: { title: "Workflows", needs: "GET /workflows/runs", View: Workflows },
   schedules: { title: "Schedules", needs: "GET /workflows/schedules", View: Schedules },
+  memory: { title: "Memory", needs: "GET /agent/memories", View: MemoryPage },
   usage: { title: "Usage", needs: "GET /admin/usage", View: Usage },
   environments: { title: "Environments", needs: "GET /admin/environments", View: Environments },
   tools: { title: "Tools", needs: "GET /admin/tools", View: Tools },

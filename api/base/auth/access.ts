@@ -55,6 +55,11 @@ export const ACCESS: Record<string, AccessRule> = {
   "POST /agent/threads/{key}/jobs": { callers: ["agent"] },
   "POST /agent/threads/{key}/jobs/{id}/end": { callers: ["agent"] },
 
+  "GET /agent/memories": frontend,
+  "POST /agent/memories": frontend,
+  "PUT /agent/memories/{id}": frontend,
+  "DELETE /agent/memories/{id}": frontend,
+
   "POST /agent/inbox": frontend,
   "POST /agent/inbox/claim": frontend,
   "POST /agent/inbox/{id}/heartbeat": frontend,

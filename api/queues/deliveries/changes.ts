@@ -5,6 +5,7 @@ import type { DeliveryTarget } from "../../../protocol/api/conversations.ts";
 import type * as schemas from "../../../protocol/api/deliveries.ts";
 import type { Delivery, GoalPayload, TurnPayload } from "../../../protocol/api/deliveries.ts";
 import type { DirectoryRequest } from "../../../protocol/api/front-ends.ts";
+import type { HistoryRequest } from "../../../protocol/api/history.ts";
 import type { Queries, Transaction } from "../../base/db/database.ts";
 import { json, type Sql, sql } from "../../base/db/sql.ts";
 import { deliveryLagSeconds } from "../../base/instruments.ts";
@@ -39,9 +40,9 @@ export async function completeDelivery(tx: Transaction, id: string, payload: Tur
 /** Posts Markdown, once for each id. */
 export function enqueuePost(
   tx: Transaction,
-  post: { id: string; target: DeliveryTarget; text: string },
+  post: { id: string; target: DeliveryTarget; text: string; mentions?: boolean },
 ): Promise<void> {
-  return enqueue(tx, "post", post.id, post.target, { text: post.text });
+  return enqueue(tx, "post", post.id, post.target, { text: post.text, mentions: post.mentions || undefined });
 }
 
 /** In the `reply` of a card that has changed since it was claimed. */
@@ -66,7 +67,7 @@ export function enqueueRequest(
   tx: Transaction,
   id: string,
   target: DeliveryTarget,
-  payload: z.infer<typeof schemas.requestPayload> | DirectoryRequest,
+  payload: z.infer<typeof schemas.requestPayload> | HistoryRequest | DirectoryRequest,
 ): Promise<void> {
   return enqueue(tx, "request", id, target, payload);
 }
@@ -173,7 +174,8 @@ export function deleteOldDeliveries(
   limit: number,
 ): Promise<number> {
   const isOld = {
-    done: sql`status = 'done' and settled_at < ${time}`,
+    // A note's card knows the message that must be edited when the note is forgotten.
+    done: sql`status = 'done' and settled_at < ${time} and payload -> 'memory' ->> 'text' is null`,
     dead: sql`status = 'dead' and settled_at < ${time}`,
     unclaimed: sql`status = 'pending' and ready_at < ${time} and available_at < ${time}`,
   }[status];

@@ -1,3 +1,4 @@
+import type { Origin } from "../../../protocol/api/origin.ts";
 import { type ApiMessage, type AttemptRef, CLOSE, type Turn } from "../../../protocol/runner/link.ts";
 import type { Core } from "../../base/core.ts";
 import { sql } from "../../base/db/sql.ts";
@@ -5,6 +6,7 @@ import { BOOT_TOPIC } from "../../base/topics.ts";
 import { markCredentialsChecked } from "../../conversations/sandboxes/changes.ts";
 import { isRetired } from "../../conversations/sandboxes/rows.ts";
 import { beginTurn, isReadyFor, isSameWait, setWaiting } from "../../conversations/turns/begin.ts";
+import { briefingFor } from "./briefing.ts";
 import { syncProxy } from "./proxy-sync.ts";
 import type { LinkServices, RunnerEnd } from "./runner-end.ts";
 import { readSituation, type Situation } from "./situation.ts";
@@ -52,11 +54,11 @@ export class Dispatcher {
     const input = await runner.fenced(async ({ thread, sandbox }) => thread && beginTurn(thread, sandbox, next.id));
     if (!input) return;
     this.#attempt = { execution_id: input.execution_id, attempt: input.attempt, sent: new Set() };
-    await this.#sendTurn(input, signal);
+    await this.#sendTurn(input, situation.origin, signal);
   }
 
   async #carryOn(
-    { steers }: Situation,
+    { steers, origin }: Situation,
     running: NonNullable<Situation["running"]>,
     signal: AbortSignal,
   ): Promise<void> {
@@ -73,15 +75,18 @@ export class Dispatcher {
         sql`select input from turn_inputs where execution_id = ${running.id}`,
       );
       if (stored?.input.attempt !== running.attempts) return;
-      await this.#sendTurn(stored.input, signal);
+      await this.#sendTurn(stored.input, origin, signal);
     }
     for (const { id, parts } of steers) sendOnce(`steer ${id}`, { type: "steer", ...ref, message_id: id, parts });
   }
 
-  /** The proxy must know the requester before the harness can act for them. */
-  async #sendTurn(input: Turn, signal: AbortSignal): Promise<void> {
-    await syncProxy(this.#uses.egress, this.#runner.sandboxId, signal);
-    this.#runner.send({ type: "turn", ...input });
+  /** The proxy must know the requester before the harness can act for them. Its notes are read meanwhile. */
+  async #sendTurn(input: Turn, origin: Origin | null, signal: AbortSignal): Promise<void> {
+    const [briefing] = await Promise.all([
+      briefingFor(origin, this.#uses.recall),
+      syncProxy(this.#uses.egress, this.#runner.sandboxId, signal),
+    ]);
+    this.#runner.send({ type: "turn", ...input, parts: [...briefing, ...input.parts] });
     this.#attempt?.sent.add("turn");
   }
 

@@ -3,6 +3,7 @@ import type { LockedSandbox } from "../../conversations/sandboxes/rows.ts";
 import type { Egress } from "../../egress/index.ts";
 import type { Overlays } from "../../overlays/overlays.ts";
 import type { Vault } from "../../secrets/index.ts";
+import type { Recall } from "./briefing.ts";
 
 /** A runner's connection, as the parts that speak over it see it. */
 export interface RunnerEnd {
@@ -18,4 +19,5 @@ export interface LinkServices {
   vault: Vault;
   egress: Egress;
   overlays: Overlays;
+  recall: Recall;
 }

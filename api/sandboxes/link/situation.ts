@@ -25,6 +25,8 @@ export interface Situation {
   missing: string[];
   /** The thread's unfinished turns, oldest first. */
   turns: Turn[];
+  /** That of the first of them. */
+  origin: Origin | null;
   /** The one that is in this sandbox. */
   running: Turn | undefined;
   steers: { id: string; parts: StoredPart[] }[];
@@ -90,6 +92,7 @@ export async function readSituation(
     state: { env, available, repo_trusted: isTrusted, restarts: sandbox.restarts, ...(repo && { thread }) },
     missing,
     turns,
+    origin,
     running,
     steers: steers.map((steer) => ({ id: steer.id, parts: withSpeaker(steer, origin?.platform ?? null) })),
     waiting,

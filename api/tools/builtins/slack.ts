@@ -1,17 +1,19 @@
 import { z } from "zod";
 import { ApiError } from "../../../lib/errors.ts";
-import { requestReply } from "../../../protocol/api/deliveries.ts";
 import { textUpTo } from "../../../protocol/api/fields.ts";
 import { LIMITS } from "../../../protocol/api/limits.ts";
 import type { Origin } from "../../../protocol/api/origin.ts";
+import { parseSlackLink } from "../../../protocol/api/slack-link.ts";
+import { isPerson } from "../../base/auth/callers.ts";
 import type { Core } from "../../base/core.ts";
 import { newId } from "../../base/db/ids.ts";
 import { sql } from "../../base/db/sql.ts";
 import { waitFor } from "../../base/db/wait.ts";
 import { DELIVERED_TOPIC } from "../../base/topics.ts";
-import { askFrontend, enqueuePost } from "../../queues/deliveries/enqueue.ts";
+import { enqueuePost } from "../../queues/deliveries/enqueue.ts";
 import type { Tool } from "../tool.ts";
 import { defineBuiltin, refusal } from "./define.ts";
+import { momentOf, readSlack } from "./slack-history.ts";
 
 const POST_WAIT_MS = 15_000;
 
@@ -20,30 +22,77 @@ interface Place {
   threadTs: string | null;
 }
 
-const limit = z.int().min(1).max(200).default(50).describe("How many of the latest messages");
-const threadTs = z.string().regex(/^\d+\.\d+$/, "must be a message's ts, such as 1712345678.000100");
+interface Asker extends Place {
+  user_id: string | null;
+  timezone: string;
+}
 
-/** No method takes a channel: the bot is in channels that the person asking may not see. */
+const limit = z.int().min(1).max(200).describe("How many of the latest messages");
+const ts = z.string().regex(/^\d{1,12}\.\d{1,9}$/, "must be a message's ts, such as 1712345678.000100");
+const cursor = ts.optional().describe("From an earlier result, for the messages before it");
+const channel = z.string().trim().min(1).max(200).optional().describe("An id or a #name. The default is this channel");
+const moment = z
+  .union(
+    [z.iso.date(), z.iso.datetime({ offset: true })],
+    "must be a date such as 2030-01-31, or a time with its offset",
+  )
+  .optional();
+
+/** The bot is in channels that the people here may not see, so the slackbot checks any other channel against them. */
 export function slackTool(core: Core): Tool {
   return defineBuiltin({
     name: "slack",
-    description: "Reads and posts in the Slack channel that this thread is in.",
-    placeOf: ({ scope }) => placeOf(scope.origin),
+    description: "Posts in this thread's Slack channel. Reads it, and any other that everyone here could open.",
+    placeOf: ({ scope }) => askerOf(scope.origin),
     methods: {
       read_channel: {
-        description: "The channel's latest messages, oldest first, without the replies in their threads.",
-        input: z.object({ limit }),
+        description:
+          "A channel's latest messages, oldest first. To summarise it, give since, which also brings its threads.",
+        input: z.object({
+          channel,
+          since: moment.describe("A date, in the asker's time zone, or a time with its offset"),
+          until: moment.describe("The same. A date is included"),
+          threads: z
+            .boolean()
+            .optional()
+            .describe("Whether to add each thread's replies. The default is yes, with a date"),
+          cursor,
+          limit: limit.optional().describe("How many of the latest messages: 50, or 200 with a date"),
+        }),
         readOnly: true,
-        run: (input, { channel }) => read(core, { channel, threadTs: null }, input.limit),
+        async run(input, { channel: here, user_id, timezone }) {
+          const [since, until] = [momentOf(input.since, timezone), momentOf(input.until, timezone, true)];
+          if (since !== null && until !== null && since >= until) throw refusal("since: must be before until.");
+          const isRange = (since ?? until) !== null;
+          return readSlack(core, here, {
+            ...{ channel: bare(input.channel ?? here), user_id, thread_ts: null, since, until },
+            with_threads: input.threads ?? isRange,
+            cursor: input.cursor ?? null,
+            limit: input.limit ?? (isRange ? 200 : 50),
+          });
+        },
       },
       read_thread: {
-        description: "The latest messages of a thread in this channel, oldest first.",
-        input: z.object({ thread_ts: threadTs.optional().describe("The default is this thread"), limit }),
+        description: "The latest messages of a thread, oldest first.",
+        input: z.object({
+          link: z
+            .string()
+            .max(2000)
+            .optional()
+            .describe("The link to one of its messages, in place of channel and thread_ts"),
+          channel,
+          thread_ts: ts.optional().describe("The default is this thread"),
+          cursor,
+          limit: limit.default(50),
+        }),
         readOnly: true,
-        async run(input, place) {
-          const chosen = input.thread_ts ?? place.threadTs;
-          if (!chosen) throw refusal("thread_ts: is required, because this task has no thread of its own.");
-          return read(core, { ...place, threadTs: chosen }, input.limit);
+        async run(input, asker) {
+          const { channel, threadTs } = threadOf(input, asker);
+          return readSlack(core, asker.channel, {
+            ...{ channel, user_id: asker.user_id, thread_ts: threadTs, since: null, until: null, with_threads: false },
+            cursor: input.cursor ?? null,
+            limit: input.limit,
+          });
         },
       },
       post: {
@@ -59,21 +108,31 @@ export function slackTool(core: Core): Tool {
   });
 }
 
-function placeOf(origin: Origin | null): Place {
+function askerOf(origin: Origin | null): Asker {
   if (origin?.platform !== "slack" || origin.channel === null)
     throw refusal("slack works only for a thread that is in Slack.");
   if (!origin.vouched)
     throw refusal("slack is closed to this turn, because it was not asked for in this Slack channel.");
-  return { channel: origin.channel, threadTs: origin.thread };
+  const { channel, thread: threadTs, requester, timezone = "UTC" } = origin;
+  return { channel, threadTs, user_id: isPerson(requester) ? requester : null, timezone };
 }
 
-async function read(core: Core, { channel, threadTs }: Place, count: number): Promise<unknown> {
-  const target = { platform: "slack", channel };
-  const reply = await askFrontend(core, target, { action: "read_messages", thread_ts: threadTs, limit: count });
-  return requestReply.parse(reply).messages.map((message) => ({
-    ...message,
-    time: new Date(Number.parseInt(message.ts, 10) * 1000).toJSON(),
-  }));
+function threadOf(input: { link?: string; channel?: string; thread_ts?: string }, here: Place): Place {
+  if (input.link !== undefined) {
+    if (input.channel ?? input.thread_ts) throw refusal("link: cannot be given with channel or thread_ts.");
+    const linked = parseSlackLink(input.link);
+    if (!linked) throw refusal("link: must be a Slack message's link, which holds /archives/.");
+    return linked;
+  }
+  if (input.channel && !input.thread_ts) throw refusal("thread_ts: is required with channel.");
+  const threadTs = input.thread_ts ?? here.threadTs;
+  if (!threadTs) throw refusal("thread_ts: is required, because this task has no thread of its own.");
+  return { channel: bare(input.channel ?? here.channel), threadTs };
+}
+
+/** Messages show a channel's id as `#C1` or `<#C1|name>`. */
+function bare(channel: string): string {
+  return /^<?#([CGD][A-Z0-9]+)(?:\|.*)?>?$/.exec(channel)?.[1] ?? channel;
 }
 
 async function post(

@@ -83,7 +83,7 @@ export interface Host {
   admitCall(request: ToolRequest): Promise<{ callId: number; isReadOnly: boolean }>;
   runCall(callId: number): Promise<unknown>;
   stopCall(callId: number): Promise<void>;
-  postToSlack(key: string, channel: string, text: string, threadTs: string | null): Promise<void>;
+  postToSlack(key: string, channel: string, text: string, threadTs: string | null, mentions: boolean): Promise<void>;
   log(message: string, fields: Record<string, unknown>): Promise<void>;
 }
 

@@ -17,7 +17,11 @@ const AGENT_READ =
   /^GET \/agent\/(threads|threads\/{key}\/executions|status|messages|attachments|goals)$| \/console\/api\//;
 const AGENT_STOP = /^POST \/agent\/.*\/(release|reset|cancel)$|^DELETE .*\/goal$/;
 const AGENT = [AGENT_EXECUTE, AGENT_FOLLOW, AGENT_READ, AGENT_STOP];
-const FRONTEND = [...AGENT, /\/agent\/(inbox|final-deliveries|operator-notices|people|channels|approvals)/, /\/trust$/];
+const FRONTEND = [
+  ...AGENT,
+  /\/agent\/(inbox|memories|final-deliveries|operator-notices|people|channels|approvals)/,
+  /\/trust$/,
+];
 const TOOLS = [/ \/(tools|mcp)/];
 const WORKFLOWS = [/ \/workflows/, / \/console\/api\/session$/];
 const KEYLESS = /^GET \/(healthz|readyz|openapi\.json)$|^GET \/(console(?!\/api)|$)/;

@@ -31,7 +31,7 @@ const reload = async () =>
 
 test("a later overlay shadows an earlier one, and a broken tool is reported and harms no other", async () => {
   const report = await reload();
-  expect(Object.keys(report)).toEqual(["files", "greet", "schedule", "share", "slack", "syntax", "throws"]);
+  expect(Object.keys(report)).toEqual(["files", "greet", "memory", "schedule", "share", "slack", "syntax", "throws"]);
   expect(report).toMatchObject({
     files: { status: "ready", overlay: null },
     greet: {
@@ -45,10 +45,10 @@ test("a later overlay shadows an earlier one, and a broken tool is reported and 
   });
   expect(lines).toContain("greet replaces an earlier one of that name");
   expect(lines).toContain("The tool throws did not load: Not at load time.");
-  expect(await tools.names()).toEqual(["files", "greet", "schedule", "slack"]);
+  expect(await tools.names()).toEqual(["files", "greet", "memory", "schedule", "slack"]);
   expect(await tools.result("greet/say")).toBe("second");
   expect(await tools.refusal("throws/say")).toBe("404 TOOL_NOT_FOUND The tool throws did not load: Not at load time.");
-  expect(await tools.refusal("gret/say")).toMatch(/^404 .*The tools are: files, greet, schedule, slack/);
+  expect(await tools.refusal("gret/say")).toMatch(/^404 .*The tools are: files, greet, memory, schedule, slack/);
   expect(await tools.refusal("greet/constructor")).toMatch(/^404 METHOD_NOT_FOUND .*It has: say/);
   rmSync(join(rig.root, "first/tools/throws"), { recursive: true });
 });
@@ -82,7 +82,7 @@ test("a new replica lists the tools without starting a host", async () => {
   const before = await hosts();
   const second = await rig.replica();
   onTestFinished(() => second.stop());
-  expect(await toolsOf(second).names()).toEqual(["files", "greet", "schedule", "slack", "syntax"]);
+  expect(await toolsOf(second).names()).toEqual(["files", "greet", "memory", "schedule", "slack", "syntax"]);
   expect(await hosts()).toEqual(before);
 });
 

@@ -1,0 +1,46 @@
+import { ApiError } from "../../../lib/errors.ts";
+import { requestReply } from "../../../protocol/api/deliveries.ts";
+import { type HistoryMessage, type HistoryRequest, historyReply } from "../../../protocol/api/history.ts";
+import type { Core } from "../../base/core.ts";
+import { askFrontend } from "../../queues/deliveries/enqueue.ts";
+
+/** During an upgrade the released slackbot may claim a request, and refuses it. A newer one may claim the next. */
+const TRIES = 4;
+
+/** Asks the slackbot for messages, to be shown in the channel `here`. */
+export async function readSlack(core: Core, here: string, query: Omit<HistoryRequest, "action">): Promise<object[]> {
+  const target = { platform: "slack", channel: here };
+  const { channel, thread_ts, since, until, with_threads, cursor, limit } = query;
+  if (channel === here && (since ?? until ?? cursor) === null && !with_threads) {
+    const reply = await askFrontend(core, target, { action: "read_messages", thread_ts, limit });
+    return requestReply.parse(reply).messages.map(withTime);
+  }
+  for (let tries = 0; tries < TRIES; tries++) {
+    const reply = await askFrontend(core, target, { action: "read_history", ...query }).catch((error) => {
+      if (!(error instanceof ApiError && error.message.includes('cannot do "read_history"'))) throw error;
+    });
+    // A front end that takes any request for `read_messages` gives no `cursor`, and its messages are the wrong ones.
+    const page = historyReply.safeParse(reply).data;
+    if (!page) continue;
+    const more = { text: "Earlier messages were left out. Call again with this cursor.", cursor: page.cursor };
+    return [...(page.cursor ? [more] : []), ...page.messages.map(withTime)];
+  }
+  const message = "The slackbot is too old to read other channels, dates or a channel's threads. It needs upgrading.";
+  throw new ApiError(502, "FRONTEND_FAILED", message);
+}
+
+function withTime({ replies, ...message }: HistoryMessage): object {
+  const time = new Date(Number.parseInt(message.ts, 10) * 1000).toJSON();
+  return { ...message, time, ...(replies && { replies: replies.map(withTime) }) };
+}
+
+/** Seconds since 1970. A date stands for its first moment in the zone, or with `isEnd` for that of the next day. */
+export function momentOf(written: string | undefined, timeZone: string, isEnd = false): number | null {
+  if (written === undefined) return null;
+  if (written.includes("T")) return Date.parse(written) / 1000;
+  const midnight = Date.parse(written) + (isEnd ? 86_400_000 : 0);
+  const offsetAt = (ms: number): number =>
+    Date.parse(`${new Date(ms).toLocaleString("sv-SE", { timeZone }).replace(" ", "T")}Z`) - ms;
+  // The offset at midnight UTC may not be the one at midnight there.
+  return (midnight - offsetAt(midnight - offsetAt(midnight))) / 1000;
+}

@@ -1,0 +1,36 @@
+import { z } from "zod";
+
+/**
+ * A reading that goes further than `read_messages`. It has an action of its own because a front end that ignored these
+ * fields would answer with the wrong messages.
+ */
+export const historyRequest = z.object({
+  action: z.literal("read_history"),
+  /** An id or a `#name`. It is read only if `user_id`, and all who can read the delivery's own channel, could open it. */
+  channel: z.string(),
+  /** Null when no person asked. */
+  user_id: z.string().nullable(),
+  thread_ts: z.string().nullable(),
+  /** In seconds since 1970. */
+  since: z.number().nullable(),
+  until: z.number().nullable(),
+  with_threads: z.boolean(),
+  /** From the reply before. */
+  cursor: z.string().nullable(),
+  limit: z.int().min(1).max(200),
+});
+export type HistoryRequest = z.infer<typeof historyRequest>;
+
+const message = z.object({
+  ts: z.string(),
+  user_name: z.string(),
+  text: z.string(),
+  /** Set if it begins a thread. */
+  reply_count: z.number().optional(),
+});
+export const historyMessage = message.extend({ replies: z.array(message).optional() });
+export type HistoryMessage = z.infer<typeof historyMessage>;
+
+/** Oldest first. `cursor` is set if earlier messages were left out. */
+export const historyReply = z.object({ messages: z.array(historyMessage), cursor: z.string().nullable() });
+export type HistoryReply = z.infer<typeof historyReply>;

@@ -1,0 +1,89 @@
+import { truncateBytes } from "../../lib/text.ts";
+import { quoted } from "../read/blocks.ts";
+import { joinFilled } from "../read/json.ts";
+import { linkedFiles, linkedThreads } from "../read/links.ts";
+import { asText, type Reading, readMessage } from "../read/message.ts";
+import { namesIn, speakerOf } from "../read/names.ts";
+import { count } from "../render/words.ts";
+import { type SlackFile, slackFile } from "../slack/download.ts";
+import { describeError, ignoreRefusal } from "../slack/errors.ts";
+import { messagesIn } from "../slack/history.ts";
+import type { Place, SlackMessage } from "../slack/message.ts";
+import { type Audience, CLOSED, mayShow } from "../work/audience.ts";
+import type { Job } from "../work/job.ts";
+
+/** The agent can read further links, and the rest of a long thread, with its `slack` tool. */
+const LINKS = 3;
+const MESSAGES = 50;
+const MESSAGE_BYTES = 4000;
+const THREAD_BYTES = 60_000;
+/** A file may be in any number of channels, and each costs several calls. */
+const SHARES = 5;
+
+interface Linked {
+  text: string;
+  files: SlackFile[];
+}
+
+/** Adds the threads and files that a message links to, if all who will see the answer could open them. */
+export async function withLinked(
+  job: Job,
+  from: Place & { user: string; message: SlackMessage },
+  reading: Reading,
+): Promise<Reading> {
+  const { channel, threadTs, message } = from;
+  const audience = { channel, user: /^[UW]/.test(from.user) ? from.user : null };
+  const threads = linkedThreads(message).filter((link) => link.channel !== channel || link.threadTs !== threadTs);
+  const fileIds = linkedFiles(message).filter((id) => !reading.files.some((file) => file.id === id));
+  const linked = await Promise.all([
+    ...threads.slice(0, LINKS).map((thread) => readThread(job, thread, audience)),
+    ...fileIds.slice(0, LINKS).map((id) => readFile(job, id, audience)),
+  ]);
+  const unread = threads.slice(LINKS).length + fileIds.slice(LINKS).length;
+  const texts = [...linked.map(({ text }) => text), unread > 0 ? `[${count(unread, "more link")} not opened.]` : ""];
+  const files = [...reading.files, ...linked.flatMap(({ files }) => files)];
+  return {
+    own: reading.own,
+    attached: joinFilled([reading.attached, ...texts], "\n\n"),
+    files: [...new Map(files.map((file) => [file.id, file])).values()],
+  };
+}
+
+async function readThread(job: Job, thread: Required<Place>, audience: Audience): Promise<Linked> {
+  const name = `The linked thread ${thread.threadTs} in ${thread.channel}`;
+  const messages: SlackMessage[] = [];
+  let leftOut = 0;
+  try {
+    if (!(await mayShow(job, thread.channel, audience))) return { text: `[${name}: ${CLOSED}]`, files: [] };
+    for await (const message of messagesIn(job.slack, thread, { signal: job.lease.signal }))
+      if (messages.push(message) > MESSAGES) leftOut += messages.splice(1, 1).length;
+  } catch (error) {
+    ignoreRefusal(error);
+    return { text: `[${name} could not be read. ${describeError(error)}]`, files: [] };
+  }
+  const said = await Promise.all(
+    messages.map(async (message) => {
+      const reading = readMessage(message, await namesIn(job, message));
+      const text = truncateBytes(asText(message, reading), MESSAGE_BYTES);
+      return { line: `${await speakerOf(job, message)}: ${text}`, files: reading.files };
+    }),
+  );
+  const lines = said.map(({ line }) => line);
+  if (leftOut > 0) lines.splice(1, 0, `[${count(leftOut, "message")} left out here.]`);
+  return {
+    text: `${name}:\n${quoted(truncateBytes(lines.join("\n"), THREAD_BYTES))}`,
+    files: said.flatMap(({ files }) => files),
+  };
+}
+
+/** Anyone can type a file's id, so the file must have been shared somewhere that the audience can open. */
+async function readFile(job: Job, id: string, audience: Audience): Promise<Linked> {
+  const reply = await job.slack.call("files.info", (web) => web.files.info({ file: id })).catch(ignoreRefusal);
+  const file = slackFile.safeParse(reply?.file).data;
+  const { channels = [], groups = [], ims = [], linked_channel_id } = reply?.file ?? {};
+  const places = [...channels, ...groups, ...ims, ...(linked_channel_id ? [linked_channel_id] : [])];
+  for (const place of places.includes(audience.channel) ? [audience.channel] : places.slice(0, SHARES)) {
+    if (file && (await mayShow(job, place, audience))) return { text: "", files: [file] };
+  }
+  return { text: `[The linked file ${id} cannot be read from here. Someone can share it in this channel.]`, files: [] };
+}
