@@ -2,7 +2,7 @@ import type { Environment } from "../lib/settings.ts";
 
 /** Bobbin sets these in its sandboxes, in one of which it may itself be run. */
 const OF_A_SANDBOX =
-  /^BOBBIN_(ENROL_TOKEN|PATH|PROCESS_TREE|PROXY(_API|_CREDENTIAL|_LISTEN)?|RUNTIME_ID|SESSION_FILE)$/;
+  /^BOBBIN_(CA_FILE|DISK_MB|MEMORY_MB|ENROL_TOKEN|PATH|PROCESS_TREE|PROXY(_API|_CREDENTIAL|_LISTEN)?|RUNTIME_ID|SESSION_FILE)$/;
 /** The Compose file reads these from the `.env` that it also hands to Bobbin. */
 const OF_COMPOSE = /^BOBBIN_(BASE_IMAGE|DOCKER_SOCKET|POSTGRES_IMAGE|PUBLISH_HOST)$/;
 /** What Kubernetes makes of a Service whose name starts with `bobbin`, matched as `NAME=value`. */

@@ -50,6 +50,8 @@ export const report = z.discriminatedUnion("kind", [
   attemptRef.extend({ kind: z.literal("event"), event: harnessEvent }),
   /** The attempt's use so far, for budgets. Readers of the stream do not see it. */
   attemptRef.extend({ kind: z.literal("spend"), usage }),
+  /** A command is using the processor, so the harness's silence is no sign of a hang. */
+  attemptRef.extend({ kind: z.literal("working") }),
   /** `accepted` promises that this attempt's answer covers the message. Otherwise the API gives it its own turn. */
   attemptRef.extend({ kind: z.literal("steer"), message_id: identifier, accepted: z.boolean() }),
 ]);

@@ -1,6 +1,7 @@
 import { errorMessage } from "../../lib/text.ts";
 import type { AgentSpec, ApiMessage } from "../../protocol/runner/link.ts";
 import type { HarnessWrapper } from "../harnesses/harness.ts";
+import { watchActivity } from "./activity.ts";
 import type { CredentialWatch } from "./credential-watch.ts";
 import { Build } from "./environment/build.ts";
 import { Workspace } from "./environment/workspace.ts";
@@ -142,7 +143,13 @@ export class Supervisor {
       this.#notices?.begin(attempt, () => (this.#session.bootState === "running" ? keeper.harness : undefined));
     const notes = attempt ? this.#workspace.takeNotes() : [];
     attempt?.turn.parts.unshift(...notes.map((note) => ({ type: "text" as const, text: `[Bobbin: ${note}]` })));
+    const stopWatching = watchActivity(() => {
+      if (!attempt || attempt.over) return;
+      const { execution_id, attempt: number } = attempt.turn;
+      this.#session.around.outbox.add({ kind: "working", execution_id, attempt: number });
+    });
     await attempt?.run(keeper);
+    stopWatching();
     this.#deaths = [];
     if (attempt?.fatal) await this.#fail(attempt.fatal);
     else this.#session.boot("finished");

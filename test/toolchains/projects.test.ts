@@ -69,8 +69,12 @@ test("Python, in a virtual environment and outside one", async () => {
     "requirements.txt": "--index-url https://pypi.example/simple\ngreet",
     "check.py": 'import greet\nassert greet.WORD == "hello"',
   };
-  await build("python", files, `python3 -m venv env; env/bin/pip install -r requirements.txt; env/bin/python check.py
-    pip install -r requirements.txt; python3 check.py; echo tests pass`);
+  await build(
+    "python",
+    files,
+    `python3 -m venv env; env/bin/pip install -r requirements.txt; env/bin/python check.py
+    pip install -r requirements.txt; python3 check.py; echo tests pass`,
+  );
 });
 
 test("Go", async () => {
@@ -96,7 +100,10 @@ test("Rust, with a private git dependency at an SSH address", async () => {
 
 test("Ruby", async () => {
   PUBLISH.ruby(bench.files);
-  const files = { Gemfile: 'source "https://gems.example"\ngem "greet"', "check.rb": 'require "greet"\nexit(WORD == "hello")' };
+  const files = {
+    Gemfile: 'source "https://gems.example"\ngem "greet"',
+    "check.rb": 'require "greet"\nexit(WORD == "hello")',
+  };
   await build("ruby", files, "bundle install; bundle exec ruby check.rb; echo tests pass");
 });
 
@@ -112,8 +119,12 @@ test("Java, also with options of its own", async () => {
       var page = new String(new java.net.URL("https://web.example/hello").openStream().readAllBytes());
       System.exit(page.startsWith(Greet.word) ? 0 : 1); } }`,
   };
-  await build("java", files, `mvn --batch-mode validate; export CLASSPATH=.:$HOME/.m2/repository/example/greet/1.0/greet-1.0.jar
-    javac Check.java; java Check; JAVA_TOOL_OPTIONS=-Xmx64m java Check; echo tests pass`);
+  await build(
+    "java",
+    files,
+    `mvn --batch-mode validate; export CLASSPATH=.:$HOME/.m2/repository/example/greet/1.0/greet-1.0.jar
+    javac Check.java; java Check; JAVA_TOOL_OPTIONS=-Xmx64m java Check; echo tests pass`,
+  );
 });
 
 test("C, with AddressSanitizer, which reserves terabytes", async () => {

@@ -9,7 +9,12 @@ import { SYSTEM_PATH } from "../../api/backends/host/run.ts";
 // Each registry holds one library, `greet`, under the host and the paths that its real client asks for.
 
 export const REGISTRY_HOSTS = [
-  "registry.example", "pypi.example", "goproxy.example", "gems.example", "maven.example", "web.example",
+  "registry.example",
+  "pypi.example",
+  "goproxy.example",
+  "gems.example",
+  "maven.example",
+  "web.example",
 ];
 
 const sum = (kind, data, encoding = "hex") => createHash(kind).update(data).digest(encoding);
@@ -77,7 +82,10 @@ export const PUBLISH = {
       "Cargo.toml": `[package]\nname = "${name}"\nversion = "1.0.0"\n`,
       "src/lib.rs": `pub const WORD: &str = "${word}";`,
     });
-    const packed = made(crate("greet", "hello"), "mkdir greet-1.0.0; mv Cargo.toml src greet-1.0.0; tar -czf out greet-1.0.0");
+    const packed = made(
+      crate("greet", "hello"),
+      "mkdir greet-1.0.0; mv Cargo.toml src greet-1.0.0; tar -czf out greet-1.0.0",
+    );
     const entry = { name: "greet", vers: "1.0.0", deps: [], cksum: sum("sha256", packed), features: {}, yanked: false };
     files.set("/crates/greet/1.0.0/download", packed);
     git.createRepository("crates/index", {
@@ -97,7 +105,10 @@ export const PUBLISH = {
     const index = gzipSync(dump('[["greet", Gem::Version.new("1.0.0"), "ruby"]]'));
     files.set("/gems/greet-1.0.0.gem", gem).set("/specs.4.8.gz", index).set("/latest_specs.4.8.gz", index);
     files.set("/prerelease_specs.4.8.gz", gzipSync(dump("[]")));
-    files.set("/quick/Marshal.4.8/greet-1.0.0.gemspec.rz", deflateSync(dump('Gem::Specification.load("greet.gemspec")')));
+    files.set(
+      "/quick/Marshal.4.8/greet-1.0.0.gemspec.rz",
+      deflateSync(dump('Gem::Specification.load("greet.gemspec")')),
+    );
   },
 
   java(files) {

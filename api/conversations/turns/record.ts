@@ -26,6 +26,7 @@ export function isCurrentAttempt(turn: TurnRow | undefined, sandboxId: string, r
 
 /** Applies one report of the current attempt. `saveProgress` must follow, unless this ended the turn. */
 export async function recordReport(thread: LockedThread, turn: TurnRow, report: TurnReport): Promise<void> {
+  if (report.kind === "working") return;
   if (report.kind === "steer") return settleSteer(thread, turn, report.message_id, report.accepted);
   if (report.kind === "spend") return recordSpend(thread, turn, report.usage);
   let { event } = report;

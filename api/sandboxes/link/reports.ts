@@ -56,7 +56,7 @@ export async function applyBatch(locked: LockedSandbox, batch: Batch): Promise<A
       if (isOwn && sandbox.name) await recordBuild(tx, sandbox.id, report);
     } else if (report && thread && isCurrentAttempt(turn, author.id, report)) {
       await recordReport(thread, turn, report);
-      isHeard = true;
+      isHeard ||= report.kind !== "working" || turn.open_tools.length > 0;
       if (turn.completed_at) turn = undefined;
     } else if (report && isOwn) {
       stale.set(`${report.execution_id} ${report.attempt}`, {

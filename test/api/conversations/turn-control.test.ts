@@ -183,6 +183,22 @@ describe("deadlines, at their defaults", () => {
     expect((await ask(api, long.thread_key, "continue")).status).toBe("completed");
   });
 
+  test("a command that is at work is not silence, and work outside a tool call is", async () => {
+    const [inTool, silent] = await Promise.all([hang(api), hang(api)]);
+    const call = { type: "tool_use", id: "t", name: "Bash", input: {}, kind: "shell", title: "make" };
+    inTool.emit({ type: "assistant", message: { content: [call] } });
+    const isQuiet = [];
+    for (const turn of [inTool, silent]) {
+      const { execution_id, attempt, runner } = await attemptOf(api, turn);
+      await age(turn, { quiet: 9 });
+      runner.report({ kind: "working", execution_id, attempt });
+      await attemptOf(api, turn);
+      const query = "select heard_at < now() - interval '8 minutes' as is_quiet from executions where id = $1";
+      isQuiet.push((await api.query(query, [execution_id]))[0].is_quiet);
+    }
+    expect(isQuiet).toEqual([false, true]);
+  });
+
   test("do not count the hours between a lost attempt and its replay", async () => {
     const [lost, other] = await Promise.all([hang(api), hang(api)]);
     lost.runner.disconnect();

@@ -20,7 +20,7 @@ const shown = { stdio: "inherit" };
 /** What sandbox/Dockerfile asks apt for, so that it finds nothing left to fetch. */
 function sandboxPackages() {
   const dockerfile = readFileSync(join(CHECKOUT, "sandbox/Dockerfile"), "utf8");
-  return /--no-install-recommends ([\w .+-]+) /.exec(dockerfile)[1].split(" ");
+  return /--no-install-recommends([^&]+)/.exec(dockerfile)[1].match(/[\w.+-]+/g);
 }
 
 function whenChanged(name, inputs, make) {
