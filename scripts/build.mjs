@@ -47,6 +47,7 @@ await Promise.all([
       "sandbox/runner": "sandbox/runner/main.ts",
       "sandbox/background": "sandbox/background/main.ts",
       "sandbox/call": "sandbox/call/main.ts",
+      "sandbox/anthropic-sdk": "sandbox/harnesses/hosted/anthropic-sdk.ts",
       "sandbox/tool-host": "sandbox/tool-host/main.ts",
       "sandbox/tool-job": "sandbox/tool-host/job/main.ts",
     },

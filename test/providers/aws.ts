@@ -12,30 +12,52 @@ export const AWS_KEYS = {
 };
 
 /** The headers with which an SDK would send this request. `url` has its path as it goes on the wire. */
-export async function signAsSdk({ method, url, headers = {}, body }, { credentials, service, region, date, applyChecksum = false }) {
+export async function signAsSdk(
+  { method, url, headers = {}, body },
+  { credentials, service, region, date, applyChecksum = false },
+) {
   const { host, pathname: path, searchParams } = new URL(url);
   const query = Object.fromEntries([...searchParams.keys()].map((name) => [name, searchParams.getAll(name)]));
-  const signer = new SignatureV4({ credentials, service, region, sha256: Sha256, applyChecksum, uriEscapePath: service !== "s3" });
+  const signer = new SignatureV4({
+    credentials,
+    service,
+    region,
+    sha256: Sha256,
+    applyChecksum,
+    uriEscapePath: service !== "s3",
+  });
   const request = { method, path, query, body, headers: { ...headers, host } };
   return (await signer.sign(request, { signingDate: date, signableHeaders: new Set(Object.keys(headers)) })).headers;
 }
 
 /** Signs a received request again, as AWS does. Gives `region/service` if the signatures agree. */
 export async function verifySignature({ method, url, headers }, body, keys = AWS_KEYS) {
-  const [, region, service, names] = /\/\d{8}\/(.+?)\/(.+?)\/aws4_request, SignedHeaders=(.+?),/.exec(headers.authorization) ?? [];
+  const [, region, service, names] =
+    /\/\d{8}\/(.+?)\/(.+?)\/aws4_request, SignedHeaders=(.+?),/.exec(headers.authorization) ?? [];
   const signed = names?.split(";") ?? [];
   if (Object.keys(headers).some((name) => /^(host$|x-amz-)/.test(name) && !signed.includes(name))) return undefined;
   const stated = headers["x-amz-content-sha256"];
   if (/^[\da-f]{64}$/.test(stated) && stated !== createHash("sha256").update(body).digest("hex")) return undefined;
   const date = new Date(headers["x-amz-date"].replace(/(....)(..)(..T..)(..)(..)/, "$1-$2-$3:$4:$5"));
-  if (Math.abs(date - Date.now()) > 300_000 || headers["x-amz-security-token"] !== keys.AWS_SESSION_TOKEN) return undefined;
-  const credentials = { accessKeyId: keys.AWS_ACCESS_KEY_ID, secretAccessKey: keys.AWS_SECRET_ACCESS_KEY, sessionToken: keys.AWS_SESSION_TOKEN };
+  if (Math.abs(date - Date.now()) > 300_000 || headers["x-amz-security-token"] !== keys.AWS_SESSION_TOKEN)
+    return undefined;
+  const credentials = {
+    accessKeyId: keys.AWS_ACCESS_KEY_ID,
+    secretAccessKey: keys.AWS_SECRET_ACCESS_KEY,
+    sessionToken: keys.AWS_SESSION_TOKEN,
+  };
   const covered = Object.fromEntries(signed.map((name) => [name, headers[name]]));
-  const again = await signAsSdk({ method, url: `https://${headers.host}${url}`, headers: covered, body }, { credentials, service, region, date });
+  const again = await signAsSdk(
+    { method, url: `https://${headers.host}${url}`, headers: covered, body },
+    { credentials, service, region, date },
+  );
   return again.authorization === headers.authorization ? `${region}/${service}` : undefined;
 }
 
-const codec = new EventStreamCodec((bytes) => Buffer.from(bytes).toString(), (text) => Buffer.from(text));
+const codec = new EventStreamCodec(
+  (bytes) => Buffer.from(bytes).toString(),
+  (text) => Buffer.from(text),
+);
 
 export function awsFrame(type, payload) {
   const given = { ":event-type": type, ":message-type": "event", ":content-type": "application/json" };

@@ -21,10 +21,12 @@ for (const [name, text] of Object.entries({
   writeFileSync(join(overlay, name), text);
 }
 
-let bobbin;
+let bobbin = null;
 let threads = 0;
 function useBobbin(env, routes = {}) {
-  const BOBBIN_EGRESS_ROUTES = Object.entries(routes).map(([host, path]) => `${host}=${mock.url}/${path}`).join();
+  const BOBBIN_EGRESS_ROUTES = Object.entries(routes)
+    .map(([host, path]) => `${host}=${mock.url}/${path}`)
+    .join();
   beforeAll(async () => {
     mock.calls.length = 0;
     bobbin = await startBobbin({ env: { BOBBIN_OVERLAY_DIRS: overlay, BOBBIN_EGRESS_ROUTES, ...env } });
@@ -48,7 +50,8 @@ async function answersThrough(provider, login, fields, thread = `thread-${++thre
   expect(calls).toMatchObject(Array(isScripted ? 2 : 1).fill({ provider, login }));
   const seenInside = JSON.stringify(calls.at(-1).body);
   if (isScripted) expect(seenInside).toContain("HTTPS_PROXY=");
-  for (const real of [...Object.values(REAL), ...Object.values(AWS_KEYS), "PRIVATE KEY"]) expect(seenInside).not.toContain(real);
+  for (const real of [...Object.values(REAL), ...Object.values(AWS_KEYS), "PRIVATE KEY"])
+    expect(seenInside).not.toContain(real);
   const { input_tokens, output_tokens, cache_read_input_tokens, cost_usd } = turn.usage;
   expect(input_tokens + output_tokens + cache_read_input_tokens).toBe(stated(calls));
   expect(cost_usd === null ? "unpriced" : cost_usd > 0).toBe(provider === "local" ? "unpriced" : true);
@@ -57,25 +60,37 @@ async function answersThrough(provider, login, fields, thread = `thread-${++thre
 
 function testPairs(pairs) {
   for (const [harness, provider, login, fields] of pairs) {
-    test.skipIf(isQuick && !/claude|codex/.test(harness))(`${harness} answers through ${provider} by ${login}`, async () => {
-      const thread = `thread-${++threads}`;
-      if (login === "bearer" && /bedrock|mantle/.test(provider)) {
-        const body = { scope: "thread", scopeId: thread, key: "AWS_BEARER_TOKEN_BEDROCK", value: REAL.bedrock };
-        await bobbin.client.request("PUT", "/api/config", { body });
-      }
-      await answersThrough(provider, login, { harness, ...fields }, thread);
-    });
+    test.skipIf(isQuick && !/claude|codex/.test(harness))(
+      `${harness} answers through ${provider} by ${login}`,
+      async () => {
+        const thread = `thread-${++threads}`;
+        if (login === "bearer" && /bedrock|mantle/.test(provider)) {
+          const body = { scope: "thread", scopeId: thread, key: "AWS_BEARER_TOKEN_BEDROCK", value: REAL.bedrock };
+          await bobbin.client.request("PUT", "/api/config", { body });
+        }
+        await answersThrough(provider, login, { harness, ...fields }, thread);
+      },
+    );
   }
 }
 
 describe("Bedrock", () => {
   useBobbin(
-    { CLAUDE_CODE_USE_BEDROCK: "1", AWS_REGION: REGION, ANTHROPIC_BEDROCK_BASE_URL: `${mock.url}/bedrock`, ...AWS_KEYS },
+    {
+      CLAUDE_CODE_USE_BEDROCK: "1",
+      AWS_REGION: REGION,
+      ANTHROPIC_BEDROCK_BASE_URL: `${mock.url}/bedrock`,
+      ...AWS_KEYS,
+    },
     { [`bedrock-mantle.${REGION}.api.aws`]: "mantle" },
   );
   testPairs(
     ["sigv4", "bearer"].flatMap((login) =>
-      ["claude-code", "codex", "pi-mono", "opencode"].map((harness) => [harness, harness === "codex" ? "mantle" : "bedrock", login]),
+      ["claude-code", "codex", "pi-mono", "opencode"].map((harness) => [
+        harness,
+        harness === "codex" ? "mantle" : "bedrock",
+        login,
+      ]),
     ),
   );
 });
@@ -91,7 +106,10 @@ describe("Vertex", () => {
     { "us-east5-aiplatform.googleapis.com": "vertex", "oauth2.googleapis.com": "google" },
   );
   // opencode logs in with Google's own library, so this also shows that the placeholder login works.
-  testPairs([["claude-code", "vertex", "bearer"], ["opencode", "vertex", "bearer"]]);
+  testPairs([
+    ["claude-code", "vertex", "bearer"],
+    ["opencode", "vertex", "bearer"],
+  ]);
 });
 
 describe("Azure", () => {
@@ -131,7 +149,10 @@ describe("a gateway and a local server", () => {
   });
 
   test("a workflow's own thread keeps the short cache, and fetching a page needs only the model API", async () => {
-    const fetching = mock.cue({ tool: "WebFetch", args: { url: "https://site.example/page", prompt: "What bird?" } }, { text: "Done." });
+    const fetching = mock.cue(
+      { tool: "WebFetch", args: { url: "https://site.example/page", prompt: "What bird?" } },
+      { text: "Done." },
+    );
     const { events } = await bobbin.ask("workflow:run:one", fetching.text);
     expect(events.find(({ data }) => data.type === "tool").data.content).toMatchObject([{ is_error: false }]);
     expect(JSON.stringify(mock.calls)).toContain("A heron.");
@@ -155,19 +176,23 @@ describe("a gateway and a local server", () => {
     expect(mock.calls.at(-1).body).toMatchObject(body);
   });
 
-  test.skipIf(isQuick).each(["pi-mono", "opencode"])("%s answers through the gateway, with an effort", async (harness) => {
-    const { body } = await answersThrough("gateway", "bearer", { harness, effort: "max" });
-    expect(body.output_config).toEqual({ effort: "max" });
-    expect(JSON.stringify(body).includes('"ttl":"1h"')).toBe(harness === "pi-mono");
-  });
+  test.skipIf(isQuick).each(["pi-mono", "opencode"])(
+    "%s answers through the gateway, with an effort",
+    async (harness) => {
+      const { body } = await answersThrough("gateway", "bearer", { harness, effort: "max" });
+      expect(body.output_config).toEqual({ effort: "max" });
+      expect(JSON.stringify(body).includes('"ttl":"1h"')).toBe(harness === "pi-mono");
+    },
+  );
 
   test("what is booked is what the provider stated, after subagents, curl, a cut stream and a killed sandbox", async () => {
-    const halfway = (then) => async function* () {
-      yield "Half";
-      await expect.poll(async () => (await booked()) === stated()).toBe(true);
-      then();
-      await new Promise(() => {});
-    };
+    const halfway = (then) =>
+      async function* () {
+        yield "Half";
+        await expect.poll(async () => (await booked()) === stated()).toBe(true);
+        then();
+        await new Promise(() => {});
+      };
     const cut = halfway(() => mock.calls.at(-1).cut());
     const kill = halfway(() => {
       for (const pid of bobbin.sandboxes().find(({ id }) => id === runtime_id).pids) {

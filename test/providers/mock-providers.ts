@@ -8,7 +8,13 @@ import { startCuedModel } from "../sandbox/harnesses/cued-model.ts";
 import { awsFrame, verifySignature } from "./aws.ts";
 
 export const REGION = "eu-west-1";
-export const REAL = { bedrock: "real-bedrock", google: "real-google", foundry: "real-foundry", azure: "real-azure", gateway: "real-gateway" };
+export const REAL = {
+  bedrock: "real-bedrock",
+  google: "real-google",
+  foundry: "real-foundry",
+  azure: "real-azure",
+  gateway: "real-gateway",
+};
 /** What the formats that the scripted model does not speak always answer. */
 export const PLAIN_ANSWER = "Answered.";
 
@@ -18,18 +24,34 @@ export const SERVICE_ACCOUNT = JSON.stringify({
   private_key: privateKey.export({ type: "pkcs8", format: "pem" }),
 });
 
-const bears = (token) => ({ headers }) => headers.authorization === `Bearer ${token}` && !headers["x-api-key"] && "bearer";
-const hasKey = (key) => ({ headers }) => (headers["x-api-key"] ?? headers["api-key"]) === key && "key";
-const either = (...checks) => async (request, body) => (await Promise.all(checks.map((check) => check(request, body)))).find(Boolean);
+const bears =
+  (token) =>
+  ({ headers }) =>
+    headers.authorization === `Bearer ${token}` && !headers["x-api-key"] && "bearer";
+const hasKey =
+  (key) =>
+  ({ headers }) =>
+    (headers["x-api-key"] ?? headers["api-key"]) === key && "key";
+const either =
+  (...checks) =>
+  async (request, body) =>
+    (await Promise.all(checks.map((check) => check(request, body)))).find(Boolean);
 const onAws = (service) =>
-  either(bears(REAL.bedrock), async (request, body) => (await verifySignature(request, body)) === `${REGION}/${service}` && "sigv4");
+  either(
+    bears(REAL.bedrock),
+    async (request, body) => (await verifySignature(request, body)) === `${REGION}/${service}` && "sigv4",
+  );
 
 /** Each serves its model API at these paths, and nothing else: the path, its check of a login, and its format. */
 const ROUTES = [
   [/^\/bedrock\/model\/([^/]+)\/invoke-with-response-stream$/, onAws("bedrock"), "invoke"],
   [/^\/bedrock\/model\/([^/]+)\/converse-stream$/, onAws("bedrock"), "converse"],
   [/^\/mantle\/openai\/v1\/responses$/, onAws("bedrock-mantle"), "responses"],
-  [/^\/vertex\/v1\/projects\/acme\/locations\/us-east5\/publishers\/anthropic\/models\/([^/:]+):streamRawPredict$/, bears(REAL.google), "messages"],
+  [
+    /^\/vertex\/v1\/projects\/acme\/locations\/us-east5\/publishers\/anthropic\/models\/([^/:]+):streamRawPredict$/,
+    bears(REAL.google),
+    "messages",
+  ],
   [/^\/foundry\/anthropic\/v1\/messages$/, either(hasKey(REAL.foundry), bears(REAL.foundry)), "messages"],
   [/^\/azure\/openai\/v1\/responses$/, either(hasKey(REAL.azure), bears(REAL.azure)), "responses"],
   [/^\/gateway\/v1\/messages$/, bears(REAL.gateway), "messages"],
@@ -56,14 +78,21 @@ export async function startMockProviders() {
       return response.writeHead(403).end('{"message":"Not authorised"}');
     }
     const body = JSON.parse(bytes);
-    const call = { provider: path.split("/")[1], login, body, tokens: 0, model: decodeURIComponent(pattern.exec(path)[1] ?? body.model) };
+    const call = {
+      provider: path.split("/")[1],
+      login,
+      body,
+      tokens: 0,
+      model: decodeURIComponent(pattern.exec(path)[1] ?? body.model),
+    };
     calls.push(call);
     await (FORMATS[format] ?? relay)({ call, response, format, modelUrl: model.url });
     response.end();
   };
   const server = createServer((request, response) => answer(request, response).catch(() => response.destroy()));
   const { url } = await listen(server, "127.0.0.1", 0, "another port");
-  const close = () => Promise.all([model.close(), new Promise((resolve) => server.close(resolve).closeAllConnections())]);
+  const close = () =>
+    Promise.all([model.close(), new Promise((resolve) => server.close(resolve).closeAllConnections())]);
   return { url, calls, refused, cue: model.cue, close };
 }
 
@@ -80,7 +109,9 @@ async function relay({ call, response, format, modelUrl }) {
   const path = format === "responses" ? "responses" : "messages";
   const reply = await fetch(`${modelUrl}/v1/${path}`, { method: "POST", body, signal: hangUp.signal });
   const isFramed = format === "invoke";
-  response.writeHead(reply.status, { "content-type": isFramed ? "application/vnd.amazon.eventstream" : "text/event-stream" });
+  response.writeHead(reply.status, {
+    "content-type": isFramed ? "application/vnd.amazon.eventstream" : "text/event-stream",
+  });
   call.cut = () => response.destroy();
   const stated = {};
   const parser = createParser({
@@ -88,7 +119,11 @@ async function relay({ call, response, format, modelUrl }) {
       const { message, usage, response: whole } = JSON.parse(data);
       Object.assign(stated, message?.usage, usage);
       call.tokens = whole?.usage?.total_tokens ?? Object.values(stated).reduce((sum, count) => sum + count, 0);
-      response.write(isFramed ? awsFrame("chunk", { bytes: Buffer.from(data).toString("base64") }) : `event: ${event}\ndata: ${data}\n\n`);
+      response.write(
+        isFramed
+          ? awsFrame("chunk", { bytes: Buffer.from(data).toString("base64") })
+          : `event: ${event}\ndata: ${data}\n\n`,
+      );
     },
   });
   for await (const text of reply.body.pipeThrough(new TextDecoderStream())) parser.feed(text);
@@ -110,10 +145,14 @@ const FORMATS = {
   },
   chat({ call, response }) {
     response.writeHead(200, { "content-type": "text/event-stream" });
-    const send = (fields) => response.write(`data: ${JSON.stringify({ id: "chat", object: "chat.completion.chunk", model: call.model, ...fields })}\n\n`);
+    const send = (fields) =>
+      response.write(
+        `data: ${JSON.stringify({ id: "chat", object: "chat.completion.chunk", model: call.model, ...fields })}\n\n`,
+      );
     send({ choices: [{ index: 0, delta: { role: "assistant", content: PLAIN_ANSWER } }] });
     send({ choices: [{ index: 0, delta: {}, finish_reason: "stop" }] });
-    if (call.body.stream_options?.include_usage) send({ choices: [], usage: { prompt_tokens: 120, completion_tokens: 10, total_tokens: 130 } });
+    if (call.body.stream_options?.include_usage)
+      send({ choices: [], usage: { prompt_tokens: 120, completion_tokens: 10, total_tokens: 130 } });
     response.write("data: [DONE]\n\n");
     call.tokens = 130;
   },

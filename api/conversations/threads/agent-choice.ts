@@ -2,7 +2,7 @@ import { ApiError } from "../../../lib/errors.ts";
 import { SetupError } from "../../../lib/settings.ts";
 import { type Selectors, selectors } from "../../../protocol/api/conversations.ts";
 import type { Effort } from "../../../protocol/api/effort.ts";
-import { checkCredentials } from "../../../protocol/runner/credentials.ts";
+import { checkCredentials, HOSTED_NEEDS } from "../../../protocol/runner/credentials.ts";
 import { canonicalHarness, HARNESS_NAMES } from "../../../protocol/runner/harnesses.ts";
 import { sha256 } from "../../base/db/ids.ts";
 import { validate } from "../../base/http/input.ts";
@@ -14,6 +14,8 @@ import type { ScopeContext, Vault } from "../../secrets/index.ts";
 import { scopeFor } from "../sandboxes/scope.ts";
 import { MODEL_LIST_FORM, parseModelList } from "./default-model.ts";
 import { choosePlace } from "./environment.ts";
+
+const WITH_EFFORT = ["claude-code", "codex", "pi-mono", "opencode"];
 
 export interface AgentChoice {
   harness: string;
@@ -66,12 +68,17 @@ export class AgentChooser {
       effort: given.effort ?? persona?.effort ?? defaults.BOBBIN_EFFORT?.toLowerCase() ?? this.#settings.BOBBIN_EFFORT,
     });
     const place = choosePlace(overlay.environments, given, persona?.repo ?? defaults.BOBBIN_REPO);
+    const takesEffort = WITH_EFFORT.includes(harness);
+    if (given.effort && !takesEffort) throw new ApiError(422, "INVALID_REQUEST", `effort: ${harness} takes none.`);
+    if (given.model && harness === "devin" && !this.#settings.BOBBIN_ACP_AGENTS.has(harness)) {
+      throw new ApiError(422, "INVALID_REQUEST", "model: devin chooses its own.");
+    }
     const override = given.agents_md_override ?? null;
     const prompt = composePrompt([...overlay.prompts, persona?.prompt, override]);
     return {
       harness,
       model: model ?? null,
-      effort: effort ?? null,
+      effort: (takesEffort && effort) || null,
       personaId: persona?.id ?? null,
       ...place,
       override,
@@ -126,7 +133,7 @@ function findPersona(personas: ReadonlyMap<string, Persona>, id: string): Person
 
 /** Throws a `SetupError` if a setting names a harness that is not among them. */
 export function harnessesOf(settings: ApiSettings): string[] {
-  const harnesses = [...new Set([...HARNESS_NAMES, ...settings.BOBBIN_ACP_AGENTS.keys()])];
+  const harnesses = [...new Set([...HARNESS_NAMES, ...HOSTED_NEEDS.keys(), ...settings.BOBBIN_ACP_AGENTS.keys()])];
   for (const name of ["BOBBIN_HARNESS", "BOBBIN_WARM_POOL_HARNESS"] as const) {
     const value = settings[name];
     if (value && !harnesses.includes(value)) {

@@ -3,6 +3,7 @@ import { ApiError } from "../../../lib/errors.ts";
 import { type StoredPart, textOf } from "../../../protocol/api/content.ts";
 import { type executeReply, type executeRequest, goalRequest } from "../../../protocol/api/conversations.ts";
 import type { Origin } from "../../../protocol/api/origin.ts";
+import { HOSTED_NEEDS } from "../../../protocol/runner/credentials.ts";
 import { sql } from "../../base/db/sql.ts";
 import { validate } from "../../base/http/input.ts";
 import { refuseIfOverBudget } from "../budgets/enforce.ts";
@@ -21,6 +22,10 @@ export async function execute(
   origin: Origin,
 ): Promise<Omit<z.output<typeof executeReply>, "ok" | "idempotent">> {
   const { generation } = assignment;
+  if (request.effects === "read_only" && HOSTED_NEEDS.has(assignment.harness)) {
+    const why = `${assignment.harness} works in its vendor's cloud, where Bobbin cannot keep it from writing.`;
+    throw new ApiError(422, "INVALID_REQUEST", `effects: cannot be read_only. ${why}`);
+  }
   await admitTurn(thread, generation);
   const newest = request.message
     ? await storeMessage(thread, {
