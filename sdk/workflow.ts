@@ -1,5 +1,6 @@
 import type { z } from "zod";
 import type { Effort } from "../protocol/api/effort.ts";
+import type { WebhookSender } from "../protocol/api/workflows.ts";
 import type { Duration, WorkflowContext } from "./workflow-context.ts";
 
 interface WorkflowBasics {
@@ -13,6 +14,14 @@ interface WorkflowBasics {
   /** An IANA name, for `cron`. The default is UTC. */
   timezone?: string;
   interval?: Duration;
+  /** Lets `POST /hooks/{workflow}` start it, with the body as its input. */
+  webhook?: {
+    sender: WebhookSender;
+    /** The name of the secret that the sender signs with. */
+    secret: string;
+    /** The kinds of event to take, as the sender names them. The default is all. */
+    events?: string[];
+  };
 }
 
 interface HandlerWorkflow<Schema extends z.ZodType> extends WorkflowBasics {
@@ -31,6 +40,7 @@ interface PromptWorkflow extends WorkflowBasics {
   effort?: Effort;
   persona?: string;
   repo?: string;
+  effects?: "auto" | "read_only" | "write";
   environment?: string;
   branch?: string;
 }

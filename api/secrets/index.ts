@@ -44,6 +44,8 @@ export interface Vault extends Omit<Subject, "routes"> {
 
   /** Real values, for a proxy alone. */
   resolve(scope: ScopeContext, options?: ResolveOptions): Promise<SecretSet>;
+  /** A real value of the global scope, for Bobbin's own use. It throws a `SecretFailure` if there is none. */
+  sharedValue(name: string): Promise<string>;
   /** What a sandbox is shown. */
   sandboxView(scope: ScopeContext): Promise<SecretsView>;
   /** What a tool is shown of its own secrets. `missing` are the required ones that have no value. */
@@ -106,6 +108,10 @@ export async function createVault(
           log.warn({ secret: name, runtime_id: scope.sandboxId, thread_key: scope.threadKey }, reason);
       }
       return set;
+    },
+    async sharedValue(secret): Promise<string> {
+      const scope = { sandboxId: null, threadKey: null, channel: null, requester: null };
+      return (await values.read({ secret }, { scope, mayWait: true })).value;
     },
     sandboxView: (scope) => views.sandbox(scope),
     toolView: (tool, scope) => views.tool(tool, scope),

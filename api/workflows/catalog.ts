@@ -23,6 +23,7 @@ export interface Workflow {
   allowAgents: boolean;
   inputSchema?: Record<string, unknown>;
   timing?: Timing;
+  webhook?: Description["webhook"];
   file?: { path: string; overlayDir: string };
   /** Returns what is wrong with the input, if anything. */
   check(input: string): Promise<string | null>;
@@ -148,10 +149,11 @@ export class Catalog {
       allowAgents,
       inputSchema,
       timing: readTiming(found),
+      webhook: found.webhook,
       file: { path: module.path, overlayDir: module.overlayDir },
       check: async (input) => (inputSchema ? this.#pool.check(source, input) : null),
       run: (job, host, isSuspect) => this.#pool.run(source, job, host, isSuspect),
-      ...(promptFields && inProcess(promptHandler(promptFields))),
+      ...(promptFields && inProcess(promptHandler(promptFields, found.webhook?.sender))),
     };
   }
 

@@ -4,9 +4,11 @@ import type { Core, Subject } from "../base/core.ts";
 import { TURN_ENDED_TOPIC } from "../base/topics.ts";
 import type { Conversations } from "../conversations/conversations.ts";
 import type { Egress } from "../egress/index.ts";
+import type { Vault } from "../secrets/index.ts";
 import { Catalog } from "./catalog.ts";
 import { Dispatcher } from "./dispatcher.ts";
 import { catalogRoutes } from "./routes/catalog.ts";
+import { hookRoute } from "./routes/hooks.ts";
 import { runRoutes } from "./routes/runs.ts";
 import { startRoute } from "./routes/start.ts";
 import { Scheduler } from "./schedules/scheduler.ts";
@@ -23,7 +25,12 @@ const PRUNE_MS = 3_600_000;
 
 export async function createWorkflows(
   core: Core,
-  { egress, conversations, tools }: { egress: Egress; tools: ToolCaller; conversations: Conversations },
+  {
+    vault,
+    egress,
+    conversations,
+    tools,
+  }: { vault: Vault; egress: Egress; tools: ToolCaller; conversations: Conversations },
 ): Promise<Subject> {
   const { db, bus, log } = core;
   const settings = readSettings(workflowSettings, core.env);
@@ -67,6 +74,7 @@ export async function createWorkflows(
   return {
     routes(router) {
       startRoute(router, core, { catalog, dispatcher, egress });
+      hookRoute(router, core, { catalog, dispatcher, vault });
       runRoutes(router, core);
       catalogRoutes(router, core, catalog, scheduler);
     },

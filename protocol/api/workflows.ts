@@ -17,7 +17,15 @@ export const WORKFLOW_LIMITS = {
   /** The shortest gap between two ticks of a person's schedule. */
   scheduleGapMinutes: 5,
   schedulePromptCharacters: 10_000,
+  hookBytes: 2 * MB,
+  /** For each workflow, on each replica. */
+  hooksPerMinute: 120,
+  /** How much of a webhook's body a prompt quotes. */
+  quotedHookBytes: 100 * 1024,
 } as const;
+
+export const WEBHOOK_SENDERS = ["github", "gitlab", "sentry", "linear", "pagerduty", "grafana", "standard"] as const;
+export type WebhookSender = (typeof WEBHOOK_SENDERS)[number];
 
 export const workflowName = z.string().regex(/^[\w.-]{1,128}$/, "must be 1 to 128 letters, digits, _, . or -");
 
@@ -153,3 +161,6 @@ export const workflowsReply = z.object({
   errors: z.array(z.object({ name: z.string(), path: z.string(), error: z.string() })),
 });
 export type WorkflowsReply = z.infer<typeof workflowsReply>;
+
+/** `run_id` is null for an event that the workflow does not take. */
+export const hookReply = okReply.extend({ run_id: z.string().nullable(), idempotent: z.boolean() });

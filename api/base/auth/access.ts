@@ -127,6 +127,7 @@ export const ACCESS: Record<string, AccessRule> = {
   "POST /internal/tool-host/code": toolHost,
   "POST /internal/tool-host/outcome": toolHost,
 
+  "POST /hooks/{workflow}": anyone,
   "GET /workflows": someWorkflows,
   "POST /workflows/runs": someWorkflows,
   "GET /workflows/runs": someWorkflows,

@@ -1,8 +1,10 @@
 import { z } from "zod";
 import { describeIssues } from "../../../lib/errors.ts";
+import { effects } from "../../../protocol/api/conversations.ts";
 import { effort } from "../../../protocol/api/effort.ts";
 import { identifier } from "../../../protocol/api/fields.ts";
-import { workflowName } from "../../../protocol/api/workflows.ts";
+import { WEBHOOK_SENDERS, workflowName } from "../../../protocol/api/workflows.ts";
+import { secretName } from "../../../protocol/secrets/fields.ts";
 import type { Handler } from "../replay/context.ts";
 import { checked } from "../replay/values.ts";
 
@@ -13,6 +15,13 @@ const basics = z.strictObject({
   cron: z.string().optional(),
   timezone: z.string().optional(),
   interval: z.union([z.string(), z.number()]).optional(),
+  webhook: z
+    .strictObject({
+      sender: z.enum(WEBHOOK_SENDERS, { error: `must be one of ${WEBHOOK_SENDERS.join(", ")}` }),
+      secret: secretName,
+      events: z.array(identifier).min(1).max(200).optional(),
+    })
+    .optional(),
 });
 
 const withHandler = basics.extend({
@@ -30,6 +39,7 @@ const promptFields = z.object({
   effort: effort.optional(),
   persona: identifier.optional(),
   repo: z.string().optional(),
+  effects: effects.optional(),
   environment: z.string().optional(),
   branch: z.string().optional(),
 });

@@ -17,10 +17,11 @@ test("the examples load, and the manual shows them as they are", async () => {
     "agent_turn",
     "check-sites",
     "release-notes",
+    "sentry-alert",
     "standup",
     "triage",
   ]);
-  for (const name of ["release-notes", "standup"]) {
+  for (const name of ["release-notes", "sentry-alert", "standup"]) {
     expect(readFileSync("docs/workflows.md", "utf8")).toContain(
       readFileSync(`examples/overlay/workflows/${name}.ts`, "utf8"),
     );
