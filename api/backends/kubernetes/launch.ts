@@ -51,7 +51,7 @@ export async function runLaunch(cluster: Cluster, watch: PodWatch, launch: Launc
 
   const sandbox = await createPod(cluster, sandboxPod(launch, proxy));
   await cluster.create("networkpolicies", sandboxPolicy(sandbox));
-  await waitForPod(waiting, sandbox, hasStarted);
+  await waitForPod({ ...waiting, isCopy: launch.spec.copyOf !== undefined }, sandbox, hasStarted);
 }
 
 /** A storage class that cannot clone leaves the claim pending for ever. It never held a file, so it can go. */
@@ -60,7 +60,7 @@ export async function refuseUnmadeCopy(cluster: Cluster, name: string): Promise<
   if (!claim?.spec?.dataSource || claim.status?.phase !== "Pending") return;
   await cluster.delete("persistentvolumeclaims", name);
   throw new CopyError(
-    "The cloned claim was not provided. If the storage class cannot clone, set BOBBIN_SNAPSHOT_DISK_GB=0.",
+    "The cloned claim was not provided within BOBBIN_KUBERNETES_PATIENCE_SECONDS. If the storage class cannot clone, set BOBBIN_SNAPSHOT_DISK_GB=0.",
   );
 }
 

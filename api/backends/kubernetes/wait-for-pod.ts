@@ -15,16 +15,19 @@ interface Waiting {
   watch: PodWatch;
   settings: KubernetesSettings;
   deadline: number;
+  /** Its volume is a clone. A class that cannot make one never says so, and a slow one saves the thread nothing. */
+  isCopy?: boolean;
 }
 
 /** Gives the pod once it is up, or throws why it will not be. */
 export function waitForPod(
-  { cluster, watch, settings, deadline }: Waiting,
+  { cluster, watch, settings, deadline, isCopy }: Waiting,
   made: Pod,
   isUp: (pod: Pod) => boolean,
 ): Promise<Pod> {
   const { name, uid } = made.metadata;
   let pullFailingSince: number | undefined;
+  let unboundSince: number | undefined;
   let pullFailure: string | undefined;
   let doubtAt = Date.now() + TRUST_WATCH_MS;
   return watch.until(name, LOOK_EVERY_MS, async () => {
@@ -50,6 +53,9 @@ export function waitForPod(
         throw new PermanentStartError(`The image ${settings.BOBBIN_SANDBOX_IMAGE} cannot be pulled: ${pullFailure}`);
       }
     }
+    const unbound = isCopy && (await lacksVolume(cluster, made)) && overdue(pod, true, settings);
+    unboundSince = unbound instanceof PermanentStartError ? (unboundSince ?? Date.now()) : undefined;
+    if (unboundSince && Date.now() - unboundSince >= 1000 * settings.BOBBIN_KUBERNETES_PATIENCE_SECONDS) throw unbound;
     if (Date.now() < deadline) return undefined;
     throw overdue(pod, await lacksVolume(cluster, made), settings);
   });

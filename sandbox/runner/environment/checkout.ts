@@ -17,7 +17,7 @@ const AGENT_SETTINGS =
 const AGENT_INSTRUCTIONS = /^(AGENTS?|CLAUDE|GEMINI)\b.*\.md$/i;
 
 export interface Guard {
-  /** Resolves once the checkout may be moved. With `isForeign`, it brings a stranger's agent settings. */
+  /** Resolves once the checkout may be moved. With `isForeign`, a stranger's code could run unasked. */
   trust(isForeign: boolean): Promise<void>;
   /** The files that a running harness has read are about to change. */
   stopHarness(): Promise<void>;
@@ -84,7 +84,9 @@ export class Checkout {
     const changes = head && point.commit ? await git.changes(head, point.commit) : [];
     if (changes.some((path) => AGENT_SETTINGS.test(path) || AGENT_INSTRUCTIONS.test(path))) await guard.stopHarness();
     const brought = point.isFork ? await git.changes(`${REMOTE_HEAD}...${point.commit}`).catch(() => changes) : [];
-    await guard.trust(brought.some((path) => AGENT_SETTINGS.test(path)));
+    // An environment's `start` runs whatever the checkout holds, with no agent to look at it first.
+    const runsAtBoot = point.isFork && this.#session.environment.start.length > 0;
+    await guard.trust(runsAtBoot || brought.some((path) => AGENT_SETTINGS.test(path)));
     await go(git, point, this.#session.agent.repo?.branch ?? "bobbin/work");
     this.contents = await fetchContents(git);
     writeFileSync(join(git.folder, STARTED_ON), branch ?? "");

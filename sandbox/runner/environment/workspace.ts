@@ -54,7 +54,11 @@ export class Workspace {
     if (state.thread === null && this.#checkouts.length > 0) await this.#getAhead();
     else await this.open();
     if (isNew) this.#noteMissingSetup();
-    await within(START_WAIT_MS, this.#start());
+    // The thread must start even on a full disk, where the log cannot be made.
+    const starting = this.#start().catch((error) =>
+      this.#notes.push(`the environment's start command was not run: ${errorMessage(error)}`),
+    );
+    await within(START_WAIT_MS, starting);
   }
 
   /** Puts each repository where the thread asked to start, with the thread's own credentials. */
@@ -122,7 +126,7 @@ export class Workspace {
         Boolean(isForeign ? session.state.thread?.is_confirmed : session.state.repo_trusted);
       if (isTrusted()) return;
       const message = isForeign
-        ? `This pull request comes from outside ${url}, and changes agent settings that could run code.`
+        ? `This pull request comes from outside ${url}, and its code could run as soon as the agent starts.`
         : `${url} is not a trusted repository, and its agent settings and hooks could run code.`;
       session.boot("trust_required", { detail: url, error: { kind: "trust_gate", message } });
       await session.changes.until(isTrusted);

@@ -1,8 +1,10 @@
 // What real clusters answer and the stand-in does not, played from a script.
+
 import { Readable } from "node:stream";
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
-import { NoCapacityError, PermanentStartError } from "../../../../api/backends/backend.ts";
+import { CopyError, NoCapacityError, PermanentStartError } from "../../../../api/backends/backend.ts";
 import { Cluster } from "../../../../api/backends/kubernetes/cluster.ts";
+import { refuseUnmadeCopy } from "../../../../api/backends/kubernetes/launch.ts";
 import { LABEL } from "../../../../api/backends/kubernetes/names.ts";
 import { endingOf, hasStarted } from "../../../../api/backends/kubernetes/pod-status.ts";
 import { waitForPod } from "../../../../api/backends/kubernetes/wait-for-pod.ts";
@@ -28,7 +30,7 @@ const waiting = (reason, message) => ({ name: "sandbox", state: { waiting: { rea
 const unscheduled = (message) => ({ conditions: [{ type: "PodScheduled", status: "False", message }] });
 
 /** The pod shows each status for 10 s, and stays in the last. */
-function start(statuses, claimPhase = "Bound") {
+function start(statuses, claimPhase = "Bound", isCopy = false) {
   const cluster = {
     get: async (resource) => (resource === "pods" ? podWith(statuses[0]) : { status: { phase: claimPhase } }),
   };
@@ -42,7 +44,7 @@ function start(statuses, claimPhase = "Bound") {
       }
     },
   };
-  return waitForPod({ cluster, watch, settings, deadline: Date.now() + 600_000 }, podWith({}), hasStarted);
+  return waitForPod({ cluster, watch, settings, deadline: Date.now() + 600_000, isCopy }, podWith({}), hasStarted);
 }
 
 test("containers that a webhook adds neither start a sandbox nor end it", async () => {
@@ -87,6 +89,22 @@ test("a volume that never comes is blamed, even one that waits for a node, unles
   }
   await expect(start([unscheduled("Insufficient memory")], "Pending")).rejects.toThrow(NoCapacityError);
   await expect(start([{}], "Bound")).rejects.toThrow("did not start within 600 s");
+});
+
+test("a clone that does not come is given up early, and its claim is deleted so that the thread can start without it", async () => {
+  const began = Date.now();
+  await expect(start([{}], "Pending", true)).rejects.toThrow(PermanentStartError);
+  expect(Date.now() - began).toBe(50_000);
+  await expect(start([unscheduled("Insufficient memory")], "Pending", true)).rejects.toThrow(NoCapacityError);
+
+  const holding = (phase, dataSource) => ({
+    get: async () => ({ spec: { dataSource }, status: { phase } }),
+    delete: vi.fn(),
+  });
+  const [unmade, ...others] = [holding("Pending", {}), holding("Bound", {}), holding("Pending")];
+  await expect(refuseUnmadeCopy(unmade, "claim")).rejects.toThrow(CopyError);
+  for (const cluster of others) await refuseUnmadeCopy(cluster, "claim");
+  expect([unmade, ...others].map((cluster) => cluster.delete.mock.calls.length)).toEqual([1, 0, 0]);
 });
 
 test("a busy server is left alone for as long as it asks, within reason", async () => {
