@@ -1,6 +1,6 @@
 import { createReadStream } from "node:fs";
 import type { z } from "zod";
-import { parseLoginFile } from "../../api/secrets/oauth/logins.ts";
+import { parseLoginFile, USE_A_KEY } from "../../api/secrets/oauth/logins.ts";
 import { describeIssues } from "../../lib/errors.ts";
 import { SetupError } from "../../lib/settings.ts";
 import * as config from "../../protocol/api/config.ts";
@@ -83,6 +83,7 @@ export async function importLogin(file: string, options: ScopeOptions): Promise<
     `Warning: the original must no longer be used. Bobbin refreshes this login now, and a refresh by ${login.harness} ` +
       `would end it for both. Delete ${file === "-" ? "the file" : file} without logging out, then log in afresh there.`,
   );
+  console.error(USE_A_KEY);
 }
 
 export async function rotateVaultKey(): Promise<void> {

@@ -3,11 +3,13 @@ import * as oauth from "oauth4webapi";
 import { z } from "zod";
 import type { Environment } from "../../../lib/settings.ts";
 import { parseJsonObject, SecretFailure, unreachable } from "../failure.ts";
-import { type AccessToken, accessToken, type Grant } from "./grant.ts";
+import { type AccessToken, accessToken, type Grant, limitedUntil } from "./grant.ts";
 import { claimsOf } from "./logins.ts";
 import { post } from "./post.ts";
 
 const ASSUMED_LIFE_MS = 15 * 60_000;
+const ASSUMED_WAIT_MS = 5 * 60_000;
+const LONGEST_WAIT_MS = 86_400_000;
 
 /** GitHub and OpenAI have their own words for `invalid_grant`. */
 const REJECTED = /^(invalid_grant|bad_refresh_token|refresh_token_(expired|reused|invalidated))$/;
@@ -43,6 +45,8 @@ export interface ExchangeResult {
   /** Why there is no token. */
   failure?: string;
   isRejected?: boolean;
+  /** The endpoint is not to be asked again before this time, in epoch milliseconds. */
+  waitUntil?: number;
 }
 
 /** One request to the token endpoint. */
@@ -57,6 +61,10 @@ export async function exchange(grant: Grant, env: Environment): Promise<Exchange
   const { access_token: value, refresh_token: refreshToken, expires_in: seconds, error = "" } = reply;
   if (REJECTED.test(error)) return { isRejected: true, failure: `${endpoint} answered ${error}` };
   if (grant.endsOn401 && response.status === 401) return { isRejected: true, failure: `${endpoint} answered 401` };
+  if (response.status === 429) {
+    const waitUntil = Date.now() + waitMsOf(response.headers.get("retry-after") ?? "");
+    return { refreshToken, waitUntil, failure: limitedUntil(waitUntil) };
+  }
   if (!response.ok || !value) {
     const detail = KNOWN_ERRORS.has(error) ? error : "no access token";
     return { refreshToken, failure: `${endpoint} answered with status ${response.status} and ${detail}` };
@@ -64,6 +72,12 @@ export async function exchange(grant: Grant, env: Environment): Promise<Exchange
   const { exp } = claimsOf(value);
   const lifeMs = seconds ? seconds * 1000 : exp ? Math.max(exp * 1000 - sentAt, 0) : ASSUMED_LIFE_MS;
   return { token: accessToken(value, sentAt + lifeMs, lifeMs), refreshToken };
+}
+
+/** `Retry-After` is a number of seconds, or a date. */
+function waitMsOf(retryAfter: string): number {
+  const ms = /^\d+$/.test(retryAfter) ? Number(retryAfter) * 1000 : Date.parse(retryAfter) - Date.now();
+  return Number.isNaN(ms) ? ASSUMED_WAIT_MS : Math.min(Math.max(ms, 1000), LONGEST_WAIT_MS);
 }
 
 async function send(grant: Grant, env: Environment, parameters: Record<string, string>): Promise<Response> {

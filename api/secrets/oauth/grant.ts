@@ -34,3 +34,8 @@ const EARLY_MS = 5 * 60_000;
 export function accessToken(value: string, expiresAt: number, lifeMs = Number.POSITIVE_INFINITY): AccessToken {
   return { value, expiresAt, refreshAt: expiresAt - Math.min(EARLY_MS, Math.floor(lifeMs / 4)) };
 }
+
+export function limitedUntil(time: number): string {
+  const when = new Date(time).toISOString().replace(/T(.{8}).*/, " $1 UTC");
+  return `its token endpoint answered 429 (too many requests), so it is not asked again before ${when}`;
+}

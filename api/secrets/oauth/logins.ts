@@ -4,6 +4,8 @@ import { parseJsonObject, SecretFailure } from "../failure.ts";
 import { accessToken, type Grant } from "./grant.ts";
 
 const CLAUDE_LOGIN = "CLAUDE_CODE_OAUTH_TOKEN";
+export const USE_A_KEY =
+  "A vendor may not let another program refresh a subscription's login. An API key is the supported way.";
 const token = z.string().trim().min(1);
 
 // The parts of each harness's login file that the vault keeps. The rest is dropped on import.

@@ -2,17 +2,30 @@ import { targetOf } from "../../../protocol/api/origin.ts";
 import type { Transaction } from "../../base/db/database.ts";
 import { newId } from "../../base/db/ids.ts";
 import { enqueuePost } from "../../queues/deliveries/enqueue.ts";
-import type { Grant } from "./grant.ts";
-import { mayHoldLogin } from "./logins.ts";
+import { type Grant, limitedUntil } from "./grant.ts";
+import { mayHoldLogin, USE_A_KEY } from "./logins.ts";
 
 /** The post commits with the credential's mark, so there is exactly one. */
-export async function tellOperator(tx: Transaction, { name, address }: Grant, channel?: string): Promise<void> {
+export async function tellOperator(
+  tx: Transaction,
+  grant: Grant & { waitUntil?: number },
+  channel?: string,
+): Promise<void> {
   if (!channel) return;
-  const { scope, scopeId, key } = address;
+  const text = grant.waitUntil ? mustWait(grant, grant.waitUntil) : needsLogin(grant);
+  const advice = mayHoldLogin(grant.address.key) ? `\n${USE_A_KEY}` : "";
+  await enqueuePost(tx, { id: newId("post"), target: targetOf(channel), text: text + advice });
+}
+
+function mustWait({ name }: Grant, until: number): string {
+  return `The secret \`${name}\` could not be renewed: ${limitedUntil(until)}. Once its token has expired, what needs it fails.`;
+}
+
+function needsLogin({ name, address: { scope, scopeId, key } }: Grant): string {
   const command = mayHoldLogin(key) ? "import FILE" : `set ${key}`;
   const flag = scopeId ? ` --${scope} ${scopeId}` : "";
-  const text =
+  return (
     `The secret \`${name}\` needs a new login: its token endpoint refused it. ` +
-    `Log in again, then run this on the server: \`bobbin secret ${command}${flag}\``;
-  await enqueuePost(tx, { id: newId("post"), target: targetOf(channel), text });
+    `Log in again, then run this on the server: \`bobbin secret ${command}${flag}\``
+  );
 }

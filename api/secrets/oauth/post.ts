@@ -21,7 +21,8 @@ export async function post(
   try {
     const signal = AbortSignal.timeout(TIMEOUT_MS);
     const reply = await request(url, { method: "POST", ...message, dispatcher, signal });
-    return new Response((await reply.body.text()) || null, { status: reply.statusCode });
+    const headers = { "retry-after": String(reply.headers["retry-after"] ?? "") };
+    return new Response((await reply.body.text()) || null, { status: reply.statusCode, headers });
   } finally {
     await dispatcher.destroy();
   }

@@ -8,7 +8,7 @@ import { SecretFailure } from "../failure.ts";
 import { FAILURE_MS, FetchCache } from "../fetch-cache.ts";
 import type { Keyring } from "../keyring.ts";
 import type { ExchangeResult } from "./exchange.ts";
-import type { AccessToken, Grant } from "./grant.ts";
+import { type AccessToken, type Grant, limitedUntil } from "./grant.ts";
 import { retireToken } from "./retire.ts";
 import { report } from "./telemetry.ts";
 import { type Job, lineId, lockKey, readRow, type TokenRow, writeRow } from "./token-rows.ts";
@@ -24,7 +24,7 @@ const BAD_ASSERTION =
 
 export interface RefresherOptions {
   keyring: Keyring;
-  tellOperator(tx: Transaction, grant: Grant): Promise<void>;
+  tellOperator(tx: Transaction, grant: Grant & { waitUntil?: number }): Promise<void>;
   lockRetries?: number;
 }
 
@@ -144,13 +144,16 @@ export class Refresher {
       return { token: stored };
     }
     if (isDead(job, row)) return { isRejected: true };
+    const { waitUntil } = row.issued;
+    if (waitUntil && Date.now() < waitUntil) return { failure: limitedUntil(waitUntil) };
 
     const spent = row.issued.refreshToken;
     const outcome = await this.#exchange(grant, spent);
     if (outcome.refreshToken) this.#unsaved.set(id, { spent, outcome, slot });
     const isNews = outcome.isRejected && !row.isRejected;
     if (isNews) await tellOperator(tx, grant);
-    if (isNews || outcome.token || outcome.refreshToken) {
+    if (outcome.waitUntil && !waitUntil) await tellOperator(tx, { ...grant, waitUntil: outcome.waitUntil });
+    if (isNews || outcome.token || outcome.refreshToken || outcome.waitUntil) {
       row = withOutcome(row, slot, outcome);
       await save();
     }
@@ -180,12 +183,17 @@ function isDead({ grant }: Job, row: TokenRow): boolean {
 function withOutcome(
   { issued }: TokenRow,
   slot: string,
-  { token, refreshToken, isRejected }: ExchangeResult,
+  { token, refreshToken, isRejected, waitUntil = issued.waitUntil }: ExchangeResult,
 ): TokenRow {
   const live = Object.entries(issued.tokens).filter(([, { expiresAt }]) => Date.now() < expiresAt);
   const tokens = { ...Object.fromEntries(live), ...(token && { [slot]: token }) };
   return {
-    issued: { ...issued, refreshToken: refreshToken ?? issued.refreshToken, tokens },
+    issued: {
+      ...issued,
+      refreshToken: refreshToken ?? issued.refreshToken,
+      tokens,
+      waitUntil: token ? undefined : waitUntil,
+    },
     isRejected: isRejected ?? false,
   };
 }

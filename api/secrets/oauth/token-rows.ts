@@ -20,6 +20,8 @@ export interface Issued {
   tokens: Record<string, AccessToken>;
   /** When a token was last given up before its time. */
   retiredAt?: number;
+  /** Set by a 429, and kept until a token is given, so that the operator is told once. */
+  waitUntil?: number;
 }
 
 export interface TokenRow {

@@ -233,3 +233,27 @@ test("a Codex login fills in its token and account; once refused, it counts as m
   expect((await first.resolve("CODEX_LOGIN")).reason).toContain("needs a new login");
   expect(await available()).not.toContain("CODEX_LOGIN");
 });
+
+test("after a 429 no replica asks again before Retry-After, and the operator is told once", async () => {
+  await logIn("BUSY");
+  await first.resolve("BUSY");
+  beforeAnswer = () => [429, { error: "rate_limit_error" }, { "retry-after": "1800" }];
+  skipMinutes(57);
+  expect((await first.resolve("BUSY")).value).toBe("Bearer BUSY-access-1");
+  for (const [minutes, requests] of [
+    [10, 2],
+    [10, 2],
+    [11, 3],
+  ]) {
+    skipMinutes(minutes);
+    for (const replica of replicas)
+      expect((await replica.resolve("BUSY")).reason).toMatch(/429.* not asked again before 20/);
+    expect(endpoint.requests).toHaveLength(requests);
+  }
+  const posts = await first.query("select payload from deliveries where payload::text like '%BUSY%'");
+  expect(posts).toMatchObject([{ payload: { text: expect.stringContaining("could not be renewed") } }]);
+
+  beforeAnswer = null;
+  skipMinutes(31);
+  expect((await second.resolve("BUSY")).value).toBe("Bearer BUSY-access-2");
+});
