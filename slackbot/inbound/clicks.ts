@@ -3,10 +3,14 @@ import { isFinal } from "../../protocol/api/events.ts";
 import { parseSlackThreadKey } from "../../protocol/api/fields.ts";
 import { type ActionId, context, plain, quiet } from "../render/blocks.ts";
 import { CONFIRMED } from "../render/confirmation.ts";
+import { inline } from "../render/escape.ts";
+import { choiceOf } from "../render/notice.ts";
+import { localTime } from "../render/words.ts";
 import { ignoreRefusal } from "../slack/errors.ts";
 import { ifAbsent } from "../work/api-errors.ts";
 import type { Job } from "../work/job.ts";
 import { whisper } from "../work/whisper.ts";
+import { answerQuestion } from "./answer.ts";
 import { nameStopper, releaseFromOutside } from "./controls.ts";
 import type { Click } from "./inbound.ts";
 import { mayPress, mayStop } from "./membership.ts";
@@ -15,7 +19,7 @@ import { findGoal, resumeGoal, resumeTurn } from "./resume.ts";
 
 type Handler = (job: Job, click: Click) => Promise<unknown>;
 
-const HANDLERS: Record<ActionId, Handler> = {
+const HANDLERS: Record<Exclude<ActionId, `answer_${number}`>, Handler> = {
   async stop_turn(job, click) {
     const { status, user_id } = await job.api.execution(click.value);
     if (isFinal(status) || status === "cancel_requested" || !(await mayStop(job, click, user_id))) return;
@@ -31,6 +35,11 @@ const HANDLERS: Record<ActionId, Handler> = {
   retry_turn: resume("Retried", (job, click) => resumeTurn(job, click, "retry")),
   continue_turn: resume("Continued", (job, click) => resumeTurn(job, click, "continue")),
   continue_goal: resume("Continued", resumeGoal),
+  async resume_later(job, click) {
+    if (!(await mayPress(job, click))) return;
+    const { resume_at } = await job.api.resume(click.value);
+    await retire(job, click, `<@${click.user}> asked me to resume ${localTime(resume_at)}`);
+  },
   async trust_repo(job, click) {
     if (!(await mayPress(job, click))) return;
     await job.lease.once("trusted", async () => Boolean(await job.api.trust(click.value, { user_id: click.user })));
@@ -49,7 +58,13 @@ const HANDLERS: Record<ActionId, Handler> = {
 };
 
 export async function onClick(job: Job, click: Click): Promise<void> {
-  if (Object.hasOwn(HANDLERS, click.action)) await HANDLERS[click.action as ActionId](job, click);
+  if (/^answer_\d+$/.test(click.action)) await choose(job, click);
+  else if (Object.hasOwn(HANDLERS, click.action)) await HANDLERS[click.action as keyof typeof HANDLERS](job, click);
+}
+
+async function choose(job: Job, click: Click): Promise<void> {
+  if (!(await mayPress(job, click)) || !(await answerQuestion(job, click))) return;
+  await retire(job, click, `<@${click.user}> chose: ${inline(choiceOf(click.value).option, 300)}`);
 }
 
 function resume(verb: string, start: (job: Job, click: Click) => Promise<boolean>): Handler {

@@ -13,7 +13,7 @@ import { asWritten, idsMentionedIn, resolveMentions } from "./mentions.ts";
 const MAX_PARTS = 25;
 const MAX_POSTED_BYTES = 200_000;
 
-export async function say(job: Job, delivery: Delivery, { markdown, button }: Closing): Promise<void> {
+export async function say(job: Job, delivery: Delivery, { markdown, button, offer }: Closing): Promise<void> {
   const { lease, writer } = job;
   const start = truncateBytes(markdown, MAX_POSTED_BYTES);
   const ids = idsMentionedIn(start);
@@ -24,7 +24,7 @@ export async function say(job: Job, delivery: Delivery, { markdown, button }: Cl
   const isTooLong = start !== markdown || parts.length > MAX_PARTS;
   const messages = parts.slice(0, isTooLong ? 1 : undefined).map(markdownMessage);
   if (isTooLong) messages.at(-1)?.blocks.push(context("This is too long for Slack. All of it is in the file below."));
-  if (button) messages.at(-1)?.blocks.push(actions(button));
+  if (button) messages.at(-1)?.blocks.push(offer ? actions(offer, button) : actions(button));
 
   const saidIn = delivery.kind === "post" ? "" : (delivery.thread_key ?? "");
   for (const [index, message] of messages.entries()) await writer.post(`part-${index + 1}`, message, { saidIn });

@@ -3,7 +3,8 @@ import { pause, Wakeup } from "../../lib/timing.ts";
 import type { Delivery } from "../../protocol/api/deliveries.ts";
 import type { ThreadEvent } from "../../protocol/api/events.ts";
 import { renderApproval } from "../render/approval.ts";
-import { excerpt, plain, type Rendered } from "../render/blocks.ts";
+import type { Rendered } from "../render/blocks.ts";
+import { renderNotice } from "../render/notice.ts";
 import { needsPerson, renderProgress } from "../render/progress.ts";
 import { advance, EMPTY_VIEW, type View } from "../render/view.ts";
 import { ignoreRefusal, isPermanent, ThreadGoneError } from "../slack/errors.ts";
@@ -60,7 +61,11 @@ export class LiveView {
   /** Approvals and notices are messages of their own, because people must be told of them. */
   async showAsides(): Promise<void> {
     const { lease, writer } = this.#job;
-    for (const [id, notice] of this.view.notices) await writer.post(`notice-${id}`, plain(excerpt(notice)));
+    for (const [id, notice] of this.view.notices) {
+      for (const [part, message] of renderNotice(notice).entries()) {
+        await writer.post(part === 0 ? `notice-${id}` : `notice-${id}-${part}`, message);
+      }
+    }
     for (const [id, approval] of this.view.approvals) {
       const name = `approval-${id}`;
       // Only a replica of the first release makes an approval that has no card of its own.

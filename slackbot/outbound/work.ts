@@ -29,8 +29,13 @@ export async function deliverWork(job: Job, delivery: WorkDelivery, holder: Hold
   const clear = (): Promise<void> => live.statusShown.then(() => clearStatus(job, delivery));
   try {
     await live.showAsides();
-    const closing = "goal_id" in outcome ? closeGoal(outcome, delivery.thread_key ?? "") : closeTurn(outcome);
-    await say(job, delivery, { ...closing, markdown: (await introduction(job, delivery)) + closing.markdown });
+    // A turn that only asked a question has that as its answer, and it has just been shown.
+    const isShown = [...live.view.notices.values()].some(({ message }) => message === outcome.result_text);
+    const unshown = isShown ? { ...outcome, result_text: "" } : outcome;
+    const closing = "goal_id" in unshown ? closeGoal(unshown, delivery.thread_key ?? "") : closeTurn(unshown);
+    if (!isShown || "goal_id" in outcome) {
+      await say(job, delivery, { ...closing, markdown: (await introduction(job, delivery)) + closing.markdown });
+    }
     for (const { id, name } of outcome.attachments) await share(job, { id, name, load: () => download(job, id) });
   } catch (error) {
     // This will not be tried again, so a Stop button must not be left behind.

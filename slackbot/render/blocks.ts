@@ -17,6 +17,8 @@ export type ActionId =
   | "retry_turn"
   | "continue_turn"
   | "continue_goal"
+  | "resume_later"
+  | `answer_${number}`
   | "trust_repo"
   | "approve"
   | "approve_thread"

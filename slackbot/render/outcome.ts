@@ -2,6 +2,7 @@ import type { Button } from "@slack/types";
 import type { GoalPayload, TurnPayload } from "../../protocol/api/deliveries.ts";
 import type { OutsideWrite, TerminalReason } from "../../protocol/api/events.ts";
 import { requestLine } from "../../protocol/api/events.ts";
+import type { FailureCause } from "../../protocol/api/harness-events.ts";
 import { button, goalHandle } from "./blocks.ts";
 import { oneLine } from "./escape.ts";
 import { count } from "./words.ts";
@@ -10,6 +11,8 @@ import { count } from "./words.ts";
 export interface Closing {
   markdown: string;
   button?: Button;
+  /** Shown before `button`. */
+  offer?: Button;
 }
 
 const WRITES_SHOWN = 10;
@@ -28,6 +31,12 @@ const HEADLINES: Partial<Record<TerminalReason, string>> = {
   silence_deadline_exceeded: "The agent went silent",
   hard_deadline_exceeded: "This turn ran out of time",
   budget_exceeded: "A budget was reached",
+};
+
+const CAUSES: Record<FailureCause, string> = {
+  credit_spent: "The model's credit is spent",
+  usage_limit: "The model's usage limit was reached",
+  unknown_model: "That model cannot be used",
 };
 
 /** After these there is work to build on, so starting over would be wrong. */
@@ -53,11 +62,12 @@ export function closeTurn(turn: TurnPayload): Closing {
     const why = terminal_reason === "released" ? "**Stopped**, because the thread was released." : "**Stopped.**";
     return { markdown: paragraphs(why, wentOut(outside_writes)), button: resume };
   }
-  const headline = `⚠️ **${HEADLINES[terminal_reason] ?? "This turn failed"}**`;
+  const headline = `⚠️ **${(turn.cause ? CAUSES[turn.cause] : HEADLINES[terminal_reason]) ?? "This turn failed"}**`;
   const hasBegun = outside_writes.length > 0 || (turn.attempts > 0 && INTERRUPTIONS.has(terminal_reason));
   return {
     markdown: paragraphs(headline, shortened(error_text), wentOut(outside_writes), partial && `So far:\n\n${partial}`),
     button: hasBegun ? resume : retry,
+    offer: offerOf(turn),
   };
 }
 
@@ -79,7 +89,12 @@ export function closeGoal(goal: GoalPayload, threadKey: string): Closing {
     markdown: paragraphs(headline, ...distinct, goal.error_text ? wentOut(goal.outside_writes) : ""),
     button:
       goal.status === "met" ? undefined : button("Continue", "continue_goal", goalHandle(goal.goal_id, threadKey)),
+    offer: offerOf(goal),
   };
+}
+
+function offerOf({ resumable }: TurnPayload | GoalPayload): Button | undefined {
+  return resumable && button("Resume then", "resume_later", resumable.execution_id, "primary");
 }
 
 function wentOut(writes: OutsideWrite[]): string {

@@ -3,6 +3,7 @@ import type {
   ExecutionStateEvent,
   ExecutionStatus,
   GoalStateEvent,
+  NoticeEvent,
   ThreadEvent,
   Waiting,
 } from "../../protocol/api/events.ts";
@@ -26,7 +27,7 @@ export interface View {
   isThinking: boolean;
   approvals: ReadonlyMap<string, ApprovalStateEvent>;
   /** By event id. */
-  notices: ReadonlyMap<number, string>;
+  notices: ReadonlyMap<number, NoticeEvent>;
 }
 
 const STEPS_KEPT = 4;
@@ -55,7 +56,7 @@ export function advance(view: View, event: ThreadEvent): View {
     case "approval_state":
       return { ...view, approvals: new Map(view.approvals).set(event.data.approval_id, event.data) };
     case "notice":
-      return { ...view, notices: new Map(view.notices).set(event.id, event.data.message) };
+      return { ...view, notices: new Map(view.notices).set(event.id, event.data) };
     default:
       return view;
   }

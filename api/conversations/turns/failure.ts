@@ -26,11 +26,12 @@ export function failureOf(done: TurnDone): TurnEnding {
   };
 }
 
-function leadOf({ cause, resets_at }: TurnDone): string | undefined {
+function leadOf({ cause, resets_at, error_class }: TurnDone): string | undefined {
   if (cause === "credit_spent")
     return "The credit at the model provider is spent. Nothing can run until more is added. ";
-  if (resets_at)
-    return `The model provider's limit was reached. It resets at ${resets_at.slice(0, 16).replace("T", " ")} UTC. `;
+  const time = resets_at && `${resets_at.slice(0, 16).replace("T", " ")} UTC`;
+  if (time && error_class === "overload") return `The model provider is overloaded, and asks to wait until ${time}. `;
+  if (time) return `The model provider's limit was reached. It resets at ${time}. `;
   if (cause === "usage_limit")
     return "The model provider's usage limit was reached, and it did not say when that resets. ";
   return undefined;

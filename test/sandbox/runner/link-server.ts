@@ -32,7 +32,7 @@ export class LinkServer {
   requests = [];
   /** Maps a path to `(response, request) => …`. */
   routes = {};
-  answers = { transcript: "EARLIER TALK", may_resend: true };
+  answers = { transcript: "EARLIER TALK", brief: "LATEST TALK", may_resend: true };
   /** While false, frames are lost on their way. */
   commits = true;
   refuseWith = undefined;
@@ -133,7 +133,7 @@ export class LinkServer {
       if (message.type === "reports") this.#commit(message);
       if (message.type !== "ask") return;
       this.questions.push(message.question);
-      const answer = this.answers[message.question.kind];
+      const answer = this.answers[message.question.brief ? "brief" : message.question.kind];
       if (answer !== undefined) this.send({ type: "answer", id: message.id, answer });
     });
   }

@@ -35,7 +35,9 @@ class PuppetHarness {
       this.#finish = resolve;
       if (this.wrapper.promptsToIgnore-- > 0) return;
       sink.accepted();
-      if (!prompt.text.includes("@hang")) this.answer(`Echo: ${prompt.text}`);
+      const outcome = this.wrapper.outcomes.shift();
+      if (outcome) resolve(typeof outcome === "function" ? outcome(sink) : outcome);
+      else if (!prompt.text.includes("@hang")) this.answer(`Echo: ${prompt.text}`);
     });
   }
 
@@ -71,6 +73,8 @@ class PuppetWrapper {
   started = [];
   canResume = true;
   promptsToIgnore = 0;
+  /** How the next prompts end. A function is given the sink. */
+  outcomes = [];
   failure = undefined;
 
   async start(options) {
