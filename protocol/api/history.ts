@@ -32,5 +32,10 @@ export const historyMessage = message.extend({ replies: z.array(message).optiona
 export type HistoryMessage = z.infer<typeof historyMessage>;
 
 /** Oldest first. `cursor` is set if earlier messages were left out. */
-export const historyReply = z.object({ messages: z.array(historyMessage), cursor: z.string().nullable() });
+export const historyReply = z.object({
+  messages: z.array(historyMessage),
+  cursor: z.string().nullable(),
+  /** Why these readers may not see the channel. */
+  refused: z.string().optional(),
+});
 export type HistoryReply = z.infer<typeof historyReply>;

@@ -64,7 +64,7 @@ async function readThread(job: Job, thread: Required<Place>, audience: Audience)
   const said = await Promise.all(
     messages.map(async (message) => {
       const reading = readMessage(message, await namesIn(job, message));
-      const text = truncateBytes(asText(message, reading), MESSAGE_BYTES);
+      const text = truncateBytes(asText(reading), MESSAGE_BYTES);
       return { line: `${await speakerOf(job, message)}: ${text}`, files: reading.files };
     }),
   );

@@ -41,7 +41,7 @@ export async function readMessages(
 export async function readHistory(job: Job, request: HistoryRequest): Promise<HistoryReply> {
   const channel = await job.directory.channelId(request.channel).catch(ignoreRefusal);
   const audience = { channel: job.writer.place.channel, user: request.user_id };
-  if (!channel || !(await mayShow(job, channel, audience))) throw new PermanentError(CLOSED);
+  if (!channel || !(await mayShow(job, channel, audience))) return { messages: [], cursor: null, refused: CLOSED };
   return read(job, { ...request, channel });
 }
 
@@ -96,7 +96,7 @@ async function channelPage(job: Job, range: Range): Promise<Page> {
 }
 
 async function describe(job: Job, message: SlackMessage): Promise<HistoryMessage> {
-  const text = asText(message, readMessage(message, await namesIn(job, message)));
+  const text = asText(readMessage(message, await namesIn(job, message)));
   const { ts, reply_count } = message;
   return { ts, user_name: await speakerOf(job, message), text, ...(reply_count && { reply_count }) };
 }

@@ -9,7 +9,7 @@ import { joinFilled, listOf, stringOf } from "./json.ts";
 export interface Reading {
   /** What the author wrote. Only this can hold a flag or a command. */
   own: string;
-  /** Forwarded messages, previews, an app's attachments, and what Slack shows beside files. */
+  /** Forwarded messages, previews, an app's attachments, what Slack shows beside files, and reactions. */
   attached: string;
   files: SlackFile[];
 }
@@ -22,7 +22,11 @@ export function readMessage(message: SlackMessage, names: Names): Reading {
   return {
     own: readBlocks(message.blocks, names) || readMrkdwn(message.text ?? "", names),
     attached: joinFilled(
-      [...attachments.map((attachment) => readAttachment(attachment, names)), ...files.map(readFileCard)],
+      [
+        ...attachments.map((attachment) => readAttachment(attachment, names)),
+        ...files.map(readFileCard),
+        readReactions(message),
+      ],
       "\n\n",
     ),
     files: files.flatMap(withTranscript).flatMap((file) => slackFile.safeParse(file).data ?? []),
@@ -30,12 +34,12 @@ export function readMessage(message: SlackMessage, names: Names): Reading {
 }
 
 /** A message as one text, for where its files are only named. */
-export function asText(message: SlackMessage, { own, attached, files }: Reading): string {
-  return joinFilled([own, attached, ...files.map((file) => `[file: ${file.name ?? file.id}]`), readReactions(message)]);
+export function asText({ own, attached, files }: Reading): string {
+  return joinFilled([own, attached, ...files.map((file) => `[file: ${file.name ?? file.id}]`)]);
 }
 
 /** People agree, vote and mark things done with these. Bobbin's own 👀 says nothing. */
-export function readReactions({ reactions }: SlackMessage): string {
+function readReactions({ reactions }: SlackMessage): string {
   const shown = listOf(reactions)
     .filter(({ name, count }) => name !== "eyes" || count !== 1)
     .map(({ name, count }) => `:${stringOf(name)}: ${stringOf(count)}`);

@@ -10,6 +10,7 @@ import { readManifest } from "../../api/tools/manifest.ts";
 import { BUDGET_LIMITS } from "../../protocol/api/budgets.ts";
 import { CONFIG_LIMITS } from "../../protocol/api/config.ts";
 import { LIMITS } from "../../protocol/api/limits.ts";
+import { MEMORY_LIMITS } from "../../protocol/api/memories.ts";
 import { WORKFLOW_LIMITS } from "../../protocol/api/workflows.ts";
 import { CONSOLE_LIMITS } from "../../protocol/console/contract.ts";
 import { PROXY_LIMITS } from "../../protocol/proxy/link.ts";
@@ -45,6 +46,7 @@ describe("the page", () => {
   test.each([
     [["Requests", "Threads and turns", "Overlays", "Harnesses"], LIMITS],
     [["Requests"], BUDGET_LIMITS],
+    [["Memory"], MEMORY_LIMITS],
     [["Secrets"], CONFIG_LIMITS],
     [["The proxy"], PROXY_LIMITS],
     [["Tools"], TOOL_LIMITS],

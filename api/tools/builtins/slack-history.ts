@@ -3,6 +3,7 @@ import { requestReply } from "../../../protocol/api/deliveries.ts";
 import { type HistoryMessage, type HistoryRequest, historyReply } from "../../../protocol/api/history.ts";
 import type { Core } from "../../base/core.ts";
 import { askFrontend } from "../../queues/deliveries/enqueue.ts";
+import { refusal } from "./define.ts";
 
 /** During an upgrade the released slackbot may claim a request, and refuses it. A newer one may claim the next. */
 const TRIES = 4;
@@ -22,6 +23,7 @@ export async function readSlack(core: Core, here: string, query: Omit<HistoryReq
     // A front end that takes any request for `read_messages` gives no `cursor`, and its messages are the wrong ones.
     const page = historyReply.safeParse(reply).data;
     if (!page) continue;
+    if (page.refused) throw refusal(page.refused);
     const more = { text: "Earlier messages were left out. Call again with this cursor.", cursor: page.cursor };
     return [...(page.cursor ? [more] : []), ...page.messages.map(withTime)];
   }

@@ -14,7 +14,7 @@ async function mention(options) {
   return { thread, ...agentOf(await world.turn(thread)) };
 }
 
-test("slack reads and posts in its thread's channel, and takes no other", async () => {
+test("slack reads and posts in its thread's channel, and refuses one that its readers cannot open", async () => {
   const earlier = await slack.say("The deploy is at noon");
   await slack.say("Moved to one", { thread: earlier });
   const { thread, result, refusal } = await mention();
@@ -26,7 +26,7 @@ test("slack reads and posts in its thread's channel, and takes no other", async 
   expect(world.texts(thread)).toEqual([expect.stringMatching(/^Half \W*done/)]);
   await result("slack/post", { text: "For everyone", to: "channel" });
   expect((await texts("slack/read_channel")).at(-1)).toBe("For everyone");
-  expect(await refusal("slack/read_channel", { channel: "C999" })).toMatch(/^422 .*Unrecognized key: "channel"/);
+  expect(await refusal("slack/read_channel", { channel: "C999" })).toMatch(/^422 .*cannot be read from here/);
 });
 
 test("outside Slack, slack and schedule say so", async () => {
