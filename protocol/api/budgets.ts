@@ -63,7 +63,7 @@ export const spend = z
     output_tokens: z.number(),
     cache_read_input_tokens: z.number(),
     cache_creation_input_tokens: z.number(),
-    /** Only what harnesses reported. Null if none did. */
+    /** Only what has a price. Null if nothing has. */
     cost_usd: z.number().nullable(),
     /** The part of `tokens` that came with no cost, and so is not in `cost_usd`. */
     unpriced_tokens: z.number(),

@@ -2,7 +2,7 @@ import { z } from "zod";
 
 const count = z.number().int().nonnegative();
 
-/** `input_tokens` leaves out cached tokens. `cost_usd` is null where the harness reports none. */
+/** `input_tokens` leaves out cached tokens. `cost_usd` is null where no price is known. */
 export const usage = z.object({
   input_tokens: count,
   output_tokens: count,
