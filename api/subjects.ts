@@ -13,6 +13,7 @@ import { goalRoutes } from "./conversations/goals/routes.ts";
 import { purgeJobs } from "./conversations/jobs/changes.ts";
 import { createJobs } from "./conversations/jobs/index.ts";
 import { AgentChooser } from "./conversations/threads/agent-choice.ts";
+import { centaurRoutes } from "./conversations/threads/centaur-routes.ts";
 import { threadRoutes } from "./conversations/threads/routes.ts";
 import { watchDeadlines } from "./conversations/turns/deadlines.ts";
 import { watchProviderLimits } from "./conversations/turns/resumptions.ts";
@@ -36,6 +37,7 @@ import { sandboxRoutes } from "./sandboxes/routes.ts";
 import { Supervisor } from "./sandboxes/supervisor.ts";
 import { createVault } from "./secrets/index.ts";
 import { createToolCatalog, createTools } from "./tools/index.ts";
+import { createTraces } from "./traces/index.ts";
 import { createWorkflows } from "./workflows/index.ts";
 import { purgeRuns } from "./workflows/store/runs.ts";
 
@@ -67,6 +69,7 @@ export async function createSubjects(
     routes(router): void {
       keylessRoutes(router, core);
       threadRoutes(router, core, { conversations, chooser, overlays });
+      centaurRoutes(router, core, { conversations, overlays });
       turnRoutes(router, core, conversations);
       eventRoutes(router, core, watchers);
       attachmentRoutes(router, core);
@@ -91,6 +94,7 @@ export async function createSubjects(
       egress,
       budgets,
       createMetrics(core),
+      createTraces(core),
       links,
       turns,
       createJobs(core),

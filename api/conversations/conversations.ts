@@ -69,7 +69,11 @@ export class Conversations {
     );
   }
 
-  async execute(request: Of<typeof schemas.executeRequest>, given: Origin): Promise<Of<typeof schemas.executeReply>> {
+  async execute(
+    request: Of<typeof schemas.executeRequest>,
+    given: Origin,
+    traceparent: string | null = null,
+  ): Promise<Of<typeof schemas.executeReply>> {
     const origin = await this.bind(given);
     const agentToUse = request.assignment_generation ?? (await this.#plan(request, request.thread_key, origin));
     return withThread(this.#db, request.thread_key, (thread) =>
@@ -78,7 +82,7 @@ export class Conversations {
           typeof agentToUse === "number"
             ? await requireGeneration(thread, agentToUse)
             : await spawn(thread, agentToUse);
-        return execute(thread, assignment, request, origin);
+        return execute(thread, assignment, { ...request, traceparent }, origin);
       }),
     );
   }

@@ -7,13 +7,15 @@ import { effort } from "../../protocol/api/effort.ts";
 
 const text = z.string().trim().min(1).nullish();
 const personaFields = z.strictObject({
+  /** A label. Callers choose a persona by its folder's name. */
+  name: text,
   description: text,
   harness: text,
   model: text,
   effort: effort.nullish(),
   repo: text,
   /** The only tools that the persona's agent may call. Without it, all. */
-  tools: z.array(z.string().trim()).nullish(),
+  tools: z.preprocess(splitAtCommas, z.array(z.string().trim()).nullish()),
 });
 
 export type Persona = z.infer<typeof personaFields> & { id: string; prompt: string };
@@ -41,6 +43,10 @@ export function parsePersona(id: string, source: string, path: string): Persona 
   const fields = personaFields.safeParse(lowerCaseKeys(given));
   if (!fields.success) throw new SetupError(`${path}: ${describeIssues(fields.error)}`);
   return { ...fields.data, id, prompt: prompt.trim() };
+}
+
+function splitAtCommas(value: unknown): unknown {
+  return typeof value === "string" ? value.split(",").flatMap((name) => name.trim() || []) : value;
 }
 
 function lowerCaseKeys(value: unknown): unknown {

@@ -1,4 +1,5 @@
 import { SetupError } from "../../lib/settings.ts";
+import { errorMessage } from "../../lib/text.ts";
 import type { ValueSource } from "../../protocol/secrets/fields.ts";
 import { isOwnCredential } from "../../protocol/secrets/names.ts";
 import type { Core } from "../base/core.ts";
@@ -12,8 +13,10 @@ import { onePasswordSource } from "./sources/one-password.ts";
 import { connectSource } from "./sources/one-password-connect.ts";
 import { isReference, parseReference, REFERENCE_FORM } from "./sources/reference.ts";
 import type { SecretSource } from "./sources/source.ts";
+import { SourceOutage } from "./sources/source.ts";
 
 const ONE_PASSWORD_CACHE_MS = 10 * 60_000;
+const OUTAGE_RETRY_MS = 60_000;
 /** A shorter value could equal another secret by chance. */
 const SHORTEST_OWN_CREDENTIAL = 16;
 
@@ -37,9 +40,17 @@ export class Values {
   readonly #sources: SecretSource[];
   readonly #onePassword: SecretSource | undefined;
   readonly #referenced = new FetchCache<{ value: string; refreshAt: number }>();
+  /** By reference, for when 1Password is down. */
+  readonly #lastRead = new Map<string, string>();
+  readonly #log: Core["log"];
   readonly #ownCredentials: Set<string>;
 
-  constructor({ env, databaseUrl }: Pick<Core, "env" | "databaseUrl">, store: ConfigStore, settings: SecretsSettings) {
+  constructor(
+    { env, databaseUrl, log }: Pick<Core, "env" | "databaseUrl" | "log">,
+    store: ConfigStore,
+    settings: SecretsSettings,
+  ) {
+    this.#log = log;
     this.#sources = [storedSource(store), environmentSource(env)];
     this.#onePassword = chooseOnePassword(settings);
     const own = Object.entries(env).flatMap(([name, value]) => (value && isOwnCredential(name) ? value.trim() : []));
@@ -87,9 +98,18 @@ export class Values {
 
   #follow(reference: string, { scope, mayWait }: Lookup): Promise<{ value: string; refreshAt: number }> {
     return this.#referenced.get(reference, mayWait, async () => {
-      const found = await this.#onePassword?.read(reference, scope);
-      if (!found) throw new SecretFailure("1Password has nothing at its reference");
-      return { value: found.value, refreshAt: Date.now() + ONE_PASSWORD_CACHE_MS };
+      try {
+        const found = await this.#onePassword?.read(reference, scope);
+        if (!found) throw new SecretFailure("1Password has nothing at its reference");
+        this.#lastRead.set(reference, found.value);
+        return { value: found.value, refreshAt: Date.now() + ONE_PASSWORD_CACHE_MS };
+      } catch (error) {
+        if (!(error instanceof SourceOutage)) this.#lastRead.delete(reference);
+        const value = this.#lastRead.get(reference);
+        if (value === undefined) throw error;
+        this.#log.warn({ reference }, `The last value that was read stays in use: ${errorMessage(error)}`);
+        return { value, refreshAt: Date.now() + OUTAGE_RETRY_MS };
+      }
     });
   }
 }

@@ -53,9 +53,9 @@ const textParts = z
   .array(z.object({ type: z.literal("text"), text: z.string() }))
   .transform((parts) => parts.map(({ text }) => text).join("\n\n"));
 
-/** Clients of the `/agent` routes know the prompt as `message` or `parts`. */
+/** Clients of the `/agent` routes know the prompt as `message`, `text` or `parts`. */
 function withPrompt(input: Record<string, unknown>): object {
-  return { ...input, prompt: input.prompt ?? input.message ?? textParts.safeParse(input.parts).data };
+  return { ...input, prompt: input.prompt ?? input.message ?? input.text ?? textParts.safeParse(input.parts).data };
 }
 
 export const agentTurnHandler: Handler = { input: z.preprocess(withPrompt, agentTurnInput), run: runAgentTurn };

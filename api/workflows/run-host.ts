@@ -7,6 +7,7 @@ import { NonRetryableError } from "../../sdk/workflow.ts";
 import type { AgentTurnOptions } from "../../sdk/workflow-context.ts";
 import type { Database } from "../base/db/database.ts";
 import { DatabaseOutage } from "../base/db/outage.ts";
+import { placeInTrace, traceparentUnder } from "../base/trace-context.ts";
 import { enqueuePost } from "../queues/deliveries/enqueue.ts";
 import type { Catalog } from "./catalog.ts";
 import { lineageUnder, prepareRun } from "./new-run.ts";
@@ -59,7 +60,13 @@ export class RunHost implements Host {
     const { db, catalog } = this.#services;
     const lineage = lineageUnder(this.#run, name);
     const prepared = await prepareRun(await catalog.require(name), input);
-    const child = { ...prepared, ...lineage, id: `wfr-${key.slice(0, 20)}`, parent_run_id: this.#run.id };
+    const child = {
+      ...prepared,
+      ...lineage,
+      id: `wfr-${key.slice(0, 20)}`,
+      parent_run_id: this.#run.id,
+      traceparent: traceparentUnder(this.#run),
+    };
     await this.patiently(() =>
       db.transaction(async (tx) => {
         await requireLease(tx, this.#run);
@@ -111,7 +118,10 @@ export class RunHost implements Host {
 
   async log(message: string, fields: Record<string, unknown>): Promise<void> {
     const { id, workflow_name } = this.#run;
-    this.#services.log.info({ workflow: workflow_name, run_id: id, fields }, message);
+    this.#services.log.info(
+      { workflow: workflow_name, run_id: id, trace_id: placeInTrace(this.#run).traceId, fields },
+      message,
+    );
   }
 
   /** Repeats `work` while Postgres is away: an outage is no fault of the step, and its result must not be lost. */

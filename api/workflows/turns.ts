@@ -7,6 +7,7 @@ import { identifier, threadKey } from "../../protocol/api/fields.ts";
 import { seesOnlyItsOwn } from "../base/auth/keys.ts";
 import type { Core } from "../base/core.ts";
 import { sql } from "../base/db/sql.ts";
+import { traceparentUnder } from "../base/trace-context.ts";
 import type { Conversations } from "../conversations/conversations.ts";
 import { inThread } from "../conversations/origin.ts";
 import { claimThread } from "../conversations/threads/reach.ts";
@@ -97,7 +98,11 @@ export class Turns {
     });
     if (earlier) return { executionId: earlier.id, threadKey: thread_key };
 
-    const { execution_id } = await this.#conversations.execute(request, inThread(run.origin, thread_key));
+    const { execution_id } = await this.#conversations.execute(
+      request,
+      inThread(run.origin, thread_key),
+      traceparentUnder(run),
+    );
     // A cancel may have been cleared up just before the turn came to be.
     await db.run(note);
     this.tidySoon();

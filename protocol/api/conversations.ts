@@ -117,6 +117,7 @@ export const executeReply = idempotentReply.extend({
   thread_key: z.string(),
   assignment_generation: generation,
   status: executionStatus,
+  trace_id: z.string(),
   /** Set when the message began with `/goal`. */
   goal_id: z.string().optional(),
 });
@@ -140,6 +141,7 @@ export const resumeReply = okReply.extend({ execution_id: z.string(), resume_at:
 
 export const execution = z.object({
   execution_id: z.string(),
+  trace_id: z.string(),
   thread_key: z.string(),
   assignment_generation: generation,
   execute_id: z.string(),

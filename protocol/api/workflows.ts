@@ -55,6 +55,7 @@ export type WaitingOn = z.infer<typeof waitingOn>;
 
 export const workflowRun = okReply.extend({
   run_id: z.string(),
+  trace_id: z.string(),
   workflow_name: z.string(),
   workflow_version: z.string(),
   parent_run_id: z.string().nullable(),

@@ -7,6 +7,7 @@ import { startScriptedModel } from "../../playground/model/index.ts";
 import { startPlaygroundSlack } from "../../playground/slack/index.ts";
 import { BobbinClient } from "../../protocol/client.ts";
 import { prepareBobbin } from "../support/bobbin.ts";
+import { startManagedPostgres } from "../support/managed-postgres.ts";
 import { agentScript } from "./agent-script.ts";
 import { OUTSIDE_HOST, startOutside } from "./outside.ts";
 import { startRelay } from "./relay.ts";
@@ -15,14 +16,16 @@ export const WARM_POOL_SIZE = 2;
 const SLACK_SPEED = 20;
 
 /**
- * Two APIs and two slackbots on one embedded Postgres, with real sandboxes. Everything that talks to an API does so
+ * Two APIs and two slackbots on one Postgres, with real sandboxes. Everything that talks to an API does so
  * through a relay, so that links can be dropped from outside.
  */
-export async function prepareInstall({ command }) {
+export async function prepareInstall({ command, managedPostgres }) {
+  const managed = managedPostgres ? await startManagedPostgres({ diskMegabytes: 256 }) : undefined;
   const outside = await startOutside();
   const model = await startScriptedModel({ script: agentScript() });
   const slack = await startPlaygroundSlack({ timeScale: SLACK_SPEED });
   const env = {
+    ...(managed && { DATABASE_URL: managed.url }),
     ANTHROPIC_API_KEY: "dummy-key",
     ANTHROPIC_BASE_URL: model.url,
     BOBBIN_EGRESS_ROUTES: `${OUTSIDE_HOST}=${outside.url}`,
@@ -41,6 +44,7 @@ export async function prepareInstall({ command }) {
   const slackbots = [await prepareBot(), await prepareBot()];
 
   const install = {
+    managed,
     outside,
     slack,
     apis,
@@ -69,7 +73,7 @@ export async function prepareInstall({ command }) {
       for (const process of [...slackbots, ...apis.toReversed()]) await process.stop();
       relay.close();
       outside.close();
-      await Promise.all([slack.close(), model.close()]);
+      await Promise.all([slack.close(), model.close(), managed?.close()]);
     },
   };
   return install;

@@ -2,6 +2,7 @@ import { writeFileSync } from "node:fs";
 import { Command, InvalidArgumentError, Option } from "commander";
 import { ensureHarness } from "../../api/backends/harness-installer.ts";
 import { CACHE_DIR } from "../support/folders.ts";
+import { DATABASE_FAULTS } from "./database-faults.ts";
 import { FAULTS } from "./faults.ts";
 import { runChaos } from "./run.ts";
 import { SAFEGUARDS } from "./safeguards.ts";
@@ -21,11 +22,21 @@ const options = new Command("npm run chaos --")
   .option("--seed <number>", "fixes the messages and the order of faults", wholeNumber, 1)
   .option("--turns <number>", "how many mentions to send", wholeNumber, 1000)
   .option("--faults <number>", "how many faults to cause", wholeNumber, 220)
-  .addOption(new Option("--only <kinds...>", "the kinds of fault to cause").choices(Object.keys(FAULTS)))
+  .addOption(
+    new Option("--only <kinds...>", "the kinds of fault to cause").choices(
+      Object.keys({ ...FAULTS, ...DATABASE_FAULTS }),
+    ),
+  )
+  .option("--managed-postgres", "uses an outside Postgres that goes silent, fails over and fills its disk")
   .addOption(new Option("--without <safeguard>", "runs a build that lacks it").choices(Object.keys(SAFEGUARDS)))
   .option("--log <file>", "where to save Bobbin's logs")
   .parse()
   .opts();
+
+options.managedPostgres ||= options.only?.some((kind) => kind in DATABASE_FAULTS);
+if (options.managedPostgres && options.only?.includes("postgres")) {
+  throw new Error("The fault postgres is for the embedded Postgres alone.");
+}
 
 await ensureHarness("claude-code", { cacheDir: CACHE_DIR, onProgress: console.error });
 const started = performance.now();

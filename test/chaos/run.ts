@@ -2,6 +2,7 @@ import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { pause } from "../../lib/timing.ts";
 import { CHECKS, checkRun, checkThread, checkWrites } from "./checks.ts";
+import { DATABASE_FAULTS } from "./database-faults.ts";
 import { FAULTS } from "./faults.ts";
 import { prepareInstall } from "./install.ts";
 import { checkLeaks, watchProcesses } from "./leaks.ts";
@@ -21,9 +22,16 @@ const counter = (counts) => (name) => counts.set(name, (counts.get(name) ?? 0) +
  */
 export async function runChaos(options) {
   const unsafe = options.without && buildWithout(options.without);
-  const install = await prepareInstall({ command: unsafe && [process.execPath, join(unsafe, "dist/bobbin.js")] });
+  const install = await prepareInstall({
+    command: unsafe && [process.execPath, join(unsafe, "dist/bobbin.js")],
+    managedPostgres: options.managedPostgres,
+  });
   const workload = new Workload(install, options);
-  const result = { breaches: new Map(CHECKS.map((check) => [check, []])), outcomes: new Map(), struck: new Map() };
+  const result = {
+    breaches: new Map([...CHECKS, ...(options.managedPostgres ? ["slow recoveries"] : [])].map((check) => [check, []])),
+    outcomes: new Map(),
+    struck: new Map(),
+  };
   const world = {
     install,
     workload,
@@ -51,7 +59,11 @@ export async function runChaos(options) {
 }
 
 /** Deals the kinds of fault like cards, so that each comes up, and spreads them evenly over the messages. */
-async function strike(world, { seed, turns, faults, only = Object.keys(FAULTS), onFault }, count) {
+async function strike(world, options, count) {
+  // Bobbin restarts only its own Postgres.
+  const { postgres: _, ...others } = FAULTS;
+  const kinds = options.managedPostgres ? { ...others, ...DATABASE_FAULTS } : FAULTS;
+  const { seed, turns, faults, only = Object.keys(kinds), onFault } = options;
   const order = seededRandom(seed, "order");
   const random = seededRandom(seed, "targets");
   const { workload } = world;
@@ -63,7 +75,7 @@ async function strike(world, { seed, turns, faults, only = Object.keys(FAULTS), 
     await pause(random.between(0, 1000));
     if (deck.length === 0) deck = [...only];
     const [kind] = deck.splice(order.between(0, deck.length - 1), 1);
-    if (await FAULTS[kind]({ ...world, random })) {
+    if (await kinds[kind]({ ...world, random })) {
       count(kind);
       struck++;
       misses = 0;

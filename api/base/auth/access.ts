@@ -22,6 +22,7 @@ const consoleUser: AccessRule = { scopes: ["agent:status", "workflows:", "fronte
 /** Who may call each route. A route that is not listed cannot be served. Handlers keep a token to its own thread. */
 export const ACCESS: Record<string, AccessRule> = {
   "GET /healthz": anyone,
+  "GET /health": anyone,
   "GET /readyz": anyone,
   "GET /openapi.json": anyone,
 
@@ -40,6 +41,8 @@ export const ACCESS: Record<string, AccessRule> = {
   "GET /agent/threads": read,
   "GET /agent/threads/{key}/executions": read,
   "GET /agent/status": read,
+  "GET /agent/runtime": { ...read, callers: ["agent"] },
+  "POST /agent/stop": stop,
   "GET /agent/catalog": follow,
   "GET /agent/messages": { ...read, callers: ["agent"] },
 

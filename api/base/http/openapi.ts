@@ -23,13 +23,15 @@ export async function openApiDocument(specs: ReadonlyMap<string, RouteSpec>): Pr
     registry.registerPath({
       method: method.toLowerCase() as "get",
       path,
+      operationId: operationIdOf(method, path),
+      tags: [path.match(/^\/(agent|admin|workflows|tools|api|console)\b/)?.[1] ?? "server"],
       summary: spec.summary,
       description: rule.scopes && `Scopes: ${rule.scopes.join(", ")}.`,
       security: isKeyless(rule) ? [] : [{ bearer: [] }, { apiKey: [] }],
       request: {
         params: z.object(Object.fromEntries(params)),
         query: spec.query,
-        body: spec.body && { content: jsonContent(spec.body) },
+        body: spec.body && { required: !spec.body.safeParse({}).success, content: jsonContent(spec.body) },
       },
       responses: {
         [spec.status ?? 200]: { description: "Done", content },
@@ -38,4 +40,10 @@ export async function openApiDocument(specs: ReadonlyMap<string, RouteSpec>): Pr
     });
   }
   return generator.getOpenAPI31Document({ openapi: "3.1.0", info: { title: "Bobbin", version: "1" } });
+}
+
+/** `GET /agent/executions/{id}` is `getAgentExecutionsById`. It lasts as long as the route does. */
+function operationIdOf(method: string, path: string): string {
+  const words = path.replaceAll("{", "by-").match(/[a-z\d]+/gi) ?? ["root"];
+  return method.toLowerCase() + words.map((word) => word.charAt(0).toUpperCase() + word.slice(1)).join("");
 }

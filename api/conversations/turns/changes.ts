@@ -25,11 +25,11 @@ export function insertTurn(thread: LockedThread, id: string, generation: number,
   return thread.tx.one(sql`
     insert into executions
       (id, thread_key, generation, execute_id, goal_id, user_id, requester, channel, metadata, delivery, effects,
-       origin, first_event_id)
+       origin, first_event_id, traceparent)
     values
       (${id}, ${thread.key}, ${generation}, ${turn.execute_id ?? id}, ${turn.goal_id}, ${turn.user_id},
        ${turn.origin.requester}, ${turn.origin.channel}, ${json(turn.metadata ?? {})},
-       ${json(turn.delivery)}, ${turn.effects}, ${json(turn.origin)}, ${thread.lastEventId + 1})
+       ${json(turn.delivery)}, ${turn.effects}, ${json(turn.origin)}, ${thread.lastEventId + 1}, ${turn.traceparent})
     returning ${TURN_COLUMNS}`);
 }
 

@@ -6,6 +6,7 @@ import type { Origin } from "../../../protocol/api/origin.ts";
 import { HOSTED_NEEDS } from "../../../protocol/runner/credentials.ts";
 import { sql } from "../../base/db/sql.ts";
 import { validate } from "../../base/http/input.ts";
+import { placeInTrace } from "../../base/trace-context.ts";
 import { refuseIfOverBudget } from "../budgets/enforce.ts";
 import { openGoal } from "../goals/start.ts";
 import type { AssignmentRow } from "../threads/assignments.ts";
@@ -18,7 +19,7 @@ import { enqueueTurn } from "./enqueue.ts";
 export async function execute(
   thread: LockedThread,
   assignment: AssignmentRow,
-  request: z.output<typeof executeRequest>,
+  request: z.output<typeof executeRequest> & { traceparent: string | null },
   origin: Origin,
 ): Promise<Omit<z.output<typeof executeReply>, "ok" | "idempotent">> {
   const { generation } = assignment;
@@ -56,5 +57,6 @@ export async function execute(
     assignment_generation: generation,
     status: turn.status,
     goal_id,
+    trace_id: placeInTrace(turn).traceId,
   };
 }

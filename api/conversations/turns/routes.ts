@@ -4,10 +4,11 @@ import { pageCursor, queryInteger } from "../../../protocol/api/fields.ts";
 import { LIMITS } from "../../../protocol/api/limits.ts";
 import type { Core } from "../../base/core.ts";
 import type { Router } from "../../base/http/router.ts";
+import { tellTrace, traceparentIn } from "../../base/trace-context.ts";
 import type { Conversations } from "../conversations.ts";
 import { originOf } from "../origin.ts";
 import { isKnownThread, unknownThread } from "../threads/listing.ts";
-import { findTurn, listTurns } from "./listing.ts";
+import { findTraced, findTurn, listTurns } from "./listing.ts";
 import { acceptOffer } from "./resume-offers.ts";
 import { unknownTurn, withTurn } from "./rows.ts";
 import { steer } from "./steer.ts";
@@ -17,7 +18,15 @@ export function turnRoutes(router: Router, core: Pick<Core, "db" | "bus">, conve
   router.json(
     "POST /agent/execute",
     { summary: "Queue a turn", body: schemas.executeRequest, reply: schemas.executeReply, status: 202 },
-    ({ caller, body }) => conversations.execute(body, originOf(caller, body.thread_key, body)),
+    async ({ caller, body, c: { env } }) => {
+      const traceparent = traceparentIn(env.incoming.headers);
+      const reply = await conversations.execute(body, originOf(caller, body.thread_key, body), traceparent);
+      // A repeat stays in the trace of the first request.
+      const traced = reply.idempotent
+        ? await findTraced(db, reply.execution_id)
+        : { id: reply.execution_id, traceparent };
+      return { ...reply, trace_id: tellTrace(env.outgoing, traced) };
+    },
   );
 
   router.json("GET /agent/executions/{id}", { summary: "One turn", reply: schemas.execution }, async ({ params }) => {

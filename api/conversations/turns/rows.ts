@@ -32,10 +32,13 @@ export interface TurnRow {
   terminal_reason: TerminalReason | null;
   usage: Usage | null;
   earlier_usage: Usage | null;
+  /** Its caller's place in a trace. */
+  traceparent: string | null;
   completed_at: string | null;
 }
 
 export interface NewTurn {
+  traceparent?: string | null;
   execute_id?: string | null;
   goal_id?: string | null;
   user_id?: string | null;
@@ -50,7 +53,7 @@ export const TURN_ORIGIN = sql`coalesce(origin, released_turn_origin(thread_key,
 
 export const TURN_COLUMNS = sql`id, seq, thread_key, generation, execute_id, goal_id, user_id, ${TURN_ORIGIN} as origin,
   metadata, delivery, effects, status, waiting, attempts, runtime_id, salvaging, open_tools, terminal_reason, usage,
-  earlier_usage, has_events, budget_stop, completed_at`;
+  earlier_usage, has_events, budget_stop, traceparent, completed_at`;
 
 export const unknownTurn = (id: string): ApiError =>
   new ApiError(404, "EXECUTION_NOT_FOUND", `There is no execution ${id}.`);

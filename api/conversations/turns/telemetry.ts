@@ -1,11 +1,14 @@
 import { firstEventSeconds, turnSeconds, turnsEnded } from "../../base/instruments.ts";
+import { placeInTrace } from "../../base/trace-context.ts";
 import type { LockedThread } from "../threads/lock.ts";
 import { markFirstEvent } from "./changes.ts";
 import type { TurnRow } from "./rows.ts";
 
-/** Logs a step of a turn, with its thread and execution ids, if and when the step commits. */
+/** Logs a step of a turn, with its thread, execution and trace ids, if and when the step commits. */
 export function logTurn({ tx, key }: LockedThread, turn: TurnRow, message: string, fields: object = {}): void {
-  tx.afterCommit(() => tx.log.info({ thread_key: key, execution_id: turn.id, ...fields }, message));
+  tx.afterCommit(() =>
+    tx.log.info({ thread_key: key, execution_id: turn.id, trace_id: placeInTrace(turn).traceId, ...fields }, message),
+  );
 }
 
 export async function noteFirstEvent(thread: LockedThread, turn: TurnRow): Promise<void> {

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { parseJsonObject, SecretFailure, unreachable } from "../failure.ts";
 import { ONE_PASSWORD_TIMEOUT_MS, parseReference } from "./reference.ts";
-import { type SecretSource, sourceValue } from "./source.ts";
+import { type SecretSource, SourceOutage, sourceValue } from "./source.ts";
 
 // Connect leaves out what is empty, such as the id of an item's unnamed section.
 const named = z.object({
@@ -28,10 +28,11 @@ export function connectSource(host: string, token: string): SecretSource {
         signal: AbortSignal.timeout(ONE_PASSWORD_TIMEOUT_MS),
       });
       const text = await response.text();
-      if (!response.ok) throw new SecretFailure(`1Password Connect answered with status ${response.status}`);
+      const Failure = response.status >= 500 || response.status === 429 ? SourceOutage : SecretFailure;
+      if (!response.ok) throw new Failure(`1Password Connect answered with status ${response.status}`);
       return text;
     } catch (error) {
-      throw error instanceof SecretFailure ? error : unreachable("1Password Connect", error);
+      throw error instanceof SecretFailure ? error : new SourceOutage(unreachable("1Password Connect", error).message);
     }
   }
 

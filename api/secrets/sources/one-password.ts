@@ -3,10 +3,11 @@ import { errorMessage } from "../../../lib/text.ts";
 import { pause } from "../../../lib/timing.ts";
 import { SecretFailure } from "../failure.ts";
 import { ONE_PASSWORD_TIMEOUT_MS } from "./reference.ts";
-import { type SecretSource, sourceValue } from "./source.ts";
+import { type SecretSource, SourceOutage, sourceValue } from "./source.ts";
 
-/** The SDK has no error class for this. */
+/** The SDK has no error class for these. */
 const NOT_FOUND = /no \w+ matched|cannot be found/i;
+const REFUSED = /auth|forbidden|permission|revoked|deleted|invalid|more than one/i;
 
 /** 1Password's own service, through a service account. The SDK is 14 MB, so it loads on first use. */
 export function onePasswordSource(token: string): SecretSource {
@@ -26,7 +27,8 @@ export function onePasswordSource(token: string): SecretSource {
       } catch (error) {
         if (NOT_FOUND.test(errorMessage(error))) return undefined;
         client = undefined;
-        throw new SecretFailure(`1Password failed (${errorMessage(error).replaceAll(token, "…").slice(0, 200)})`);
+        const Failure = REFUSED.test(errorMessage(error)) ? SecretFailure : SourceOutage;
+        throw new Failure(`1Password failed (${errorMessage(error).replaceAll(token, "…").slice(0, 200)})`);
       } finally {
         done.abort();
       }

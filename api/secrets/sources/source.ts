@@ -1,3 +1,4 @@
+import { SecretFailure } from "../failure.ts";
 import type { Address, ScopeContext } from "../scope.ts";
 
 export interface SourceValue {
@@ -17,3 +18,6 @@ export function sourceValue(text: string | undefined, address?: Address): Source
   const value = text?.trim();
   return value ? { value, address } : undefined;
 }
+
+/** The source is down, which says nothing about the value. A refusal is a plain `SecretFailure`. */
+export class SourceOutage extends SecretFailure {}

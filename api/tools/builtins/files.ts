@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { mediaTypeOf } from "../../../lib/media-types.ts";
+import { detectEncoding } from "../../../lib/text.ts";
 import { fileName } from "../../../protocol/api/content.ts";
 import { identifier } from "../../../protocol/api/fields.ts";
 import type { Core } from "../../base/core.ts";
@@ -38,12 +39,17 @@ export function filesTool({ db }: Pick<Core, "db">): Tool {
         async run({ id, offset }, threadKey) {
           const file = await findAttachment(db, id);
           if (file?.thread_key !== threadKey) throw refusal(`This thread has no attachment ${id}.`);
-          const text = decode(await slice(readAttachment(db, file), offset, offset + PAGE_BYTES));
-          const end = offset + Buffer.byteLength(text ?? "");
+          const encoding = detectEncoding(await slice(readAttachment(db, file), 0, 2));
+          const page = await slice(readAttachment(db, file), offset, offset + PAGE_BYTES);
+          const text = encoding === "utf-8" || offset % 2 === 0 ? decode(page, encoding) : undefined;
+          const end = offset + Buffer.byteLength(text ?? "", encoding === "utf-8" ? "utf8" : "utf16le");
           if (text === undefined || (text === "" && end < file.size)) {
-            throw refusal(`${file.name} is not UTF-8 text at that offset. Save it with: call download ${id} <path>`);
+            throw refusal(
+              `${file.name} is not UTF-8 or UTF-16 text at that offset. Save it with: call download ${id} <path>`,
+            );
           }
-          return { text, next_offset: end < file.size ? end : null };
+          const isMarked = encoding !== "utf-8" && offset === 0 && text.startsWith("\uFEFF");
+          return { text: text.slice(isMarked ? 1 : 0), next_offset: end < file.size ? end : null };
         },
       },
       share: {
@@ -71,9 +77,11 @@ async function slice(chunks: AsyncIterable<Buffer>, start: number, end: number):
 }
 
 /** A character that the page cuts in two is left for the next page. */
-function decode(page: Buffer): string | undefined {
+function decode(page: Buffer, encoding: string): string | undefined {
   try {
-    return new TextDecoder("utf-8", { fatal: true, ignoreBOM: true }).decode(page, { stream: true });
+    const text = new TextDecoder(encoding, { fatal: true, ignoreBOM: true }).decode(page, { stream: true });
+    // Nearly any bytes pass as UTF-16.
+    return encoding !== "utf-8" && text.includes("\0") ? undefined : text;
   } catch {
     return undefined;
   }

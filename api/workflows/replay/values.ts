@@ -39,7 +39,7 @@ export function encodeError(error: unknown): string {
   return JSON.stringify({
     name,
     message: describeError(error),
-    code: typeof code === "string" ? code : undefined,
+    code: typeof code === "string" || Number.isFinite(code) ? code : undefined,
     isFinal: isNonRetryable(error) || undefined,
   });
 }

@@ -4,8 +4,10 @@ import type { Core } from "../../base/core.ts";
 import type { Queries } from "../../base/db/database.ts";
 import { payloadHash } from "../../base/db/ids.ts";
 import type { Router } from "../../base/http/router.ts";
+import { tellTrace, traceparentIn, traceparentUnder } from "../../base/trace-context.ts";
 import { asWorkflow, handedDown, originOf } from "../../conversations/origin.ts";
 import { type SandboxScope, scopeOfSandbox } from "../../conversations/sandboxes/scope.ts";
+import { findTraced } from "../../conversations/turns/listing.ts";
 import type { Egress } from "../../egress/index.ts";
 import type { Catalog } from "../catalog.ts";
 import type { Dispatcher } from "../dispatcher.ts";
@@ -39,16 +41,19 @@ export function startRoute(
       };
       // Asked first, so that a repeat is answered even if the workflow has since changed or gone.
       const repeat = await findRepeat();
-      if (repeat) return { ...runView(repeat), idempotent: true };
+      const { incoming, outgoing } = call.c.env;
+      if (repeat) return { ...runView(repeat), trace_id: tellTrace(outgoing, repeat), idempotent: true };
 
       const workflow = await catalog.require(name);
       if (caller.kind === "agent" && !workflow.allowAgents) {
         throw new ApiError(403, "FORBIDDEN", `Agents may not start ${name}. Its file would need allowAgents: true.`);
       }
       const prepared = await prepareRun(workflow, JSON.stringify(input));
+      prepared.traceparent = traceparentIn(incoming.headers);
       if (caller.kind === "agent") {
         const asker = { ...(await scopeOfSandbox(db, caller.sandboxId)), agentSandboxId: caller.sandboxId };
         Object.assign(prepared, await lineageFrom(db, asker, name));
+        if (asker.turnId) prepared.traceparent = traceparentUnder(await findTraced(db, asker.turnId));
         await egress.passGate(asker, { kind: "workflow", name, input }, call.signal);
       } else {
         const origin = asWorkflow(originOf(caller, null, {}), name);
@@ -59,7 +64,7 @@ export function startRoute(
       const created = await dispatcher.submit({ ...prepared, trigger_key, input_sha256, thread_key });
       const run = created ?? (await findRepeat());
       if (!run) throw new Error(`The run ${prepared.id} was neither stored nor found.`);
-      return { ...runView(run), idempotent: !created };
+      return { ...runView(run), trace_id: tellTrace(outgoing, run), idempotent: !created };
     },
   );
 }

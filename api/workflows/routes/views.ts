@@ -1,4 +1,5 @@
 import type { RunsReply, WorkflowCheckpoint, WorkflowRun } from "../../../protocol/api/workflows.ts";
+import { placeInTrace } from "../../base/trace-context.ts";
 import { decodeError, decodeValue } from "../replay/values.ts";
 import type { CheckpointRow } from "../store/checkpoints.ts";
 import type { Run, RunSummary } from "../store/runs.ts";
@@ -7,6 +8,7 @@ export function summaryView(run: RunSummary): RunsReply["items"][number] {
   return {
     ok: true,
     run_id: run.id,
+    trace_id: placeInTrace(run).traceId,
     workflow_name: run.workflow_name,
     workflow_version: run.workflow_version,
     parent_run_id: run.parent_run_id,

@@ -20,6 +20,7 @@ export interface RunSummary {
   trigger_key: string | null;
   schedule_id: string | null;
   thread_key: string | null;
+  traceparent: string | null;
   status: RunStatus;
   error_text: string | null;
   waiting_on: WaitingOn | null;
@@ -46,10 +47,10 @@ export interface Run extends RunSummary {
 export type Lineage = Pick<Run, "depth" | "thread_key" | "owner" | "payer" | "origin">;
 
 export type NewRun = Pick<Run, "id" | "workflow_name" | "workflow_version" | "input"> &
-  Partial<Lineage & Pick<Run, "parent_run_id" | "trigger_key" | "input_sha256" | "schedule_id">>;
+  Partial<Lineage & Pick<Run, "parent_run_id" | "trigger_key" | "input_sha256" | "schedule_id" | "traceparent">>;
 
 const SUMMARY = sql`id, seq, workflow_name, workflow_version, parent_run_id, trigger_key, schedule_id, thread_key,
-  status, error_text, waiting_on, created_at, started_at, completed_at`;
+  traceparent, status, error_text, waiting_on, created_at, started_at, completed_at`;
 /** A run that a workflow's own file schedules is stored with no origin, as are those of the first release. */
 export const RUN_ORIGIN = sql`coalesce(origin, released_run_origin(thread_key, workflow_name, owner, payer, input))`;
 export const RUN_COLUMNS = sql`${SUMMARY}, depth, owner, payer, ${RUN_ORIGIN} as origin,
@@ -62,10 +63,10 @@ export function insertRun(db: Queries, run: NewRun, leaseSeconds?: number): Prom
     : sql`'queued', 0, now(), null`;
   return db.first(sql`
     insert into workflow_runs (id, workflow_name, workflow_version, input, parent_run_id, depth, trigger_key,
-      input_sha256, schedule_id, thread_key, owner, payer, origin, status, epoch, due_at, started_at)
+      input_sha256, schedule_id, thread_key, owner, payer, origin, traceparent, status, epoch, due_at, started_at)
     values (${run.id}, ${run.workflow_name}, ${run.workflow_version}, ${run.input}, ${run.parent_run_id},
       ${run.depth ?? 0}, ${run.trigger_key}, ${run.input_sha256}, ${run.schedule_id}, ${run.thread_key}, ${run.owner},
-      ${run.payer}, ${json(run.origin)}, ${start})
+      ${run.payer}, ${json(run.origin)}, ${run.traceparent}, ${start})
     on conflict do nothing
     returning ${RUN_COLUMNS}`);
 }

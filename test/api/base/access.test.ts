@@ -14,8 +14,8 @@ const AGENT_EXECUTE =
 const AGENT_FOLLOW =
   /^GET \/agent\/(threads\/{key}\/(events|goal)|executions\/{id}|catalog|approvals|attachments\/{id}\/download)$/;
 const AGENT_READ =
-  /^GET \/agent\/(threads|threads\/{key}\/executions|status|messages|attachments|goals)$| \/console\/api\//;
-const AGENT_STOP = /^POST \/agent\/.*\/(release|reset|cancel)$|^DELETE .*\/goal$/;
+  /^GET \/agent\/(threads|threads\/{key}\/executions|status|runtime|messages|attachments|goals)$| \/console\/api\//;
+const AGENT_STOP = /^POST \/agent\/.*\/(release|reset|cancel)$|^POST \/agent\/stop$|^DELETE .*\/goal$/;
 const AGENT = [AGENT_EXECUTE, AGENT_FOLLOW, AGENT_READ, AGENT_STOP];
 const FRONTEND = [
   ...AGENT,
@@ -24,7 +24,7 @@ const FRONTEND = [
 ];
 const TOOLS = [/ \/(tools|mcp)/];
 const WORKFLOWS = [/ \/workflows/, / \/console\/api\/session$/];
-const KEYLESS = /^POST \/hooks\/|^GET \/(healthz|readyz|openapi\.json)$|^GET \/(console(?!\/api)|$)/;
+const KEYLESS = /^POST \/hooks\/|^GET \/(healthz?|readyz|openapi\.json)$|^GET \/(console(?!\/api)|$)/;
 
 /** What each caller may reach, written apart from the table so that a slip in either shows. */
 const CALLERS = {
@@ -43,7 +43,7 @@ const CALLERS = {
     [
       ...TOOLS,
       / \/workflows($|\/runs)/,
-      /\/agent\/(attachments|messages)/,
+      /\/agent\/(attachments|runtime|messages)/,
       /^GET .*\/goal$|\/goal\/report$|\/ask$|{key}\/jobs/,
     ],
   ],

@@ -24,7 +24,9 @@ vi.mock("@1password/sdk", () => ({
   },
 }));
 
+const outage = { status: undefined };
 const connect = await serve(({ url, headers }) => {
+  if (outage.status) return [outage.status, {}];
   if (headers.authorization !== `Bearer ${TOKEN}`) return [401, { message: `Invalid: ${headers.authorization}` }];
   const fields = [...item].map(([label, value], index) => ({ id: `f${index}`, label, value }));
   const twins = ["test", "live"].map((id) => ({ id: `${id}-key`, label: "key", value: id, section: { id } }));
@@ -122,4 +124,22 @@ test("a reference, stored or in the environment, is read on first use and kept f
   now.mockReturnValue(start + 601_000);
   expect((await api.resolve("FROM_ENV")).value).toBe("second");
   now.mockRestore();
+});
+
+test("while 1Password is down the last value serves, but not once it refuses", async () => {
+  item.set("lasting", "kept");
+  await api.put("LASTING", reference("lasting"));
+  api.declare([header("LASTING")]);
+  const now = vi.spyOn(Date, "now").mockReturnValue(Date.now());
+  const after = async (status) => {
+    outage.status = status;
+    now.mockReturnValue(Date.now() + 601_000);
+    return (await api.resolve("LASTING")).value;
+  };
+  const warned = vi.spyOn(api.core.log, "warn");
+  const values = [await after(undefined), await after(503), await after(401), await after(503)];
+  outage.status = undefined;
+  now.mockRestore();
+  expect(values).toEqual(["kept", "kept", undefined, undefined]);
+  expect(warned).toHaveBeenCalledWith({ reference: reference("lasting") }, expect.stringContaining("stays in use"));
 });
