@@ -1,13 +1,15 @@
 import { render, type VNode } from "preact";
-import { resume, session } from "./lib/api.ts";
+import { codeInAddress, linkCode, resume, session } from "./lib/api.ts";
 import { followLinks } from "./lib/route.ts";
 import { useStore } from "./lib/store.ts";
 import { Shell } from "./shell.tsx";
-import { SignIn } from "./sign-in.tsx";
+import { SignIn, SignInByLink } from "./sign-in.tsx";
 
 function App(): VNode | null {
   const signedIn = useStore(session);
+  const code = useStore(linkCode);
   if (signedIn === undefined) return null;
+  if (code) return <SignInByLink code={code} />;
   return signedIn ? <Shell key={signedIn.key.id} session={signedIn} /> : <SignIn />;
 }
 
@@ -19,6 +21,7 @@ function searchOnSlash(event: KeyboardEvent): void {
 }
 
 followLinks();
+addEventListener("hashchange", () => linkCode.set(codeInAddress()));
 addEventListener("keydown", searchOnSlash);
 // Another tab has signed in or out.
 addEventListener("storage", resume);

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useEffect } from "preact/hooks";
-import { farewell, signIn } from "./lib/api.ts";
+import { farewell, signIn, signInByLink } from "./lib/api.ts";
 import { useStore } from "./lib/store.ts";
 import { Field, Form } from "./parts/actions.tsx";
 import { Note } from "./parts/basics.tsx";
@@ -26,8 +26,23 @@ export function SignIn(): VNode {
         </Form>
       </div>
       <p class="about">
-        On the server, <code>bobbin key show</code> prints the first key.
+        On the server, <code>bobbin console</code> prints a link that signs you in.
       </p>
+    </main>
+  );
+}
+
+/** It waits for a press, because some link previews run a page's scripts. */
+export function SignInByLink({ code }: { code: string }): VNode {
+  return (
+    <main class="sign-in">
+      <img src="/console/assets/icon.svg" alt="" width={44} height={44} />
+      <h1>Welcome to Bobbin</h1>
+      <div class="card padded">
+        <Form submit="Open the console" run={() => signInByLink(code)}>
+          <p>This link signs you in, and works once.</p>
+        </Form>
+      </div>
     </main>
   );
 }

@@ -3,7 +3,11 @@
 /** Carries the page's half of a session. Another site can neither read that half nor set this header. */
 export const SESSION_HEADER = "x-bobbin-session";
 
+/** After the `#` of a link that signs in, it carries the code. */
+export const SIGN_IN_PARAMETER = "sign-in";
+
 export const CONSOLE_LIMITS = {
+  linkMinutes: 15,
   sessionDays: 7,
   sessionsPerKey: 100,
   rowsPerPage: 50,

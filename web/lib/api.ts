@@ -1,4 +1,4 @@
-import { SESSION_HEADER } from "../../protocol/console/contract.ts";
+import { SESSION_HEADER, SIGN_IN_PARAMETER } from "../../protocol/console/contract.ts";
 import type { SessionView } from "../../protocol/console/views.ts";
 import { Store } from "./store.ts";
 
@@ -28,6 +28,8 @@ export class Refusal extends Error {
 export const session = new Store<SessionView | null | undefined>(undefined);
 /** Why the last session ended, unless it was by choice. */
 export const farewell = new Store("");
+/** Of the sign-in link that this page was opened by, until it is spent. */
+export const linkCode = new Store(codeInAddress());
 
 /** Whether the access table lets this key call a route. The API checks again. */
 export function may(route: string): boolean {
@@ -69,9 +71,27 @@ export async function call<Reply = unknown>(method: string, url: string, options
 
 export async function signIn(key: string): Promise<void> {
   if (!/^[\x21-\x7e]+$/.test(key)) throw new Error("An API key has only ASCII letters, digits and signs.");
-  const { token, ...view } = await call<SessionView & { token: string }>("POST", SESSION_PATH, {
-    headers: { authorization: `Bearer ${key}` },
-  });
+  await openSession(SESSION_PATH, { headers: { authorization: `Bearer ${key}` } });
+}
+
+export function codeInAddress(): string | null {
+  return new URLSearchParams(location.hash.slice(1)).get(SIGN_IN_PARAMETER);
+}
+
+export async function signInByLink(code: string): Promise<void> {
+  try {
+    await openSession(`${SESSION_PATH}/link`, { headers: {}, body: { code } });
+  } catch (error) {
+    // If Bobbin was not reached, the link is still good.
+    if (!(error instanceof Refusal) || error.status >= 500) throw error;
+    farewell.set(error.message);
+  }
+  history.replaceState(null, "", location.pathname + location.search);
+  linkCode.set(null);
+}
+
+async function openSession(url: string, options: Options): Promise<void> {
+  const { token, ...view } = await call<SessionView & { token: string }>("POST", url, options);
   localStorage.setItem(TOKEN_ITEM, token);
   session.set(view);
 }

@@ -92,6 +92,7 @@ export const ACCESS: Record<string, AccessRule> = {
 
   "POST /admin/api-keys": admin,
   "GET /admin/api-keys": admin,
+  "POST /admin/sign-in-links": admin,
   "DELETE /admin/api-keys/{id}": admin,
 
   "GET /agent/approvals": follow,
@@ -148,6 +149,7 @@ export const ACCESS: Record<string, AccessRule> = {
   "GET /console/{page}": anyone,
   "GET /console/assets/{file}": anyone,
   "POST /console/api/session": consoleUser,
+  "POST /console/api/session/link": anyone,
   "GET /console/api/session": consoleUser,
   "DELETE /console/api/session": consoleUser,
   "GET /console/api/threads": read,

@@ -68,6 +68,10 @@ export function findKey(db: Queries, key: string): Promise<KeyCaller | undefined
     select 'key' as kind, ${KEY_COLUMNS} from api_keys where sha256 = ${sha256(key)} and revoked_at is null`);
 }
 
+export function findKeyById(db: Queries, id: string): Promise<KeyCaller | undefined> {
+  return db.first(sql`select 'key' as kind, ${KEY_COLUMNS} from api_keys where id = ${id} and revoked_at is null`);
+}
+
 export function listKeys(db: Queries): Promise<KeyInfo[]> {
   return db.rows(sql`select ${KEY_COLUMNS}, created_at from api_keys where revoked_at is null order by created_at`);
 }

@@ -24,7 +24,7 @@ const FRONTEND = [
 ];
 const TOOLS = [/ \/(tools|mcp)/];
 const WORKFLOWS = [/ \/workflows/, / \/console\/api\/session$/];
-const KEYLESS = /^POST \/hooks\/|^GET \/(healthz?|readyz|openapi\.json)$|^GET \/(console(?!\/api)|$)/;
+const KEYLESS = /\/session\/link$|^POST \/hooks\/|^GET \/(healthz?|readyz|openapi\.json)$|^GET \/(console(?!\/api)|$)/;
 
 /** What each caller may reach, written apart from the table so that a slip in either shows. */
 const CALLERS = {
