@@ -67,6 +67,7 @@ export function sandboxPod(launch: Launch, proxy?: Pod): V1Pod {
     volumeMounts: [
       { name: "home", mountPath: SANDBOX.home },
       { name: "tmp", mountPath: "/tmp" },
+      { name: "shm", mountPath: "/dev/shm" },
     ],
   };
   const home = spec.volumeId
@@ -88,6 +89,8 @@ export function sandboxPod(launch: Launch, proxy?: Pod): V1Pod {
       volumes: [
         { name: "home", ...home },
         { name: "tmp", emptyDir: {} },
+        // The default of 64 MB is too little for a browser or a database.
+        { name: "shm", emptyDir: { medium: "Memory", sizeLimit: "512Mi" } },
       ],
     },
   );

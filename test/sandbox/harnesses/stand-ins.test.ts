@@ -25,7 +25,7 @@ describeContract(rig, {
   images: false,
   restarts: true,
   steers: true,
-  program: /^node \S+\/amp /,
+  program: /^\S*node \S+\/amp /,
   plan: (content) => ({ tool: "todo_write", args: { todos: [{ content, status: "in-progress" }] } }),
   write: (path) => ({ tool: "create_file", args: { path, content: "hello" } }),
   delegate: (prompt) => [{ tool: "Task", args: { description: "Look", prompt } }],
@@ -38,7 +38,7 @@ describeContract(rig, {
   model: "large",
   images: true,
   steers: false,
-  program: /^node \S+\/agent\.mjs/,
+  program: /^\S*node \S+\/agent\.mjs/,
   plan: (content) => ({ tool: "plan", args: { entries: [{ content, status: "in_progress", priority: "high" }] } }),
   write: (path) => ({ tool: "write", args: { path, content: "hello" } }),
 });
