@@ -48,13 +48,14 @@ export class Rooms {
 
   /** What people type after the @. An app without `usergroups:read` knows none. */
   async groupHandle(id: string): Promise<string | undefined> {
-    const handles = await this.#groups.get("all", async () => {
+    const listing = this.#groups.get("all", async () => {
       const reply = await this.#slack
         .call("usergroups.list", (web) => web.usergroups.list({ include_disabled: true }))
         .catch(ignoreRefusal);
       return new Map(reply?.usergroups?.map((group) => [group.id ?? "", group.handle || group.name || ""]));
     });
-    return handles.get(id) || undefined;
+    // A name is not worth holding up a message for.
+    return (await listing.catch(() => undefined))?.get(id) || undefined;
   }
 
   async #describe(channel: string): Promise<Room | undefined> {

@@ -56,7 +56,8 @@ export function upsertCard(
   tx.send(sql`
     insert into deliveries as d (id, kind, thread_key, platform, target, payload, ready_at)
     values (${card.id}, 'post', ${card.threadKey}, ${card.target.platform}, ${json(card.target)}, ${json(card.payload)}, now())
-    on conflict (id) do update set payload = excluded.payload, reply = ${CHANGED}, ready_at = now(),
+    on conflict (id) do update set payload = excluded.payload, thread_key = excluded.thread_key,
+      reply = ${CHANGED}, ready_at = now(),
       status = 'pending', settled_at = null,
       lease_owner = case when d.status = 'pending' then d.lease_owner end,
       available_at = case when d.status = 'pending' then d.available_at else now() end`);

@@ -101,8 +101,11 @@ export function slackTool(core: Core): Tool {
           text: textUpTo(LIMITS.messageTextBytes).regex(/\S/, "must not be blank").describe("Markdown"),
           to: z.enum(["thread", "channel"]).default("thread"),
         }),
-        run: ({ text, to }, place, { signal }) =>
-          post(core, to === "thread" ? place : { ...place, threadTs: null }, text, signal),
+        run({ text, to }, place, { scope, signal }) {
+          // Words from outside a sandbox are a script's own, and notify whomever they mention.
+          const words = { text, mentions: scope.sandboxId === null };
+          return post(core, to === "thread" ? place : { ...place, threadTs: null }, words, signal);
+        },
       },
     },
   });
@@ -138,12 +141,12 @@ function bare(channel: string): string {
 async function post(
   { db, bus }: Pick<Core, "db" | "bus">,
   { channel, threadTs }: Place,
-  text: string,
+  words: { text: string; mentions: boolean },
   signal: AbortSignal,
 ): Promise<string> {
   const id = newId("post");
   await db.transaction((tx) =>
-    enqueuePost(tx, { id, target: { platform: "slack", channel, thread_ts: threadTs }, text }),
+    enqueuePost(tx, { id, target: { platform: "slack", channel, thread_ts: threadTs }, ...words }),
   );
   const settled = await waitFor(bus, { topic: DELIVERED_TOPIC, key: id, timeoutMs: POST_WAIT_MS, signal }, () =>
     db.first<{ status: string; last_error: string | null }>(sql`
