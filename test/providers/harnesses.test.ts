@@ -37,6 +37,12 @@ function useBobbin(env, routes = {}) {
 const booked = async () => (await bobbin.client.request("GET", "/admin/usage")).total.tokens;
 const stated = (calls = mock.calls) => calls.reduce((sum, { tokens }) => sum + tokens, 0);
 
+/** pi states the effort within the conversation, where it overrides the request's and keeps the cache. */
+function effortIn({ reasoning, output_config, input, messages }) {
+  const efforts = JSON.stringify([reasoning, output_config, input, messages]).matchAll(/"effort":"(\w+)"/g);
+  return [...efforts].at(-1)?.[1];
+}
+
 /** One read-only turn, which the gate would refuse if its model calls were writes. Gives its last call. */
 async function answersThrough(provider, login, fields, thread = `thread-${++threads}`) {
   const first = mock.calls.length;
@@ -165,22 +171,22 @@ describe("a gateway and a local server", () => {
   });
 
   test.skipIf(isQuick).each([
-    ["codex", "gpt-6.1-sol", "xhigh", { reasoning: { effort: "xhigh" } }],
-    ["pi-mono", "gpt-6.1-sol", undefined, { reasoning: { effort: "medium" } }],
-    ["pi-mono", "gpt-6.1-sol", "xhigh", { reasoning: { effort: "xhigh" } }],
-    ["opencode", "gpt-6.1-sol", undefined, { reasoning: { effort: "medium" } }],
-    ["opencode", "gpt-6.1-sol", "xhigh", { reasoning: { effort: "xhigh" } }],
-  ])("%s on %s with the effort %s", async (harness, model, effort, body) => {
+    ["codex", "gpt-6.1-sol", "xhigh", "xhigh"],
+    ["pi-mono", "gpt-6.1-sol", undefined, "medium"],
+    ["pi-mono", "gpt-6.1-sol", "xhigh", "xhigh"],
+    ["opencode", "gpt-6.1-sol", undefined, "medium"],
+    ["opencode", "gpt-6.1-sol", "xhigh", "xhigh"],
+  ])("%s on %s with the effort %s", async (harness, model, effort, expected) => {
     await bobbin.ask(`thread-${++threads}`, "Hello", { harness, model, effort });
     await bobbin.client.release(`thread-${threads}`);
-    expect(mock.calls.at(-1).body).toMatchObject(body);
+    expect(effortIn(mock.calls.at(-1).body)).toBe(expected);
   });
 
   test.skipIf(isQuick).each(["pi-mono", "opencode"])(
     "%s answers through the gateway, with an effort",
     async (harness) => {
       const { body } = await answersThrough("gateway", "bearer", { harness, effort: "max" });
-      expect(body.output_config).toEqual({ effort: "max" });
+      expect(effortIn(body)).toBe("max");
       expect(JSON.stringify(body).includes('"ttl":"1h"')).toBe(harness === "pi-mono");
     },
   );

@@ -1,4 +1,5 @@
 import type { InitializeRequest, NewSessionRequest } from "@agentclientprotocol/sdk";
+import type { Effort } from "../../../protocol/api/effort.ts";
 import type { HarnessOptions } from "../harness.ts";
 import { asObject, asObjects, asText, type JsonObject } from "../json.ts";
 
@@ -8,6 +9,9 @@ export interface AcpSession {
   takesImages: boolean;
   model: string | null;
 }
+
+/** Lowest first. Importing the schema's own list would put zod in the runner, and triple its size. */
+const EFFORTS: Effort[] = ["low", "medium", "high", "xhigh", "max"];
 
 type Call = (method: string, params: object) => Promise<JsonObject>;
 
@@ -38,11 +42,13 @@ export async function openSession(call: Call, options: HarnessOptions): Promise<
       ? await call(method, { ...params, sessionId: resumeId }).catch((error) => log(`No session to resume: ${error}`))
       : undefined;
   const opened = saved ? { ...saved, sessionId: resumeId } : await call("session/new", params);
+  const model = await selectModel(call, opened, options.model);
+  if (options.effort) await selectEffort(call, opened, options.effort);
   return {
     id: asText(opened.sessionId),
     resumed: Boolean(saved),
     takesImages: asObject(can.promptCapabilities).image === true,
-    model: await selectModel(call, opened, options.model),
+    model,
   };
 }
 
@@ -58,4 +64,12 @@ async function selectModel(call: Call, session: JsonObject, model: string | null
     throw new Error(`The agent would not use the model ${model}: ${cause.message}`, { cause });
   });
   return model;
+}
+
+/** A model may lack a level, or have none at all. It gets the highest that it has, up to the one asked for. */
+async function selectEffort(call: Call, { sessionId, configOptions }: JsonObject, effort: Effort): Promise<void> {
+  const option = asObjects(configOptions).find(({ category }) => category === "thought_level");
+  const offered = asObjects(option?.options).map(({ value }) => value);
+  const value = EFFORTS.slice(0, EFFORTS.indexOf(effort) + 1).findLast((level) => offered.includes(level));
+  if (value) await call("session/set_config_option", { sessionId, configId: option?.id, value });
 }

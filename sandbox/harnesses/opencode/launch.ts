@@ -2,7 +2,7 @@ import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { COMMAND_TIMEOUT_MS } from "../command-time.ts";
 import type { HarnessOptions } from "../harness.ts";
-import { chatGptLogin, chooseModel, withBedrockToken, withSettings } from "../models.ts";
+import { chatGptLogin, chooseModel, DEFAULT_EFFORT, withBedrockToken, withSettings } from "../models.ts";
 import { MCP_TIMEOUT_SECONDS, writeInHome } from "../setup.ts";
 import { providerConfig } from "./provider.ts";
 import { MCP_NAME } from "./tools.ts";
@@ -56,6 +56,7 @@ export function opencodeOptions(options: HarnessOptions, port: number): HarnessO
       OPENCODE_AUTH_CONTENT: JSON.stringify({ openai: chatGptLogin(options), google }),
     },
     model,
+    effort: options.effort ?? DEFAULT_EFFORT,
     prompt: "",
     mcp: null,
   };

@@ -1,14 +1,13 @@
 import { FOUNDRY_KEY, GATEWAY_TOKEN } from "../../../protocol/runner/credentials.ts";
 import type { HarnessOptions } from "../harness.ts";
 import type { JsonObject } from "../json.ts";
-import { chooseModel, DEFAULT_EFFORT, endpointOf } from "../models.ts";
+import { chooseModel, endpointOf } from "../models.ts";
 
 /** opencode's settings for the chosen provider. Naming the model there lets it use one that its catalogue lacks. */
 export function providerConfig(options: HarnessOptions): JsonObject {
   const { provider, model } = chooseModel(options);
   return {
     provider: { [provider]: { ...addressOf(provider, options), models: { [model]: {} } } },
-    agent: { build: { model: `${provider}/${model}`, variant: options.effort ?? DEFAULT_EFFORT } },
   };
 }
 
