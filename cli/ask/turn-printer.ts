@@ -19,9 +19,11 @@ export class TurnPrinter {
   readonly #threadPage: string;
   /** What has been printed of the text block under way. */
   #block = "";
-  /** The blocks finished since the last tool call, which is what the final result normally repeats. */
+  /** The blocks finished so far. The final result normally repeats the last of them. */
   #finished = "";
   #midLine = false;
+  /** The next text starts a line of its own. */
+  #isBlockOver = false;
   #attempt = 1;
   #waiting: string | undefined;
 
@@ -62,10 +64,11 @@ export class TurnPrinter {
         else this.#step(`› ${part.title || part.name}`);
       }
     } else if (event.type === "tool") {
-      this.#finished = "";
       for (const result of event.content) if (result.is_error) this.#step(`✗ ${result.content}`);
     } else if (event.type === "subagent" && event.status !== "working") {
       this.#step(`› ${event.name}: ${event.status}`);
+    } else if (event.type === "system" && event.is_cut_off) {
+      this.#isBlockOver = false;
     } else if (event.type === "system" && event.subtype !== "init" && event.message) {
       this.notice(event.message);
     }
@@ -90,7 +93,11 @@ export class TurnPrinter {
   /** The final text is the answer, even if it differs from what was streamed. */
   #complete(result: string): void {
     const bare = (text: string): string => text.replace(/\s+/g, "");
-    if (!bare(this.#finished + this.#block).endsWith(bare(result))) this.#finishBlock(result);
+    const isPrinted = (text: string): boolean => bare(this.#finished + this.#block).endsWith(bare(text));
+    // Bobbin may have added a last paragraph, to say that the answer was cut off.
+    const added = result.lastIndexOf("\n\n");
+    if (!isPrinted(result))
+      this.#finishBlock(added > 0 && isPrinted(result.slice(0, added)) ? result.slice(added) : result);
     this.#endLine();
   }
 
@@ -98,7 +105,7 @@ export class TurnPrinter {
     const continues = text.startsWith(this.#block);
     if (!continues) this.#endLine();
     this.#write(continues ? text.slice(this.#block.length) : text);
-    this.#endLine();
+    this.#isBlockOver = true;
     this.#finished += text;
     this.#block = "";
   }
@@ -106,11 +113,13 @@ export class TurnPrinter {
   #write(text: string): void {
     const shown = printable(text);
     if (!shown) return;
+    if (this.#isBlockOver) this.#endLine();
     this.#output.answer(shown);
     this.#midLine = !shown.endsWith("\n");
   }
 
   #endLine(): void {
+    this.#isBlockOver = false;
     if (this.#midLine) this.#write("\n");
   }
 }

@@ -63,6 +63,8 @@ const systemEvent = z.object({
   options: z.array(z.string()).optional(),
   /** How long the turn now waits for the provider. Its deadlines stand still meanwhile. */
   wait_seconds: z.number().nonnegative().optional(),
+  /** The output limit ended the last text, perhaps in mid-word, and the next goes straight on. */
+  is_cut_off: z.boolean().optional(),
 });
 export type SystemEvent = z.infer<typeof systemEvent>;
 

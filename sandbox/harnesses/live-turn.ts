@@ -5,6 +5,8 @@ import type { TurnOutcome, TurnSink } from "./harness.ts";
 import { type Ending, returned, type Signal, said, thought } from "./signals.ts";
 import { addUsage, NO_USAGE } from "./usage.ts";
 
+const CUT_OFF = "The model reached its output limit.";
+
 /**
  * A running turn. It guarantees the same things for every harness: every delta is later given whole, every tool call
  * has an id of its own and one result, usage covers this turn, and nothing is reported after the end.
@@ -89,6 +91,7 @@ export class LiveTurn {
       case "cut_off":
         this.report(said(this.#draft));
         this.#answer.markCutOff();
+        this.sink.event({ type: "system", subtype: "retry", message: CUT_OFF, is_cut_off: true });
         break;
       case "prompted":
         this.#answer.settle();

@@ -66,12 +66,6 @@ export function describeEndings(subject, { ask, cue, rig, thread, renew }) {
       );
     });
 
-    test("a reply that the provider's filter stops is no answer, and is not waited out", async () => {
-      const turn = await ask(cue({ text: "Part of", stops: "refusal" }).text);
-      expect(turn).toMatchObject({ terminal_reason: "harness_error", result_text: "", notices: [] });
-      await renew();
-    });
-
     test("spent credit and a limit that resets in days are called that", async () => {
       const spent = await ask(cue({ fails: "credit" }).text);
       expect(spent.error_text).toMatch(/^The credit at the model provider is spent/);
@@ -105,8 +99,9 @@ export function describeEndings(subject, { ask, cue, rig, thread, renew }) {
       expect(sentIn(script.calls.at(-1))).toContain("The word is bodkin.");
 
       await rig.bobbin.client.reset(thread);
-      const fresh = cue({ text: "Hello." });
-      await ask(fresh.text);
+      // A reply that the provider's filter stops is no answer, and is not waited out.
+      const fresh = cue({ text: "Part of", stops: "refusal" });
+      expect(await ask(fresh.text)).toMatchObject({ terminal_reason: "harness_error", result_text: "", notices: [] });
       expect(sentIn(fresh.calls[0])).not.toMatch(/bodkin|Mended/);
     });
 
@@ -126,7 +121,7 @@ export function describeEndings(subject, { ask, cue, rig, thread, renew }) {
     });
 
     test("a model that does not exist does not stick", async () => {
-      await renew({ model: "claude-no-such".replace("claude", subject.model.split("-")[0]) });
+      await renew({ model: `${subject.model.split("-")[0]}-no-such` });
       const failed = await ask("Hello");
       expect(failed.error_text).toContain(`goes back to ${subject.model}`);
       const script = cue({ text: "Back." });
