@@ -102,7 +102,7 @@ export async function createSubjects(
       tools,
       workflows,
       createConsole(core),
-      createFrontEnds(core),
+      createFrontEnds(core, { vault, overlays, chooser }),
     ],
     supervisor,
   };

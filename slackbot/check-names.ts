@@ -13,6 +13,7 @@ export async function checkNames(env: Environment): Promise<string[]> {
   const names = new NameBook(slack, await identify(slack));
   const problems = await unknownNames({ settings, names });
   const operator = env.BOBBIN_OPERATOR_CHANNEL?.trim() ?? "";
+  if (operator.startsWith("@")) return [...problems, "BOBBIN_OPERATOR_CHANNEL must be a channel: an id, or #name."];
   const reply = isName(operator) && (await names.resolve(operator));
   return reply && "problem" in reply ? [...problems, `BOBBIN_OPERATOR_CHANNEL: ${reply.problem}`] : problems;
 }

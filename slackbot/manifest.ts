@@ -29,7 +29,7 @@ export function slackManifest({ env = {}, name = "Bobbin", url, agent = false }:
     display_information: { name, description },
     features: {
       bot_user: { display_name: handle, always_online: true },
-      app_home: { messages_tab_enabled: true, messages_tab_read_only_enabled: false },
+      app_home: { home_tab_enabled: true, messages_tab_enabled: true, messages_tab_read_only_enabled: false },
       ...(agent && { agent_view: { agent_description: description } }),
       slash_commands: [
         {
@@ -46,6 +46,23 @@ export function slackManifest({ env = {}, name = "Bobbin", url, agent = false }:
           should_escape: true,
           ...at("url", "commands"),
         },
+        ...[
+          {
+            command: settings.BOBBIN_SLACK_SETUP_COMMAND,
+            description: "Choose this channel's repository, agent and alerts",
+          },
+          {
+            command: "/memory",
+            description: "See and edit what is remembered here",
+            usage_hint: "[add|edit|forget] …",
+          },
+        ]
+          // The two commands above may have been given these names before these existed.
+          .filter(
+            ({ command }) =>
+              command !== settings.BOBBIN_SLACK_GOAL_COMMAND && command !== settings.BOBBIN_SLACK_RELEASE_COMMAND,
+          )
+          .map((command) => ({ ...command, should_escape: true, ...at("url", "commands") })),
       ],
       shortcuts: [
         {
@@ -63,6 +80,7 @@ export function slackManifest({ env = {}, name = "Bobbin", url, agent = false }:
       event_subscriptions: {
         ...at("request_url", "events"),
         bot_events: [
+          "app_home_opened",
           "app_mention",
           "message.im",
           // Slack does not promise app_mention in group DMs.

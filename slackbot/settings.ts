@@ -34,9 +34,14 @@ export const slackbotSettings = {
   BOBBIN_SLACK_ALLOWED_GUESTS: listOf("U012AB3CD (or @name, or all)", PERSON, /^all$/),
   BOBBIN_SLACK_ALLOWED_TEAMS: listOf("T012AB3CD", /^[TE][A-Z0-9]+$/),
   BOBBIN_SLACK_ALLOWED_BOTS: listOf("B012AB3CD (or @name)", PERSON, /^[BA][A-Z0-9]+$/),
-  BOBBIN_SLACK_FOLLOW_THREADS: setting.flag(false),
+  BOBBIN_SLACK_FOLLOW_THREADS: z
+    .union([z.stringbool(), setting.choice(["auto"])], { error: "must be auto, true or false" })
+    .default("auto"),
   BOBBIN_SLACK_GOAL_COMMAND: commandName("/goal"),
   BOBBIN_SLACK_RELEASE_COMMAND: commandName("/release"),
+  BOBBIN_SLACK_SETUP_COMMAND: commandName("/setup"),
+  BOBBIN_SLACK_SETUP_USERS: listOf("U012AB3CD (or @name, or admins)", PERSON, /^admins$/),
+  BOBBIN_SLACK_ALERTS_PER_HOUR: setting.integer(10, { min: 1, max: 1000 }),
   BOBBIN_SLACK_PROGRESS_SECONDS: setting.number(3, { min: 0.05, max: 3600 }),
   BOBBIN_SLACK_RATE_FACTOR: setting.number(1, { min: 0.01, max: 10_000 }),
 };
@@ -48,6 +53,7 @@ export const NAME_LISTS = [
   "BOBBIN_SLACK_ALLOWED_USERS",
   "BOBBIN_SLACK_ALLOWED_GUESTS",
   "BOBBIN_SLACK_ALLOWED_BOTS",
+  "BOBBIN_SLACK_SETUP_USERS",
 ] as const;
 
 export function readSlackbotSettings(env: Environment): SlackbotSettings {

@@ -18,6 +18,7 @@ import { forgiveEnvironment } from "./oauth/token-rows.ts";
 import { Reading } from "./reading.ts";
 import { resolveAll } from "./resolve.ts";
 import { configRoutes } from "./routes.ts";
+import type { Address } from "./scope.ts";
 import { CONFIG_TOPIC, type ScopeContext } from "./scope.ts";
 import { secretsSettings } from "./settings.ts";
 import { shareSigningKey, watchKeys } from "./signing-keys.ts";
@@ -52,6 +53,7 @@ export interface Vault extends Omit<Subject, "routes"> {
   toolView(tool: string, scope: ScopeContext): Promise<SecretsView & { missing: string[] }>;
   /** Values stored with `isSecret: false`, such as a channel's `BOBBIN_PERSONA`. */
   plainValues(scope: ScopeContext): Promise<Record<string, string>>;
+  putPlain(address: Address, value: string): Promise<void>;
 }
 
 export async function createVault(
@@ -116,5 +118,9 @@ export async function createVault(
     sandboxView: (scope) => views.sandbox(scope),
     toolView: (tool, scope) => views.tool(tool, scope),
     plainValues: (scope) => views.plain(scope),
+    async putPlain(address, value): Promise<void> {
+      await store.put(address, value, false);
+      store.forget();
+    },
   };
 }

@@ -6,10 +6,7 @@ const vaultKey = z.string().min(32, "must be 32 characters or more").optional();
 export const secretsSettings = {
   BOBBIN_VAULT_KEY: vaultKey,
   BOBBIN_VAULT_KEY_NEXT: vaultKey,
-  BOBBIN_OPERATOR_CHANNEL: z
-    .string()
-    .regex(/^[^@,\s][^,\s]*$/, "must be one channel: an id, or #name")
-    .optional(),
+  BOBBIN_OPERATOR_CHANNEL: setting.text(),
   OP_SERVICE_ACCOUNT_TOKEN: setting.text(),
   OP_CONNECT_HOST: setting.url(),
   OP_CONNECT_TOKEN: setting.text(),

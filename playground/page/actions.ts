@@ -8,14 +8,19 @@ const COMMAND_ANSWER_MS = 5000;
 
 const viewpointFields = z.object({
   role: z.enum(["you", "teammate"]),
-  conversation: z.enum(["general", "direct"]),
+  conversation: z.enum(["general", "direct", "home"]),
   thread: z.string(),
 });
 
 export function readViewpoint({ workspace }: PlaygroundSlack, fields: unknown): Viewpoint {
   const { role, conversation, thread } = viewpointFields.parse(fields);
   const user = IDS[role];
-  return { user, thread, channel: conversation === "direct" ? workspace.directChannel(user).id : IDS.general };
+  return {
+    user,
+    thread,
+    isHome: conversation === "home",
+    channel: conversation === "direct" ? workspace.directChannel(user).id : IDS.general,
+  };
 }
 
 /** Something a person does on the page. It may name a thread to open. */
@@ -61,7 +66,23 @@ export const ACTIONS: Record<string, Action> = {
     const forBobbin = channel !== IDS.general || text.includes(IDS.botUser);
     return forBobbin && !thread ? { thread: ts } : {};
   },
-  async click(slack, { user, channel }, form) {
+  async home(slack, { user }) {
+    await slack.openHome(user);
+    return {};
+  },
+  async submit(slack, { user }, form) {
+    const names = [...form.keys()].filter((name) => name.startsWith("input:"));
+    const entered = names.map((name) => [name.slice("input:".length), form.getAll(name).map(String)]);
+    return requireAck(await slack.submit(Object.fromEntries(entered), user));
+  },
+  async close({ workspace }, { user }) {
+    workspace.views.forms.delete(user);
+    workspace.emit("changed");
+    return {};
+  },
+  async click(slack, { user, channel, isHome }, form) {
+    if (isHome)
+      return requireAck(await slack.clickHome(field(form, "control"), { user, blockId: field(form, "block") }));
     const message = { channel, ts: field(form, "ts") };
     return requireAck(await slack.click(message, field(form, "control"), { user, blockId: field(form, "block") }));
   },

@@ -26,6 +26,7 @@ function show(changes) {
   for (const radio of document.querySelectorAll("nav input")) radio.checked = view[radio.name] === radio.value;
   byId("title").textContent = document.querySelector("[name=conversation]:checked").parentElement.textContent;
   byId("thread").hidden = !view.thread;
+  if (view.conversation === "home") act("home");
   updates?.close();
   updates = new EventSource("/updates?" + query);
   updates.onopen = () => notify("");
@@ -49,7 +50,7 @@ async function act(action, fields, body = new FormData()) {
 }
 
 function press(button) {
-  const { ts } = button.closest("article").dataset;
+  const { ts } = button.closest("article")?.dataset ?? {};
   const { block } = button.closest("[data-block]").dataset;
   act("click", { ts, block, control: button.name });
 }
@@ -80,6 +81,7 @@ document.addEventListener("submit", async (event) => {
   event.preventDefault();
   const form = event.target;
   const body = new FormData(form);
+  if (form.matches(".modal")) return act("submit", {}, body);
   form.reset();
   const sent = await act("say", form.dataset.place === "thread" ? {} : { thread: "" }, body);
   if (!sent) form.elements.text.value ||= body.get("text");

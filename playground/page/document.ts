@@ -34,6 +34,7 @@ export function renderDocument(suggestions: Suggestion[]): Html {
     <h2>Conversations</h2>
     <label><input type="radio" name="conversation" value="general" checked># general</label>
     <label><input type="radio" name="conversation" value="direct">@ Bobbin</label>
+    <label><input type="radio" name="conversation" value="home">App Home</label>
     <h2>Write as</h2>
     <div class="roles">
       <label><input type="radio" name="role" value="you" checked>You</label>
@@ -53,6 +54,7 @@ export function renderDocument(suggestions: Suggestion[]): Html {
     <div id="status"></div>
     ${composer("thread", "Reply")}
   </aside>
+  <div id="form"></div>
   <div id="notice" role="alert"></div>
 </body>
 </html>`;

@@ -47,6 +47,17 @@ article.ephemeral { background: var(--wash); }
 .reaction { margin-top: 4px; padding: 1px 8px; border-radius: 12px; background: #ececef; font-size: 12px; }
 .replies { margin-top: 4px; color: var(--accent); font-size: 13px; font-weight: 700; }
 
+main:has(.home) .composer, #form:empty { display: none; }
+.home { max-width: 760px; padding: 0 28px 20px; }
+.home .block:has(h3) { margin-top: 20px; padding-bottom: 4px; border-bottom: 1px solid var(--line); }
+#form { position: fixed; inset: 0; display: grid; place-items: center; background: #0008; }
+.modal { display: flex; flex-direction: column; width: min(520px, 92vw); max-height: 92vh; border-radius: 10px; background: #fff; }
+.modal .scroll { padding: 14px 20px; }
+.modal footer { display: flex; justify-content: flex-end; gap: 8px; padding: 12px 20px; border-top: 1px solid var(--line); }
+.input { display: grid; gap: 3px; margin: 10px 0; }
+.input > :is(input, select) { padding: 6px 10px; border: 1px solid #b8b8bc; border-radius: 6px; background: #fff; }
+.input .error { color: var(--stop); }
+
 .block { white-space: pre-wrap; overflow-wrap: anywhere; }
 .block + .block, .block :is(p, ul, ol, pre, table, h3) + * { margin-top: 8px; }
 p, ul, ol, h3 { margin: 0; }

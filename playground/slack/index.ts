@@ -60,7 +60,7 @@ export async function startPlaygroundSlack(options: PlaygroundSlackOptions = {})
 
   return {
     ...createMessageDriver(workspace, events),
-    ...createInteractionDriver(workspace, transport, responseUrls),
+    ...createInteractionDriver(workspace, transport, responseUrls, events),
     url,
     env: {
       SLACK_API_URL: `${url}/api/`,

@@ -3,6 +3,7 @@ import { EventEmitter } from "node:events";
 import type { SlackSettings } from "./options.ts";
 import { findPings } from "./rules/pings.ts";
 import { type Channel, type ChannelKind, type Message, SlackError, type StoredFile, type User } from "./types.ts";
+import { Views } from "./views.ts";
 
 /** What every new workspace holds. */
 export const IDS = {
@@ -42,6 +43,7 @@ export class Workspace extends EventEmitter<WorkspaceEvents> {
   /** The handles of user groups, by id. */
   readonly groups = new Map<string, string>();
   readonly files = new Map<string, StoredFile>();
+  readonly views = new Views();
   /** Native agent statuses, by `<channel>:<thread_ts>`. */
   readonly statuses = new Map<string, string>();
   /** Oldest first, ephemeral ones included. */

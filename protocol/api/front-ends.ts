@@ -1,5 +1,8 @@
 import { z } from "zod";
-import { identifier, textUpTo } from "./fields.ts";
+import { deliveryTarget, selectors } from "./conversations.ts";
+import { executionStatus } from "./events.ts";
+import { identifier, textUpTo, timestamp } from "./fields.ts";
+import { workflowSchedule } from "./workflows.ts";
 
 /** What only a front end knows of its platform's people and channels. Each comes as a `request` delivery. */
 export const directoryRequest = z.discriminatedUnion("action", [
@@ -19,3 +22,64 @@ export const accessReply = z.object({ barred: z.string().nullable() });
 
 /** Logged, and posted in the operator's channel once for each id. */
 export const operatorNotice = z.object({ id: identifier, text: textUpTo(4000).min(1) });
+
+/** What a channel's members chose for its new threads. What the operator set for that channel comes first. */
+export const channelSetup = selectors
+  .pick({ repo: true, environment: true, persona_id: true, harness: true, model: true })
+  .extend({
+    /** The apps whose messages here start an investigation. */
+    watch: z
+      .array(z.object({ id: identifier, name: z.string().max(200) }))
+      .max(20)
+      .default([]),
+  });
+export type ChannelSetup = z.infer<typeof channelSetup>;
+export type SetupField = Exclude<keyof ChannelSetup, "watch">;
+
+export const channelSetupRequest = channelSetup.extend({ user_id: identifier });
+export const channelSetupReply = z.object({
+  setup: channelSetup,
+  /** The fields that cannot be chosen, with what the operator set, if it is that very field. */
+  fixed: z.partialRecord(channelSetup.omit({ watch: true }).keyof(), z.string().nullable()),
+  choices: z.object({
+    harnesses: z.array(z.string()),
+    personas: z.array(z.string()),
+    environments: z.array(z.string()),
+  }),
+});
+export type ChannelSetupReply = z.infer<typeof channelSetupReply>;
+
+const spent = z.object({ turns: z.number(), tokens: z.number(), cost_usd: z.number().nullable() });
+
+/** One person's own work. Each list is the newest 20 at most. */
+export const personOverview = z.object({
+  turns: z.array(
+    z.object({
+      execution_id: z.string(),
+      thread_key: z.string(),
+      title: z.string().nullable(),
+      status: executionStatus,
+      created_at: timestamp,
+    }),
+  ),
+  /** Pending, with this person among the approvers. `card` is where its buttons are. */
+  approvals: z.array(
+    z.object({
+      id: z.string(),
+      method: z.string(),
+      host: z.string(),
+      path: z.string(),
+      summary: z.string().nullable(),
+      requester: z.string().nullable(),
+      card: deliveryTarget.nullable(),
+      expires_at: timestamp,
+    }),
+  ),
+  schedules: z.array(workflowSchedule),
+  spending: z.object({
+    today: spent,
+    last_30_days: spent,
+    daily_cap: z.object({ usd: z.number().nullable(), tokens: z.number().nullable() }),
+  }),
+});
+export type PersonOverview = z.infer<typeof personOverview>;

@@ -1,79 +1,123 @@
 import type { InputPart } from "../../protocol/api/content.ts";
-import type { Choice } from "../read/flags.ts";
 import type { Reading } from "../read/message.ts";
 import { speakerOf } from "../read/names.ts";
-import { quiet } from "../render/blocks.ts";
+import { plain, quiet } from "../render/blocks.ts";
+import type { Choice } from "../render/choice.ts";
 import { escapeMrkdwn } from "../render/escape.ts";
+import { isSlackUser } from "../render/words.ts";
 import type { SlackMessage } from "../slack/message.ts";
 import { isFromApp } from "../work/access.ts";
 import { ifAlreadySent } from "../work/api-errors.ts";
 import type { Job } from "../work/job.ts";
 import { turnInHand } from "../work/threads.ts";
+import { whisper } from "../work/whisper.ts";
 import { assign } from "./assign.ts";
-import { catchUp, type Remark } from "./catch-up.ts";
+import { catchUp, latestOf, type Remark } from "./catch-up.ts";
+import { isDirectTop, recentInDirect } from "./direct.ts";
 import type { InThread } from "./inbound.ts";
+import { withLinked } from "./linked.ts";
 import { deliveryTo, originOf, requesterOf } from "./origin.ts";
 import { toParts } from "./parts.ts";
+import { CONTEXT } from "./resume.ts";
 
-/** Something that a person wants of the agent. */
+/** Something that a person or an app wants of the agent. */
 export interface Request extends InThread {
   threadKey: string;
   message: SlackMessage;
   reading: Reading;
   choice?: Choice;
   isGoal: boolean;
+  /** It came with `/new`, so nothing earlier goes with it. */
+  isFresh?: boolean;
+  /** Set in a watched channel, where the turn only reads. */
+  alert?: { fingerprint: string; task: string };
 }
 
 /** Safe to repeat: every idempotency id is made from the Slack message. */
 export async function ask(job: Job, request: Request): Promise<void> {
   const { api, lease } = job;
-  const { threadKey: thread_key, message, user: user_id } = request;
-  const isApp = await isFromApp(job, message);
+  const { threadKey: thread_key, message, choice, alert } = request;
+  const { user_id, isApp, ...requester } = await askerOf(job, request);
   const origin = await originOf(job, request, !isApp);
-  const { assignment_generation } = await assign(job, { thread_key, origin }, request.choice);
-  const steered = await lease.once("steered", async () => {
-    const turn = request.isGoal ? undefined : await turnInHand(job, thread_key);
-    const isTheirs =
-      turn?.origin.requester === user_id && !(isApp && turn.origin.attended) && turn.status !== "cancel_requested";
-    return isTheirs && turn.assignment_generation === assignment_generation ? turn.execution_id : null;
+  const { assignment_generation } = await assign(job, { thread_key, origin }, choice);
+  const ahead = await lease.once("ahead", async () => {
+    const turn = await turnInHand(job, thread_key);
+    if (!turn || turn.status === "cancel_requested") return null;
+    const isSteered =
+      !request.isGoal &&
+      !alert &&
+      turn.origin.requester === user_id &&
+      turn.assignment_generation === assignment_generation;
+    return { id: turn.execution_id, requester: turn.origin.requester, isSteered };
   });
 
-  const remarks = message.thread_ts ? await catchUp(job, request) : [];
+  const remarks = message.thread_ts && !request.isFresh ? await catchUp(job, request) : [];
   // Setting a goal stores its objective.
   const reading = request.isGoal ? { ...request.reading, own: "" } : request.reading;
-  const { parts, failures } = await toParts(job, thread_key, reading, true);
+  const { parts, failures } = await toParts(
+    job,
+    thread_key,
+    alert ? reading : await withLinked(job, { ...request, user: user_id }, reading),
+    true,
+  );
   if (failures.length > 0)
     await job.writer.post("files", quiet(failures.map((line) => `⚠️ ${escapeMrkdwn(line)}`).join("\n")));
 
   const id = `slack:${message.ts}`;
-  const delivery = deliveryTo(request);
-  const requester = isApp ? { user_name: await speakerOf(job, message) } : await requesterOf(job, user_id);
-  const metadata = { ...requester, slack_ts: message.ts };
-  if (steered) {
-    const content_blocks = [...parts, ...asAside(remarks)];
+  const delivery = { ...deliveryTo(request), ...(choice && { choice }) };
+  const editedTs = latestOf([message.edited?.ts, ...remarks.map((remark) => remark.editedTs)]);
+  const stamps = { slack_ts: message.ts, ...(editedTs && { slack_edited_ts: editedTs }) };
+  const common = {
+    user_id,
+    metadata: { ...requester, ...stamps, ...(alert && { alert: alert.fingerprint }) },
+    delivery,
+    origin,
+  };
+  if (ahead?.isSteered) {
     await api
-      .steer(steered, { content_blocks, message_id: id, user_id, metadata, delivery, origin })
+      .steer(ahead.id, { ...common, content_blocks: [...parts, ...asAside(remarks)], message_id: id })
       .catch(ifAlreadySent);
     return;
   }
 
   const thread = { thread_key, assignment_generation };
-  for (const { ts, user, speaker, parts } of remarks) {
-    const remark = {
-      message_id: `${id}:context:${ts}`,
+  const store = (body: Omit<Parameters<typeof api.message>[0], keyof typeof thread>): Promise<unknown> =>
+    api.message({ ...thread, ...body }).catch(ifAlreadySent);
+  const recent = isDirectTop(request) && !request.isFresh ? await recentInDirect(job, request.channel, message.ts) : [];
+  if (recent.length > 0) await store({ message_id: `${id}${CONTEXT}direct`, role: "system", parts: recent });
+  if (alert) await store({ message_id: `${id}:task`, role: "system", parts: [{ type: "text", text: alert.task }] });
+  for (const { ts, user, speaker, parts } of remarks)
+    await store({
+      message_id: id + CONTEXT + ts,
       user_id: user,
       metadata: { user_name: speaker, slack_ts: ts },
       parts,
-    };
-    await api.message({ ...thread, ...remark }).catch(ifAlreadySent);
-  }
-  const asked = { user_name: requester.user_name, slack_ts: message.ts };
+    });
   if (parts.length > 0)
-    await api.message({ ...thread, message_id: id, user_id, metadata: asked, parts }).catch(ifAlreadySent);
+    await store({ message_id: id, user_id, metadata: { user_name: requester.user_name, ...stamps }, parts });
   const started = request.isGoal
-    ? api.setGoal(thread_key, { objective: request.reading.own, request_id: id, user_id, metadata, delivery, origin })
-    : api.execute({ ...thread, execute_id: id, user_id, metadata, delivery, origin });
+    ? api.setGoal(thread_key, { ...common, objective: request.reading.own, request_id: id })
+    : api.execute({ ...thread, ...common, execute_id: id, ...(alert && { effects: "read_only" }) });
   await started.catch(ifAlreadySent);
+
+  if (ahead && ahead.requester !== user_id && !isApp) {
+    const whose = isSlackUser(ahead.requester) ? `<@${ahead.requester}>'s request` : "another request";
+    await lease.once("queued", () =>
+      whisper(job, request, plain(`I am working on ${whose}. Yours is queued, and starts by itself.`)).then(() => true),
+    );
+  }
+}
+
+/** An app that posts in a person's name runs as itself, so that it has none of their secrets. */
+async function askerOf(
+  job: Job,
+  { message, user, alert }: Request,
+): Promise<{ user_id: string; isApp: boolean; user_name: string; user_email?: string }> {
+  if (!alert && !(await isFromApp(job, message)))
+    return { user_id: user, isApp: false, ...(await requesterOf(job, user)) };
+  const isOwnUser = message.user && (await job.directory.person(message.user)).standing === "app";
+  const user_id = isOwnUser ? user : (message.bot_id ?? message.app_id ?? user);
+  return { user_id, isApp: true, user_name: await speakerOf(job, message) };
 }
 
 /** A steer is one message, so what others said meanwhile travels inside it. */

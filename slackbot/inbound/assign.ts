@@ -1,6 +1,7 @@
 import type { ThreadStatus } from "../../protocol/api/conversations.ts";
 import type { GivenOrigin } from "../../protocol/api/origin.ts";
-import { type Choice, mayHoldFlags, takeFlags } from "../read/flags.ts";
+import { mayHoldFlags, takeFlags } from "../read/flags.ts";
+import type { Choice } from "../render/choice.ts";
 import type { Job } from "../work/job.ts";
 import { threadOf } from "../work/threads.ts";
 
@@ -23,11 +24,12 @@ export async function assign(
   return job.api.spawn({ ...thread, ...selectors, replace: true });
 }
 
-/** What a flag does not change stays, except that a new persona brings its own agent and a new harness its own model. */
+/** What a flag does not change stays, but a new persona or harness brings its own model, and a new place its own branch. */
 function combine(current: Assignment | null | undefined, choice: Choice): Choice {
   if (!current) return choice;
-  const { harness, model, persona_id, repo } = current;
-  if (choice.persona_id && choice.persona_id !== persona_id) return { repo, ...choice };
-  if (choice.harness && choice.harness !== harness) return { persona_id, repo, ...choice };
-  return { harness, model, persona_id, repo, ...choice };
+  const { harness, model, effort, persona_id, repo, environment, branch } = current;
+  const place = choice.repo || choice.environment ? {} : { repo, environment, branch };
+  if (choice.persona_id && choice.persona_id !== persona_id) return { ...place, ...choice };
+  if (choice.harness && choice.harness !== harness) return { persona_id, ...place, ...choice };
+  return { harness, model, effort, persona_id, ...place, ...choice };
 }

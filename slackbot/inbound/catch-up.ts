@@ -4,7 +4,6 @@ import { readMessage } from "../read/message.ts";
 import { namesIn, speakerOf } from "../read/names.ts";
 import { count } from "../render/words.ts";
 import { isPermanent, slackCode, ThreadGoneError } from "../slack/errors.ts";
-import { messagesIn } from "../slack/history.ts";
 import { isOwn } from "../slack/identity.ts";
 import { isBefore, type Place, type SlackMessage } from "../slack/message.ts";
 import { isOutsider } from "../work/access.ts";
@@ -12,10 +11,12 @@ import type { Job } from "../work/job.ts";
 import { isUnheard, latestTurns, transcriptPages } from "../work/threads.ts";
 import { markerOf } from "../work/writer.ts";
 import { FILES_PER_MESSAGE, toParts } from "./parts.ts";
+import { historyOf, restartedAt } from "./thread-history.ts";
 
 /** Something said in the thread that the agent has not seen. */
 export interface Remark {
   ts: string;
+  editedTs?: string;
   user?: string;
   speaker: string;
   text: string;
@@ -27,13 +28,19 @@ interface Mention extends Place {
   message: SlackMessage;
 }
 
+/** How far the agent has read: the latest message, and the time up to which it knows of edits. */
+interface Seen {
+  ts: string;
+  editedTs: string;
+}
+
 /** Past these, the thread's first message and its latest are kept. */
 const MAX_MESSAGES = 500;
 const MAX_BYTES = 300_000;
 
-/** What was said before this message and since the last that the agent saw, oldest first. */
+/** What was said before this message and since the last that the agent saw, and what was edited since, oldest first. */
 export async function catchUp(job: Job, mention: Mention): Promise<Remark[]> {
-  const seen = await job.lease.once("seen", () => lastSeen(job, mention.threadKey));
+  const seen = await job.lease.once("read", () => lastSeen(job, mention.threadKey));
   let unseen: SlackMessage[];
   try {
     unseen = await unseenMessages(job, mention, seen);
@@ -48,11 +55,22 @@ export async function catchUp(job: Job, mention: Mention): Promise<Remark[]> {
   const room = { bytes: MAX_BYTES, files: FILES_PER_MESSAGE };
   const add = async (message: SlackMessage): Promise<void> => {
     const reading = readMessage(message, await namesIn(job, message));
+    if (seen && !isBefore(seen.ts, message.ts)) {
+      reading.own = `[Edited an earlier message. It now says:]\n${reading.own}`;
+      reading.files = [];
+    }
     const { text, parts } = await toParts(job, mention.threadKey, reading, room.files > 0);
     room.bytes -= byteLength(text);
     room.files -= reading.files.length;
     if (parts.length > 0)
-      remarks.push({ ts: message.ts, user: message.user, speaker: await speaker(job, message), text, parts });
+      remarks.push({
+        ts: message.ts,
+        editedTs: message.edited?.ts,
+        user: message.user,
+        speaker: await speaker(job, message),
+        text,
+        parts,
+      });
   };
   const [oldest, ...later] = unseen;
   while (remarks.length < MAX_MESSAGES - 1 && room.bytes > 0) {
@@ -67,24 +85,33 @@ export async function catchUp(job: Job, mention: Mention): Promise<Remark[]> {
 }
 
 /** Each Slack message is stored with its `ts`, so the transcript itself says how far the agent has read. */
-async function lastSeen(job: Job, threadKey: string): Promise<string | null> {
+async function lastSeen(job: Job, threadKey: string): Promise<Seen | null> {
   const unheard = (await latestTurns(job, threadKey)).filter(isUnheard);
   for await (const page of transcriptPages(job, threadKey)) {
     const heard = page.filter(({ execution_id }) => !unheard.some((turn) => turn.execution_id === execution_id));
-    const stamps = heard.map(({ metadata }) => metadata.slack_ts).filter((ts) => typeof ts === "string");
-    if (stamps.length > 0) return stamps.reduce((latest, ts) => (isBefore(latest, ts) ? ts : latest));
+    const stamps = (...names: string[]): unknown[] =>
+      heard.flatMap(({ metadata }) => names.map((name) => metadata[name]));
+    const ts = latestOf(stamps("slack_ts"));
+    if (ts) return { ts, editedTs: latestOf(stamps("slack_ts", "slack_edited_ts")) ?? ts };
   }
   return null;
 }
 
-async function unseenMessages(job: Job, mention: Mention, seen: string | null): Promise<SlackMessage[]> {
-  const unseen: SlackMessage[] = [];
-  for await (const message of messagesIn(job.slack, mention, { oldest: seen ?? undefined, signal: job.lease.signal })) {
-    if (!isBefore(message.ts, mention.message.ts)) break;
-    if (seen && !isBefore(seen, message.ts)) continue;
-    if (!isOwn(job.self, message) || isNews(message, mention.threadKey, seen === null)) unseen.push(message);
-  }
-  return unseen;
+export function latestOf(stamps: unknown[]): string | undefined {
+  return stamps.filter((ts) => typeof ts === "string").sort((a, b) => (isBefore(a, b) ? 1 : -1))[0];
+}
+
+async function unseenMessages(job: Job, mention: Mention, seen: Seen | null): Promise<SlackMessage[]> {
+  const history = await historyOf(job, mention);
+  const restart = restartedAt(job, history);
+  return history.filter((message) => {
+    const { ts, edited } = message;
+    if (!isBefore(ts, mention.message.ts) || (restart && !isBefore(restart, ts))) return false;
+    const wasRead = seen && !isBefore(seen.ts, ts);
+    if (isOwn(job.self, message)) return !wasRead && isNews(message, mention.threadKey, seen === null);
+    // Apps edit their messages all the time, to show a status.
+    return !wasRead || (edited && !message.bot_id && isBefore(seen.editedTs, edited.ts));
+  });
 }
 
 /** Of the bot's own messages, the agent needs what another conversation said, and all its words if it has no transcript. */

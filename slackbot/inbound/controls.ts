@@ -18,7 +18,7 @@ type Thread = Required<Place>;
 export async function stopThread(job: Job, { channel, threadTs }: Thread): Promise<boolean> {
   const { api, lease } = job;
   const threadKey = slackThreadKey(channel, threadTs);
-  const { goal, turns } = await lease.once("stopping", async () => ({
+  const { goal, turns } = await lease.once(`stopping:${threadTs}`, async () => ({
     goal: (await goalOf(job, threadKey))?.status === "active",
     turns: (await unfinishedTurns(job, threadKey)).map(({ execution_id }) => execution_id),
   }));

@@ -1,3 +1,4 @@
+import type { ChannelSetup } from "../../protocol/api/front-ends.ts";
 import type { SlackMessage } from "../slack/message.ts";
 import type { Listener } from "../work/whisper.ts";
 
@@ -21,16 +22,44 @@ export interface SlashCommand extends From {
   kind: "command";
   command: string;
   text: string;
+  triggerId?: string;
 }
 
 export interface Click extends From {
   kind: "click";
   action: string;
   value: string;
+  triggerId?: string;
   message?: SlackMessage;
   /** They have seen whose words they are about to run. */
   isConfirmed?: boolean;
 }
 
+/** An app's message at a channel's top level, which matters if the channel watches that app. */
+export interface Alert extends InThread {
+  kind: "alert";
+  message: SlackMessage;
+}
+
+export interface SetupSubmission extends From {
+  kind: "setup";
+  /** `watch` is absent if the form did not offer it. */
+  setup: Partial<ChannelSetup>;
+}
+
+/** The App Home was opened, or a button on it pressed. It is in no channel. */
+export interface HomeVisit extends From {
+  kind: "home";
+  action?: string;
+  value?: string;
+}
+
 /** The payload of an inbox item. It is stored, so a newer slackbot must still read an older one's. */
-export type Inbound = Said | SlashCommand | Click | (InThread & { kind: "stop" | "release_shortcut" });
+export type Inbound =
+  | Said
+  | SlashCommand
+  | Click
+  | Alert
+  | SetupSubmission
+  | HomeVisit
+  | (InThread & { kind: "stop" | "release_shortcut" });

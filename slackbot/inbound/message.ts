@@ -1,52 +1,67 @@
 import { errorMessage } from "../../lib/text.ts";
 import { slackThreadKey } from "../../protocol/api/fields.ts";
 import { readCommand, withoutAddress } from "../read/command.ts";
+import { questionIn } from "../read/following.ts";
 import { readMessage } from "../read/message.ts";
 import { namesIn } from "../read/names.ts";
 import { quiet } from "../render/blocks.ts";
-import { describeAgent } from "../render/threads.ts";
+import { describeChoice } from "../render/choice.ts";
+import { ifAbsent } from "../work/api-errors.ts";
 import type { Job } from "../work/job.ts";
-import { threadOf, turnInHand } from "../work/threads.ts";
+import { threadOf, transcriptPages } from "../work/threads.ts";
 import { ask } from "./ask.ts";
 import { assign, readChoice } from "./assign.ts";
 import type { Said } from "./inbound.ts";
 import { originOf } from "./origin.ts";
-import { onThreadCommand } from "./thread-commands.ts";
+import { beginAgain, onThreadCommand } from "./thread-commands.ts";
 
 export async function onMessage(job: Job, said: Said): Promise<void> {
   const { message } = said;
   const threadKey = slackThreadKey(said.channel, said.threadTs);
-  if (!said.addressed && !(await isForBot(job, said, threadKey))) return;
+  if (message.edited && (await job.lease.once("taken", () => wasTaken(job, threadKey, message.ts)))) return;
   react(job, said);
 
   const reading = readMessage(message, await namesIn(job, message));
   // The mention may stand before the flags or after them.
   const { text: withoutFlags, choice } = await readChoice(job, withoutAddress(reading.own, job.self.name));
-  const text = withoutAddress(withoutFlags, job.self.name);
+  let text = withoutAddress(withoutFlags, job.self.name);
   const command = readCommand(text, job.settings);
   const request = { ...said, threadKey, ...(choice && { choice }) };
   if (command?.name === "goal")
     return ask(job, { ...request, reading: { ...reading, own: command.objective }, isGoal: true });
-  if (command) return onThreadCommand(job, said, command.name);
+  if (command?.name === "new") {
+    await beginAgain(job, said);
+    text = command.request;
+    if (!text && !choice && reading.files.length === 0) return;
+  } else if (command && !(command.name === "stop" && (await isAnswer(job, threadKey, text)))) {
+    return onThreadCommand(job, said, command);
+  }
 
   const isEmpty = !text && !reading.attached && reading.files.length === 0;
   if (isEmpty && choice) {
-    const agent = describeAgent({
-      active_assignment: await assign(job, { thread_key: threadKey, origin: await originOf(job, said) }, choice),
-    });
-    return void (await job.writer.post("choice", quiet(`This thread now uses ${agent}`)));
+    const agent = await assign(job, { thread_key: threadKey, origin: await originOf(job, said) }, choice);
+    return void (await job.writer.post("choice", quiet(`This thread now uses ${describeChoice(agent)}`)));
   }
-  if (isEmpty && !message.thread_ts) return onThreadCommand(job, said, "help");
-  return ask(job, { ...request, reading: { ...reading, own: isEmpty ? `@${job.self.name}` : text }, isGoal: false });
+  if (isEmpty && !message.thread_ts) return onThreadCommand(job, said, { name: "help" });
+  const own = isEmpty ? `@${job.self.name}` : text;
+  return ask(job, { ...request, reading: { ...reading, own }, isGoal: false, isFresh: command?.name === "new" });
 }
 
-/** In a followed thread people still talk to each other. */
-async function isForBot(job: Job, { message, user }: Said, threadKey: string): Promise<boolean> {
-  const text = message.text?.trim() ?? "";
-  if (text.startsWith("<@")) return false;
-  const thread = await threadOf(job, threadKey);
-  if (!thread?.active_assignment) return false;
-  return readCommand(text, job.settings)?.name !== "stop" || (await turnInHand(job, threadKey))?.user_id === user;
+/** A reply that was answered without a mention is not answered again when an edit adds one. */
+async function wasTaken(job: Job, threadKey: string, ts: string): Promise<boolean> {
+  if (!(await threadOf(job, threadKey))) return false;
+  for await (const page of transcriptPages(job, threadKey))
+    if (page.some(({ id }) => id === `slack:${ts}`)) return true;
+  return false;
+}
+
+/** With nothing running, "cancel" may be the answer to the agent's question. */
+function isAnswer(job: Job, threadKey: string, text: string): Promise<boolean> {
+  return job.lease.once("answers", async () => {
+    if (text.startsWith("/") || (await threadOf(job, threadKey))?.status === "busy") return false;
+    const latest = await job.api.executions(threadKey, { limit: 1 }).catch(ifAbsent);
+    return questionIn({ text: latest?.executions[0]?.result_text ?? "" }) !== undefined;
+  });
 }
 
 /** Only a courtesy, so it is not awaited and may fail. */

@@ -9,10 +9,14 @@ import type { Job } from "../work/job.ts";
 import { tellOperator } from "../work/operator.ts";
 import { whisper } from "../work/whisper.ts";
 import { Writer } from "../work/writer.ts";
+import { onAlert } from "./alerts.ts";
 import { onClick } from "./clicks.ts";
 import { onNativeStop, releaseFromOutside } from "./controls.ts";
+import { isFollowed } from "./follow.ts";
+import { onHome } from "./home.ts";
 import type { Inbound } from "./inbound.ts";
 import { onMessage } from "./message.ts";
+import { openSetup, saveSetup } from "./setup.ts";
 import { onSlashCommand } from "./slash-commands.ts";
 
 /** With the API's backoff this is two minutes: long enough for a hiccup, and short enough to still matter. */
@@ -31,6 +35,14 @@ export async function onInboxItem(bot: Bot, item: InboxItem, lease: Lease): Prom
 }
 
 async function dispatch(job: Job, inbound: Inbound): Promise<void> {
+  if (inbound.kind === "home") return onHome(job, inbound);
+  if (inbound.kind === "alert") return void (await onAlert(job, inbound));
+  if (
+    inbound.kind === "message" &&
+    !inbound.addressed &&
+    !(await job.lease.once("followed", () => isFollowed(job, inbound)))
+  )
+    return;
   const message = inbound.kind === "message" ? inbound.message : undefined;
   const refusal = await refusalOf(job, { ...inbound, message });
   if (refusal) return refuse(job, inbound, refusal);
@@ -40,7 +52,9 @@ async function dispatch(job: Job, inbound: Inbound): Promise<void> {
     case "command":
       return onSlashCommand(job, inbound);
     case "click":
-      return onClick(job, inbound);
+      return inbound.action === "open_setup" ? openSetup(job, inbound) : onClick(job, inbound);
+    case "setup":
+      return saveSetup(job, inbound);
     case "release_shortcut":
       return releaseFromOutside(job, inbound, inbound);
     case "stop":
@@ -53,6 +67,7 @@ async function refuse(job: Job, inbound: Inbound, { reason, words, appId }: Refu
   if (inbound.kind === "message" && !inbound.addressed) return;
   job.log.info({ user, channel }, `Ignored, because ${reason}`);
   if (inbound.kind === "message" && appId) {
+    if (!inbound.message.thread_ts && (await onAlert(job, inbound))) return;
     const name = (await speakerOf(job, inbound.message)).replace(/[^\p{L}\p{N} ()_-]/gu, "").slice(0, 80);
     const text = `${name} wrote to Bobbin in ${channel}, and was ignored. To let it start turns, add \`${appId}\` to \`BOBBIN_SLACK_ALLOWED_BOTS\`.`;
     return tellOperator(job, appId, text);
@@ -66,8 +81,13 @@ async function refuse(job: Job, inbound: Inbound, { reason, words, appId }: Refu
 async function report(job: Job, inbound: Inbound, error: unknown, isLastTry: boolean): Promise<void> {
   if (error instanceof ThreadGoneError) return;
   const tell = async (words: string): Promise<void> => {
-    if (inbound.kind === "message") await job.writer.post("failure", plain(excerpt(words)));
-    else await whisper(job, inbound, privateWords(words));
+    // Nobody is told of a failure with a message that may not have been for the bot.
+    const isForBot =
+      inbound.kind === "message" ? inbound.addressed || job.lease.read("followed") : job.lease.read("skipped") === null;
+    if (inbound.kind === "home") job.log.warn({ user: inbound.user }, words);
+    else if (inbound.kind === "message" || inbound.kind === "alert") {
+      if (isForBot) await job.writer.post("failure", plain(excerpt(words)));
+    } else await whisper(job, inbound, privateWords(words));
   };
   if (isRefusal(error)) return tell(`⚠️ ${error.message}`);
   if (!isLastTry && !isPermanent(error)) throw error;

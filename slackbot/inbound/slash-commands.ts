@@ -1,6 +1,6 @@
 import { slackThreadKey } from "../../protocol/api/fields.ts";
 import { LIMITS } from "../../protocol/api/limits.ts";
-import { readThreadLink } from "../read/command.ts";
+import { parseSlackLink } from "../../protocol/api/slack-link.ts";
 import { readMessage } from "../read/message.ts";
 import { namesIn } from "../read/names.ts";
 import { markdownMessage, plain } from "../render/blocks.ts";
@@ -16,16 +16,26 @@ import { ask } from "./ask.ts";
 import { readChoice } from "./assign.ts";
 import { releaseFromOutside } from "./controls.ts";
 import type { SlashCommand } from "./inbound.ts";
+import { onMemoryCommand } from "./memory.ts";
+import { openSetup } from "./setup.ts";
 
 export async function onSlashCommand(job: Job, typed: SlashCommand): Promise<void> {
-  const { BOBBIN_SLACK_GOAL_COMMAND: goal, BOBBIN_SLACK_RELEASE_COMMAND: release } = job.settings;
+  const {
+    BOBBIN_SLACK_GOAL_COMMAND: goal,
+    BOBBIN_SLACK_RELEASE_COMMAND: release,
+    BOBBIN_SLACK_SETUP_COMMAND: setup,
+  } = job.settings;
   const name = typed.command.toLowerCase();
   const text = typed.text.trim();
   const reply = (words: string): Promise<void> => whisper(job, typed, plain(words));
-  if (name !== goal && name !== release) return reply(`My commands are \`${goal}\` and \`${release}\`.`);
+  if (name !== goal && name !== release) {
+    if (name === setup) return openSetup(job, typed);
+    if (name === "/memory") return onMemoryCommand(job, typed, typed.text);
+    return reply(`My commands are \`${goal}\`, \`${release}\`, \`${setup}\` and \`/memory\`.`);
+  }
   if (/^help$/i.test(text)) return whisper(job, typed, renderHelp(job.self.name, await job.api.catalog()));
   if (name === release && text) {
-    const thread = readThreadLink(text);
+    const thread = parseSlackLink(text);
     if (thread) return releaseFromOutside(job, typed, thread);
     return reply(
       `That is not a link to a thread. Use _Copy link_ on one of its messages, or \`${release}\` alone to pick one.`,

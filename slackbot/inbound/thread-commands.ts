@@ -1,28 +1,66 @@
 import { slackThreadKey } from "../../protocol/api/fields.ts";
 import type { ThreadCommand } from "../read/command.ts";
-import { plain, type Rendered } from "../render/blocks.ts";
-import { renderGoal, renderHelp, renderStatus } from "../render/threads.ts";
+import { plain, quiet, type Rendered } from "../render/blocks.ts";
+import { renderSetupOffer } from "../render/setup.ts";
+import { LIST_LENGTH, renderGoal, renderHelp, renderStatus, threadLink } from "../render/threads.ts";
 import { ifAbsent } from "../work/api-errors.ts";
 import type { Job } from "../work/job.ts";
 import { goalOf, threadOf, unfinishedTurns } from "../work/threads.ts";
 import { releaseThread, stopThread } from "./controls.ts";
-import type { InThread } from "./inbound.ts";
+import { busyThreads, isDirectTop } from "./direct.ts";
+import type { Said } from "./inbound.ts";
+import { onMemoryCommand } from "./memory.ts";
 
-type Name = Exclude<ThreadCommand["name"], "goal">;
+type Command = Exclude<ThreadCommand, { name: "goal" | "new" }>;
 
-export async function onThreadCommand(job: Job, from: InThread, name: Name): Promise<void> {
-  const reply = await run(job, from, name);
-  if (reply) await job.writer.post("reply", reply);
+export async function onThreadCommand(job: Job, from: Said, command: Command): Promise<void> {
+  if (command.name === "memory") return onMemoryCommand(job, from, command.rest);
+  const reply = await run(job, from, command.name);
+  const isRecord = command.name === "mute" || command.name === "unmute";
+  if (reply) await job.writer.post(isRecord ? command.name : "reply", reply);
+}
+
+/** `/new`. What runs is stopped, or it would go on in the old conversation. */
+export async function beginAgain(job: Job, from: Said): Promise<void> {
+  const { ts } = from.message;
+  await stopThread(job, from);
+  const reset = await job.api
+    .reset(slackThreadKey(from.channel, from.threadTs), { reset_id: `slack:${ts}` })
+    .catch(ifAbsent);
+  await job.writer.post(`new@${ts}`, quiet(`A new conversation begins here.${reset ? " The files stay." : ""}`));
+}
+
+/** At the top level of a DM, "stop" is for whatever runs in it. */
+async function stopDirect(job: Job, { channel }: Said): Promise<Rendered> {
+  const threads = await job.lease.once("busy", () => busyThreads(job, channel));
+  for (const thread of threads) await stopThread(job, thread);
+  const links = threads
+    .slice(0, LIST_LENGTH)
+    .map(({ threadTs }) => threadLink(job.self.workspaceUrl, slackThreadKey(channel, threadTs), "this thread"));
+  return plain(
+    threads.length > 0 ? `Stopped the work in ${links.join(" and ")}.` : "Nothing is running in our conversation.",
+  );
 }
 
 /** There is no reply when the thread will show the effect by itself. */
-async function run(job: Job, from: InThread, name: Name): Promise<Rendered | undefined> {
+async function run(job: Job, from: Said, name: Exclude<Command["name"], "memory">): Promise<Rendered | undefined> {
   const { api, lease } = job;
   const threadKey = slackThreadKey(from.channel, from.threadTs);
   switch (name) {
     case "help":
       return renderHelp(job.self.name, await api.catalog());
+    case "mute":
+      if (from.channel.startsWith("D"))
+        return plain("In a direct message I answer everything, so there is nothing to mute.");
+      return quiet("Muted: in this thread I answer only when mentioned. `/unmute` undoes that.");
+    case "unmute":
+      if (job.settings.BOBBIN_SLACK_FOLLOW_THREADS === false)
+        return quiet("Whoever runs me has me answer only when mentioned.");
+      return quiet("Unmuted: replies that are meant for me need no mention.");
+    case "setup":
+      return renderSetupOffer();
     case "stop":
+      if (isDirectTop(from)) return stopDirect(job, from);
       return (await stopThread(job, from)) ? undefined : plain("Nothing is running in this thread.");
     case "release":
       return (await releaseThread(job, from, from.user)) ? undefined : plain("This thread has no sandbox to release.");

@@ -105,7 +105,14 @@ export class LiveView {
     const render = (): Rendered => {
       const { kind, execution_id: id, thread_key, created_at } = this.#work;
       const elapsedMs = Date.now() - Date.parse(created_at);
-      const message = renderProgress(this.view, { kind, id, threadKey: thread_key ?? "", elapsedMs, turnsAhead });
+      const message = renderProgress(this.view, {
+        kind,
+        id,
+        threadKey: thread_key ?? "",
+        elapsedMs,
+        turnsAhead,
+        choice: this.#work.delivery.choice,
+      });
       sending = JSON.stringify(message);
       return message;
     };

@@ -24,7 +24,7 @@ export async function deliverWork(job: Job, delivery: WorkDelivery, holder: Hold
 
   const settle = async (): Promise<void> => {
     const ts = await writer.posted("progress");
-    if (ts) await writer.update(ts, renderSummary(live.view, outcome));
+    if (ts) await writer.update(ts, renderSummary(live.view, outcome, delivery.delivery.choice));
   };
   const clear = (): Promise<void> => live.statusShown.then(() => clearStatus(job, delivery));
   try {

@@ -1,8 +1,17 @@
 import type { SlackbotSettings } from "../settings.ts";
-import type { Place } from "../slack/message.ts";
 
 export type ThreadCommand =
-  { name: "stop" | "release" | "status" | "help" | "show_goal" | "clear_goal" } | { name: "goal"; objective: string };
+  | { name: "stop" | "release" | "status" | "help" | "show_goal" | "clear_goal" | "mute" | "unmute" | "setup" }
+  | { name: "goal"; objective: string }
+  | { name: "new"; request: string }
+  | { name: "memory"; rest: string };
+
+const AROUND = "please|pls|plz|ok|okay|oh|no|wait|sorry|actually|just|hey|thanks";
+/** A message that says nothing but stop. "Stop the server" is a request. */
+const STOP_WORDS = new RegExp(
+  `^(?:(?:${AROUND}|can you|could you) )*(?:(?:stop|cancel|abort|halt) )+` +
+    `(?:(?:${AROUND}|it|that|this|now|right now|there|everything|working|the turn) )*$`,
+);
 
 /** Drops the mention that addresses the bot, at the start or the end. One in mid-sentence is part of the sentence. */
 export function withoutAddress(text: string, botName: string): string {
@@ -25,15 +34,16 @@ export function readCommand(text: string, settings: SlackbotSettings): ThreadCom
   }
   if (name === "/release" || name === settings.BOBBIN_SLACK_RELEASE_COMMAND)
     return rest ? undefined : { name: "release" };
-  if (name === "/stop" || (name === "stop" && !rest)) return { name: "stop" };
-  if (name === "/status" && !rest) return { name: "status" };
+  if (name === "/stop" || saysStop(text)) return { name: "stop" };
+  if (name === "/new") return { name: "new", request: rest };
+  if (name === "/memory") return { name: "memory", rest };
+  if (name === settings.BOBBIN_SLACK_SETUP_COMMAND && !rest) return { name: "setup" };
+  const bare = (["status", "mute", "unmute", "setup"] as const).find((each) => name === `/${each}`);
+  if (bare && !rest) return { name: bare };
   if ((name === "/help" || name === "help") && !rest) return { name: "help" };
   return undefined;
 }
 
-/** The thread that a message's link points into. A reply's link names its thread in the query. */
-export function readThreadLink(text: string): Required<Place> | undefined {
-  const [, channel, seconds, fraction] = /\/archives\/([CGD][A-Z0-9]+)\/p(\d{10})(\d{6})\b/.exec(text) ?? [];
-  if (!channel) return undefined;
-  return { channel, threadTs: /thread_ts=(\d{10}\.\d{6})/.exec(text)?.[1] ?? `${seconds}.${fraction}` };
+function saysStop(text: string): boolean {
+  return text.length <= 80 && STOP_WORDS.test(`${text.toLowerCase()} `.replace(/[\s,.!?…]+/g, " "));
 }

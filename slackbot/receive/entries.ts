@@ -1,9 +1,6 @@
 import { z } from "zod";
-import { slackThreadKey } from "../../protocol/api/fields.ts";
-import type { Bot } from "../bot.ts";
 import type { Inbound } from "../inbound/inbound.ts";
-import { isOwn } from "../slack/identity.ts";
-import { slackMessage, sortableTs } from "../slack/message.ts";
+import { slackMessage } from "../slack/message.ts";
 
 /** A row for the inbox. */
 export interface Entry {
@@ -13,47 +10,11 @@ export interface Entry {
   payload: Inbound;
 }
 
-const id = z.string().regex(/^[\w.-]{1,100}$/);
-const optional = z.string().optional().catch(undefined);
-
-/** The subtypes in which someone says something. The others are edits, deletions, joins and the like. */
-const SPOKEN = new Set([undefined, "file_share", "thread_broadcast", "me_message", "bot_message"]);
-
-/** These relay other people's words, as in a reminder, so nobody can be held to what they say. */
-const SLACK_ITSELF = new Set(["USLACKBOT", "USLACK"]);
-
-const messageEvent = slackMessage.extend({
-  type: z.string(),
-  channel: id,
-  channel_type: optional,
-  thread_ts: id.nullish().transform((ts) => ts ?? undefined),
-  edited: z.unknown().optional(),
-});
-
-/** Both events for one mention get the same id, so the second is dropped by the inbox. */
-export function fromMessage(bot: Bot, event: unknown): Entry | undefined {
-  const parsed = messageEvent.safeParse(event).data;
-  if (!parsed) return undefined;
-  const { type, channel, channel_type, edited, ...message } = parsed;
-  const user = message.user ?? message.bot_id ?? message.app_id;
-  if (!user || edited || !SPOKEN.has(message.subtype) || isOwn(bot.self, message) || SLACK_ITSELF.has(user))
-    return undefined;
-
-  const isMention = type === "app_mention" || new RegExp(`<@${bot.self.userId}[|>]`).test(message.text ?? "");
-  const addressed = isMention || channel_type === "im";
-  const mayBeFollowed = bot.settings.BOBBIN_SLACK_FOLLOW_THREADS && message.thread_ts && !message.bot_id;
-  if (!addressed && !mayBeFollowed) return undefined;
-  const threadTs = message.thread_ts ?? message.ts;
-  return {
-    id: `slack:message:${channel}:${message.ts}`,
-    thread_key: slackThreadKey(channel, threadTs),
-    position: sortableTs(message.ts),
-    payload: { kind: "message", channel, threadTs, user, addressed, message },
-  };
-}
+export const id = z.string().regex(/^[\w.-]{1,100}$/);
+export const optional = z.string().optional().catch(undefined);
 
 /** An item with a thread key of its own, so that Stop works even while a message is being retried. */
-function alone(id: string, payload: Inbound): Entry {
+export function alone(id: string, payload: Inbound): Entry {
   return { id: `slack:${id}`, thread_key: `slack-${id}`, position: "0", payload };
 }
 
@@ -80,7 +41,14 @@ const command = z.object({
 
 export function fromCommand(body: unknown): Entry {
   const { trigger_id, channel_id: channel, user_id: user, response_url: responseUrl, ...typed } = command.parse(body);
-  return alone(`command:${trigger_id}`, { kind: "command", channel, user, responseUrl, ...typed });
+  return alone(`command:${trigger_id}`, {
+    kind: "command",
+    channel,
+    user,
+    responseUrl,
+    triggerId: trigger_id,
+    ...typed,
+  });
 }
 
 const interaction = z.object({
@@ -101,6 +69,7 @@ export function fromClick(body: unknown): Entry {
   const { trigger_id, user, channel, response_url, message, container, actions } = click.parse(body);
   return alone(`click:${trigger_id}`, {
     kind: "click",
+    triggerId: trigger_id,
     channel: channel.id,
     threadTs: message?.thread_ts ?? container?.thread_ts,
     user: user.id,

@@ -4,8 +4,11 @@ import { cleanJson, errorMessage } from "../../lib/text.ts";
 import type { InboxWriter } from "../../sdk/front-end/index.ts";
 import type { Bot } from "../bot.ts";
 import { RELEASE_SHORTCUT } from "../manifest.ts";
+import { SETUP_FORM } from "../render/setup.ts";
 import { slackLogger } from "../slack/logger.ts";
-import { type Entry, fromClick, fromCommand, fromMessage, fromShortcut, fromStopEvent } from "./entries.ts";
+import { type Entry, fromClick, fromCommand, fromShortcut, fromStopEvent } from "./entries.ts";
+import { fromMessage } from "./messages.ts";
+import { fromHomeClick, fromHomeOpened, fromSetupForm } from "./views.ts";
 
 const PAYLOAD_DEPTH = 32;
 
@@ -33,7 +36,12 @@ export class InboxReceiver implements Receiver {
     app.event("message", ({ event }) => this.#store(fromMessage(bot, event)));
     app.event("agent_session_stopped", ({ body }) => this.#store(fromStopEvent(body)));
     app.command(/^/, ({ body }) => this.#store(fromCommand(body)));
-    app.action(/^/, ({ body }) => this.#store(fromClick(body)));
+    app.action(/^/, ({ body }) => this.#store(fromHomeClick(body) ?? fromClick(body)));
+    app.event("app_home_opened", ({ body }) => this.#store(fromHomeOpened(body)));
+    app.view(SETUP_FORM, async ({ body, ack }) => {
+      const read = fromSetupForm(body);
+      await ("errors" in read ? ack({ response_action: "errors", errors: read.errors }) : this.#store(read));
+    });
     app.shortcut(RELEASE_SHORTCUT, ({ body }) => this.#store(fromShortcut(body)));
     app.options(/^/, ({ ack }) => ack({ options: [] }));
     app.error((error) => Promise.reject(error.original ?? error));

@@ -27,6 +27,9 @@ export type ActionId =
   | "forget_listed_note"
   | "release_thread";
 
+/** Buttons that belong to no thread. */
+type OtherActionId = "open_setup" | "home_refresh" | "home_stop" | "home_cancel";
+
 const TEXT_LIMIT = 3000;
 const EXCERPT_BYTES = 2400;
 const BARE_USER_ID = /(?<![\w@])[UW]\d[A-Z0-9]{6,18}\b/g;
@@ -44,7 +47,12 @@ export function context(text: string): ContextBlock {
   return { type: "context", elements: [mrkdwn(text)] };
 }
 
-export function button(label: string, action: ActionId, value: string, style?: Button["style"]): Button {
+export function button(
+  label: string,
+  action: ActionId | OtherActionId,
+  value: string,
+  style?: Button["style"],
+): Button {
   return {
     type: "button",
     text: { type: "plain_text", text: label },

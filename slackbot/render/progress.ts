@@ -2,6 +2,7 @@ import type { KnownBlock } from "@slack/types";
 import type { GoalPayload, TurnPayload } from "../../protocol/api/deliveries.ts";
 import type { Waiting } from "../../protocol/api/events.ts";
 import { actions, button, context, excerpt, goalHandle, quiet, type Rendered, section } from "./blocks.ts";
+import { describeChoice } from "./choice.ts";
 import { inline } from "./escape.ts";
 import { toMrkdwn } from "./mrkdwn.ts";
 import { splitMarkdown } from "./split.ts";
@@ -26,6 +27,8 @@ export interface Work {
   elapsedMs: number;
   /** The thread's turns that must finish first. */
   turnsAhead: number;
+  /** What the request's flags chose. */
+  choice?: unknown;
 }
 
 /** Whether nothing will happen until a person acts, so that a running clock would mislead. */
@@ -45,6 +48,7 @@ export function renderProgress(view: View, work: Work): Rendered {
     goal && `turn ${Math.max(goal.turns, 1)} of ${goal.max_turns}`,
     !needsPerson(view) && duration(work.elapsedMs),
     view.stepCount > 0 && count(view.stepCount, "step"),
+    describeChoice(work.choice),
   );
   const handle = work.kind === "goal" ? goalHandle(work.id, work.threadKey) : work.id;
   const stop = view.status === "cancel_requested" ? undefined : button("Stop", `stop_${work.kind}`, handle);
@@ -65,7 +69,7 @@ export function renderProgress(view: View, work: Work): Rendered {
 }
 
 /** What the progress message becomes. How the work ended is told by the message after it. */
-export function renderSummary(view: View, outcome: TurnPayload | GoalPayload): Rendered {
+export function renderSummary(view: View, outcome: TurnPayload | GoalPayload, choice?: unknown): Rendered {
   if (view.attempt === 0 && view.stepCount === 0 && !outcome.usage) return quiet("Did not start");
   return quiet(
     dotted(
@@ -73,6 +77,7 @@ export function renderSummary(view: View, outcome: TurnPayload | GoalPayload): R
       "turns" in outcome && count(outcome.turns, "turn"),
       view.stepCount > 0 && count(view.stepCount, "step"),
       spending(outcome.usage),
+      describeChoice(choice),
     ),
   );
 }

@@ -1,6 +1,7 @@
 import type { Catalog, Execution, Goal, ThreadStatus } from "../../protocol/api/conversations.ts";
 import { parseSlackThreadKey } from "../../protocol/api/fields.ts";
 import { button, context, plain, type Rendered, section } from "./blocks.ts";
+import { describeChoice } from "./choice.ts";
 import { inline, inlineCode } from "./escape.ts";
 import { count, dotted, localTime, withoutIds } from "./words.ts";
 
@@ -26,17 +27,6 @@ export function threadLink(workspaceUrl: string, threadKey: string, label: strin
   return `<${url}|${inline(withoutIds(label), 100) || "Thread"}>`;
 }
 
-export function describeAgent({ active_assignment: agent }: Pick<ThreadStatus, "active_assignment">): string {
-  if (!agent) return "";
-  const labelled = (label: string, value: string | null): string => (value ? `${label} ${inlineCode(value, 100)}` : "");
-  return dotted(
-    inlineCode(agent.harness, 60),
-    labelled("model", agent.model),
-    labelled("persona", agent.persona_id),
-    labelled("repository", agent.repo),
-  );
-}
-
 function describeGoal(goal: Goal): string {
   return dotted(GOAL_STATES[goal.status], `${goal.turns} of ${count(goal.max_turns, "turn")}`);
 }
@@ -54,7 +44,7 @@ export function renderStatus(thread: ThreadStatus, unfinished: Execution[], goal
       queued > 0 && `${count(queued, "more turn")} queued`,
     ),
     waiting && inline(waiting.message, 300),
-    thread.active_assignment && `Agent: ${describeAgent(thread)}`,
+    thread.active_assignment && `Agent: ${describeChoice(thread.active_assignment)}`,
     goal && `Goal: ${inline(withoutIds(goal.objective), 150)} (${describeGoal(goal)})`,
   ];
   return plain(lines.filter(Boolean).join("\n"));
@@ -67,15 +57,20 @@ export function renderHelp(botName: string, catalog: Catalog): Rendered {
       .slice(0, 20)
       .map((name) => inlineCode(`--${name}`, 60))
       .join(" ");
-  const shortNames = catalog.harnesses.map((name) => name.replace(/^(claude|pi)-\w+$/, "$1"));
+  const shortNames = catalog.harnesses.map((name) => name.replace(/^(claude|pi)-(code|mono)$/, "$1"));
   const commands = [
     `${say("/goal …")}  keep working until it is met; ${inlineCode("/goal clear", 20)} drops it`,
     `${say("stop")}  stop what is running`,
+    `${say("/new")}  begin a new conversation, with the same files`,
+    `${say("/mute")}  answer only when mentioned, until ${inlineCode("/unmute", 20)}`,
+    `${say("/memory")}  see and edit what I remember here`,
+    `${say("/setup")}  choose what this channel's threads start with`,
     `${say("/status")}  what I am doing, and with which agent`,
     `${say("/release")}  stop, and free this thread's sandbox`,
   ];
   const choices = [
-    `*To pick the agent*, add ${flags(shortNames)} or \`--model NAME\`. \`--repo URL\` starts from a repository.`,
+    `*To pick the agent*, begin with ${flags(shortNames)}, \`--model NAME\` or \`--effort LEVEL\`.`,
+    "*To pick where it starts*, begin with `--repo URL` or `--env NAME`, and `--branch NAME`.",
     catalog.personas.length > 0 && `Personas: ${flags(catalog.personas.map(({ id }) => id))}`,
   ];
   const parts = [

@@ -135,7 +135,10 @@ describe("a name", () => {
     expect(await turnsOf(await slack.mention("hi", { channel: eng, user: IDS.teammate }))).toEqual([]);
     expect(await turnsOf(await slack.mention("hi"))).toEqual([]);
     await expect.poll(() => postsIn(ops).join()).toContain("no channel #typo");
-    expect(await checkSlack({ ...slack.env, ...env })).toMatchObject({ status: "failed", message: /#typo/ });
+    expect(await checkSlack({ ...slack.env, ...env })).toMatchObject({
+      status: "failed",
+      message: expect.stringContaining("#typo"),
+    });
   });
 });
 

@@ -59,9 +59,9 @@ describe("one turn", () => {
 });
 
 describe("no turn", () => {
-  test("comes of talk, or of a mention added by an edit", async () => {
+  test("comes of talk, edited or not", async () => {
     const message = await slack.say("hello");
-    await slack.edit(message, `<@${IDS.botUser}> hello`);
+    await slack.edit(message, "hello all");
     await expectNoTurn(message);
   });
 
@@ -151,7 +151,8 @@ describe("the thread so far", () => {
 
 describe("files", () => {
   test.each([false, true])("in a direct message are attached (sent as a stub: %s)", async (stub) => {
-    const message = await slack.dm("", { files: [{ name: "log.txt", content: "line one", stub }] });
+    const { id: user } = slack.workspace.addUser({ name: "Newcomer" });
+    const message = await slack.dm("", { user, files: [{ name: "log.txt", content: "line one", stub }] });
     expect(await world.settled(message)).toEqual(["Done."]);
     const [{ parts }] = await transcript(message);
     expect(parts).toMatchObject([{ type: "attachment_ref", name: "log.txt" }]);

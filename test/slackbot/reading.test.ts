@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { readCommand, readThreadLink, withoutAddress } from "../../slackbot/read/command.ts";
+import { parseSlackLink } from "../../protocol/api/slack-link.ts";
+import { readCommand, withoutAddress } from "../../slackbot/read/command.ts";
 import { takeFlags } from "../../slackbot/read/flags.ts";
 import { readMessage } from "../../slackbot/read/message.ts";
 import { escapeMrkdwn } from "../../slackbot/render/escape.ts";
@@ -201,5 +202,5 @@ test.each([
   ["https://a.slack.com/archives/C01/p1700000009000900?thread_ts=1700000000.000100&amp;cid=C01", "1700000000.000100"],
   ["https://a.slack.com/archives/C01", undefined],
 ])("the link %s names the thread %s", (link, threadTs) => {
-  expect(readThreadLink(link)?.threadTs).toBe(threadTs);
+  expect(parseSlackLink(link)?.threadTs).toBe(threadTs);
 });

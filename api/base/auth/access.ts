@@ -73,6 +73,10 @@ export const ACCESS: Record<string, AccessRule> = {
   "POST /agent/final-deliveries/{id}/delivered": frontend,
   "POST /agent/final-deliveries/{id}/failed": frontend,
   "POST /agent/operator-notices": frontend,
+  "GET /agent/people/{id}": frontend,
+  "DELETE /agent/people/{id}/schedules/{schedule}": frontend,
+  "GET /agent/channels/{id}/setup": frontend,
+  "PUT /agent/channels/{id}/setup": frontend,
   "GET /admin/deliveries": admin,
   "POST /admin/deliveries/{id}/retry": admin,
 

@@ -2,6 +2,7 @@ import { ApiError } from "../../../lib/errors.ts";
 import { SetupError } from "../../../lib/settings.ts";
 import { type Selectors, selectors } from "../../../protocol/api/conversations.ts";
 import type { Effort } from "../../../protocol/api/effort.ts";
+import type { ChannelSetup } from "../../../protocol/api/front-ends.ts";
 import { checkCredentials, HOSTED_NEEDS } from "../../../protocol/runner/credentials.ts";
 import { canonicalHarness, HARNESS_NAMES } from "../../../protocol/runner/harnesses.ts";
 import { sha256 } from "../../base/db/ids.ts";
@@ -12,6 +13,7 @@ import type { Persona } from "../../overlays/personas.ts";
 import { composePrompt } from "../../overlays/prompt.ts";
 import type { ScopeContext, Vault } from "../../secrets/index.ts";
 import { scopeFor } from "../sandboxes/scope.ts";
+import { withSetup } from "./channel-setup.ts";
 import { MODEL_LIST_FORM, parseModelList } from "./default-model.ts";
 import { choosePlace } from "./environment.ts";
 
@@ -47,14 +49,19 @@ export class AgentChooser {
 
   /** The persona that the operator gave a channel, or else the install. */
   async personaOf(channel: string): Promise<string | undefined> {
-    const defaults = await this.#vault.plainValues({ ...scopeFor(null, null, null), channel });
+    const defaults = await this.#defaultsAt({ ...scopeFor(null, null, null), channel });
     return defaults.BOBBIN_PERSONA?.trim().toLowerCase();
   }
 
   /** `channel` is the one whose defaults apply. They are settings, so they also apply to work that may use none of its secrets. */
-  async choose(given: Selectors, threadKey: string | null = null, channel: string | null = null): Promise<AgentChoice> {
+  async choose(
+    given: Selectors,
+    threadKey: string | null = null,
+    channel: string | null = null,
+    setup?: ChannelSetup,
+  ): Promise<AgentChoice> {
     const scope = { ...scopeFor(null, threadKey, null), channel };
-    const [overlay, defaults] = await Promise.all([this.#overlays.current(), this.#vault.plainValues(scope)]);
+    const [overlay, defaults] = await Promise.all([this.#overlays.current(), this.#defaultsAt(scope, setup)]);
     const personaId = given.persona_id ?? defaults.BOBBIN_PERSONA;
     const persona = personaId ? findPersona(overlay.personas, personaId) : undefined;
 
@@ -67,7 +74,8 @@ export class AgentChooser {
       model: given.model ?? usualModel ?? (await this.#defaultModel(harness, scope, defaults)),
       effort: given.effort ?? persona?.effort ?? defaults.BOBBIN_EFFORT?.toLowerCase() ?? this.#settings.BOBBIN_EFFORT,
     });
-    const place = choosePlace(overlay.environments, given, persona?.repo ?? defaults.BOBBIN_REPO);
+    const environment = given.environment ?? (given.repo || persona?.repo ? undefined : defaults.BOBBIN_ENVIRONMENT);
+    const place = choosePlace(overlay.environments, { ...given, environment }, persona?.repo ?? defaults.BOBBIN_REPO);
     const takesEffort = WITH_EFFORT.includes(harness);
     if (given.effort && !takesEffort) throw new ApiError(422, "INVALID_REQUEST", `effort: ${harness} takes none.`);
     if (given.model && harness === "devin" && !this.#settings.BOBBIN_ACP_AGENTS.has(harness)) {
@@ -85,6 +93,12 @@ export class AgentChooser {
       prompt,
       promptSha256: sha256(prompt),
     };
+  }
+
+  /** With `setup`, as they would be if the channel's members chose that. */
+  async #defaultsAt(scope: ScopeContext, setup?: ChannelSetup): Promise<Record<string, string>> {
+    const install = await this.#vault.plainValues(scopeFor(null, null, null));
+    return withSetup(await this.#vault.plainValues(scope), install, setup);
   }
 
   #harnessOf({ harness, engine }: Selectors): string | undefined {

@@ -1,4 +1,5 @@
 import { allNodes } from "../block-tree.ts";
+import type { Events } from "../delivery/events.ts";
 import type { Ack, Transport } from "../delivery/transport.ts";
 import type { ResponseUrls } from "../response-urls.ts";
 import { toArgs } from "../rules/content.ts";
@@ -7,13 +8,14 @@ import { wireMessage } from "../wire.ts";
 import { IDS, newId, type Workspace } from "../workspace.ts";
 import { compose } from "./compose.ts";
 import type { MessageRef } from "./messages.ts";
+import { createViewDriver, type ViewDriver } from "./views.ts";
 
 interface Actor {
   user?: string;
 }
 
 /** Commands, shortcuts and clicks. None is retried, and each resolves with the app's ack. */
-export interface InteractionDriver {
+export interface InteractionDriver extends ViewDriver {
   /** `line` is as typed, such as `/goal tidy up`. Slack has no commands inside threads. */
   command(line: string, options?: Actor & { channel?: string }): Promise<Ack>;
   shortcut(callbackId: string, message: MessageRef, options?: Actor): Promise<Ack>;
@@ -36,8 +38,9 @@ export function createInteractionDriver(
   workspace: Workspace,
   transport: Transport,
   responseUrls: ResponseUrls,
+  events: Events,
 ): InteractionDriver {
-  const trigger = (): string => `${workspace.nextTs()}.${newId("")}`;
+  const trigger = (user: string): string => workspace.views.issueTrigger(`${workspace.nextTs()}.${newId("")}`, user);
 
   function requireColleague(user: string): void {
     if (workspace.user(user).team !== IDS.team) throw new Error("Outsiders cannot use an app's commands or shortcuts.");
@@ -46,7 +49,7 @@ export function createInteractionDriver(
   function interact(userId: string, fields: Payload): Promise<Ack> {
     const { id, name, team } = workspace.user(userId);
     const user = { id, username: name.toLowerCase(), name: name.toLowerCase(), team_id: team };
-    const common = { api_app_id: IDS.app, team: { id: IDS.team, domain: "playground" }, user, trigger_id: trigger() };
+    const common = { api_app_id: IDS.app, team: { id: IDS.team, domain: "playground" }, user, trigger_id: trigger(id) };
     return transport.send({ type: "interactive", payload: { ...common, ...fields } });
   }
 
@@ -66,6 +69,7 @@ export function createInteractionDriver(
   }
 
   return {
+    ...createViewDriver(workspace, events, interact),
     async command(line, { user = IDS.you, channel = IDS.general } = {}) {
       requireColleague(user);
       const [, command, typed = ""] = line.match(/^(\S*)\s*(.*)$/s) ?? [];
@@ -79,7 +83,7 @@ export function createInteractionDriver(
         user_id: user,
         user_name: workspace.user(user).name.toLowerCase(),
         response_url: responseUrls.issue({ channel, user }),
-        trigger_id: trigger(),
+        trigger_id: trigger(user),
       };
       const ack = await transport.send({ type: "slash_commands", payload });
       if (ack.ok && (ack.body?.text || ack.body?.blocks)) responseUrls.respond({ channel, user }, toArgs(ack.body));

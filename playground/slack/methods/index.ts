@@ -7,6 +7,7 @@ import { fileMethods } from "./files.ts";
 import type { Methods } from "./method.ts";
 import { reactionMethods } from "./reactions.ts";
 import { userMethods } from "./users.ts";
+import { viewMethods } from "./views.ts";
 
 const AGENT_STATUSES = ["processing", "active", "suspended", "closed"];
 
@@ -16,6 +17,7 @@ export const METHODS: Methods = {
   ...fileMethods,
   ...reactionMethods,
   ...userMethods,
+  ...viewMethods,
   "auth.test": {
     perMinute: 600,
     run: () => ({

@@ -10,15 +10,15 @@ const MAX_TABLE_CHARACTERS = 10_000;
 const MAX_BLOCK_CHARACTERS = 13_000;
 const OWN_BLOCKS = new Set(["heading", "table", "hr", "code"]);
 
-const string = (max: number): z.ZodString => z.string().min(1).max(max);
-const plain = (max: number): z.ZodType =>
+export const string = (max: number): z.ZodString => z.string().min(1).max(max);
+export const plain = (max: number): z.ZodType =>
   z.strictObject({ type: z.literal("plain_text"), text: string(max), emoji: z.boolean().optional() });
 const mrkdwn = (max: number): z.ZodType =>
   z.strictObject({ type: z.literal("mrkdwn"), text: string(max), verbatim: z.boolean().optional() });
 const text = (max: number): z.ZodType => z.union([plain(max), mrkdwn(max)]);
 const node = (type: string, shape: z.ZodRawShape = {}): z.ZodObject =>
   z.looseObject({ type: z.literal(type), ...shape });
-const block = (type: string, shape: z.ZodRawShape = {}): z.ZodObject =>
+export const block = (type: string, shape: z.ZodRawShape = {}): z.ZodObject =>
   z.strictObject({ type: z.literal(type), block_id: string(255).optional(), ...shape });
 const imageFields = {
   alt_text: string(2000),
@@ -32,6 +32,7 @@ const button = node("button", {
   value: string(2000).optional(),
   url: string(3000).optional(),
   style: z.enum(["primary", "danger"]).optional(),
+  confirm: z.strictObject({ title: plain(100), text: text(300), confirm: plain(30), deny: plain(30) }).optional(),
 });
 
 const richTextRun = z.discriminatedUnion("type", [
@@ -53,7 +54,7 @@ const richText = block("rich_text", {
 });
 
 /** The kinds that Bobbin sends or reads. Any other is refused. */
-const anyBlock = z.discriminatedUnion("type", [
+export const anyBlock = z.discriminatedUnion("type", [
   block("section", {
     text: text(3000).optional(),
     fields: z.array(text(2000)).min(1).max(10).optional(),
@@ -87,7 +88,7 @@ function invalid(...messages: string[]): SlackError {
   });
 }
 
-function requireUnique(name: string, nodes: Block[]): void {
+export function requireUnique(name: string, nodes: Block[]): void {
   const ids = nodes.flatMap((each) => each[name] ?? []);
   if (new Set(ids).size < ids.length) throw invalid(`${name} must be unique`);
 }

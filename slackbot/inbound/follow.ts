@@ -1,0 +1,56 @@
+import type { Execution } from "../../protocol/api/conversations.ts";
+import { slackThreadKey } from "../../protocol/api/fields.ts";
+import { readCommand } from "../read/command.ts";
+import { isMeantForBot, type Line } from "../read/following.ts";
+import { readMessage } from "../read/message.ts";
+import { ignoreRefusal } from "../slack/errors.ts";
+import { isOwn } from "../slack/identity.ts";
+import { isBefore, type SlackMessage } from "../slack/message.ts";
+import type { Job } from "../work/job.ts";
+import { threadOf, turnInHand } from "../work/threads.ts";
+import type { Said } from "./inbound.ts";
+import { historyOf, isMuted, postName } from "./thread-history.ts";
+
+/** The bot's messages that hold the agent's words. The others are progress, cards and replies to commands. */
+const AGENT_WORDS = /^(part|notice|question)-/;
+
+/** Whether a reply that does not mention the bot is for it. The checks that cost no call to Slack come first. */
+export async function isFollowed(job: Job, said: Said): Promise<boolean> {
+  const { message, user } = said;
+  const threadKey = slackThreadKey(said.channel, said.threadTs);
+  const mode = job.settings.BOBBIN_SLACK_FOLLOW_THREADS;
+  const text = message.text?.trim() ?? "";
+  if (mode === false || (mode === true && text.startsWith("<@"))) return false;
+  if (!(await threadOf(job, threadKey))?.active_assignment) return false;
+
+  const isStop = readCommand(text, job.settings)?.name === "stop";
+  const stopsOwn = isStop && (await turnInHand(job, threadKey))?.origin.requester === user;
+  const [turn] = (await job.api.executions(threadKey, { limit: 1 })).executions;
+  if (!stopsOwn && (mode === true ? isStop : turn?.origin.requester !== user)) return false;
+
+  const history = await historyOf(job, said).catch(ignoreRefusal);
+  if (isMuted(job, history ?? [])) return false;
+  if (mode === true || stopsOwn) return true;
+  if (!history || !turn) return false;
+  const earlier = history.filter(({ ts }) => isBefore(ts, message.ts)).flatMap((each) => lineOf(job, each) ?? []);
+  const last = earlier.findLast(({ who }) => who === "bot");
+  if (last) last.isPointed = await hasAsked(job, turn);
+  return isMeantForBot(earlier, { who: user, text, hasFiles: Boolean(message.files?.length) });
+}
+
+function lineOf(job: Job, message: SlackMessage): Line | undefined {
+  const { user, bot_id, text = "", files } = message;
+  if (isOwn(job.self, message))
+    return AGENT_WORDS.test(postName(job, message))
+      ? { who: "bot", text: readMessage(message, new Map()).own }
+      : undefined;
+  const who = bot_id || !user ? "app" : user;
+  return { who, text, hasFiles: Boolean(files?.length), isPointed: text.includes(`<@${job.self.userId}`) };
+}
+
+/** Whether the agent put a question in this turn with `call ask`, and nobody has answered it. */
+async function hasAsked({ api }: Job, { thread_key, execution_id }: Execution): Promise<boolean> {
+  const { messages } = await api.messages(thread_key, { order: "desc", limit: 20 });
+  const latest = messages.find(({ role, metadata }) => role === "user" || metadata.notice === "question");
+  return latest?.role === "assistant" && latest.execution_id === execution_id;
+}
