@@ -5,7 +5,7 @@ import { executionStatus, goalStatus, outsideWrite, terminalReason } from "./eve
 import { identifier, jsonObject, okReply, timestamp } from "./fields.ts";
 import { directoryRequest } from "./front-ends.ts";
 import { failureCause, usage } from "./harness-events.ts";
-import { historyMessage, historyRequest } from "./history.ts";
+import { fileRequest, historyMessage, historyRequest } from "./history.ts";
 import { memoryCard } from "./memories.ts";
 
 export const deliveryKind = z.enum(["turn", "goal", "post", "request"]);
@@ -87,7 +87,7 @@ export const delivery = z.discriminatedUnion("kind", [
   claimed.extend({ kind: z.literal("post"), final_payload: postPayload }),
   claimed.extend({
     kind: z.literal("request"),
-    final_payload: z.union([requestPayload, historyRequest, directoryRequest]),
+    final_payload: z.union([requestPayload, historyRequest, fileRequest, directoryRequest]),
   }),
 ]);
 export type Delivery = z.infer<typeof delivery>;

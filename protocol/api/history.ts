@@ -39,3 +39,18 @@ export const historyReply = z.object({
   refused: z.string().optional(),
 });
 export type HistoryReply = z.infer<typeof historyReply>;
+
+/** Stores a file as an attachment of a thread, if it was shared in a channel that the same people could open. */
+export const fileRequest = z.object({
+  action: z.literal("read_file"),
+  file_id: z.string(),
+  user_id: z.string().nullable(),
+  thread_key: z.string(),
+});
+export type FileRequest = z.infer<typeof fileRequest>;
+
+export const fileReply = z.union([
+  z.object({ attachment_id: z.string(), name: z.string(), mime_type: z.string(), size: z.number() }),
+  z.object({ refused: z.string() }),
+]);
+export type FileReply = z.infer<typeof fileReply>;

@@ -5,11 +5,11 @@ import { linkedFiles, linkedThreads } from "../read/links.ts";
 import { asText, type Reading, readMessage } from "../read/message.ts";
 import { namesIn, speakerOf } from "../read/names.ts";
 import { count } from "../render/words.ts";
-import { type SlackFile, slackFile } from "../slack/download.ts";
+import type { SlackFile } from "../slack/download.ts";
 import { describeError, ignoreRefusal } from "../slack/errors.ts";
 import { messagesIn } from "../slack/history.ts";
 import type { Place, SlackMessage } from "../slack/message.ts";
-import { type Audience, CLOSED, mayShow } from "../work/audience.ts";
+import { type Audience, CLOSED, FILE_CLOSED, fileFor, mayShow } from "../work/audience.ts";
 import type { Job } from "../work/job.ts";
 
 /** The agent can read further links, and the rest of a long thread, with its `slack` tool. */
@@ -17,8 +17,6 @@ const LINKS = 3;
 const MESSAGES = 50;
 const MESSAGE_BYTES = 4000;
 const THREAD_BYTES = 60_000;
-/** A file may be in any number of channels, and each costs several calls. */
-const SHARES = 5;
 
 interface Linked {
   text: string;
@@ -76,14 +74,7 @@ async function readThread(job: Job, thread: Required<Place>, audience: Audience)
   };
 }
 
-/** Anyone can type a file's id, so the file must have been shared somewhere that the audience can open. */
 async function readFile(job: Job, id: string, audience: Audience): Promise<Linked> {
-  const reply = await job.slack.call("files.info", (web) => web.files.info({ file: id })).catch(ignoreRefusal);
-  const file = slackFile.safeParse(reply?.file).data;
-  const { channels = [], groups = [], ims = [], linked_channel_id } = reply?.file ?? {};
-  const places = [...channels, ...groups, ...ims, ...(linked_channel_id ? [linked_channel_id] : [])];
-  for (const place of places.includes(audience.channel) ? [audience.channel] : places.slice(0, SHARES)) {
-    if (file && (await mayShow(job, place, audience))) return { text: "", files: [file] };
-  }
-  return { text: `[The linked file ${id} cannot be read from here. Someone can share it in this channel.]`, files: [] };
+  const file = await fileFor(job, id, audience);
+  return file ? { text: "", files: [file] } : { text: `[The linked file ${id}: ${FILE_CLOSED}]`, files: [] };
 }

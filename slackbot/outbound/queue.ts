@@ -11,6 +11,7 @@ import { say } from "./answer.ts";
 import { showApproval } from "./approval-card.ts";
 import { answerDirectoryRequest } from "./directory-requests.ts";
 import { showMemory } from "./memory-card.ts";
+import { readFile } from "./read-file.ts";
 import { readHistory, readMessages } from "./read-messages.ts";
 import { deliverWork } from "./work.ts";
 
@@ -23,6 +24,7 @@ export async function onDelivery(bot: Bot, delivery: Delivery, lease: Lease, hol
   if (delivery.kind === "request") {
     const asked = delivery.final_payload;
     if (asked.action === "read_history") return readHistory(job, asked);
+    if (asked.action === "read_file") return readFile(job, asked);
     return readMessages(job, asked as z.infer<typeof requestPayload>);
   }
   if (delivery.kind === "post") {

@@ -35,7 +35,7 @@ export function readMessage(message: SlackMessage, names: Names): Reading {
 
 /** A message as one text, for where its files are only named. */
 export function asText({ own, attached, files }: Reading): string {
-  return joinFilled([own, attached, ...files.map((file) => `[file: ${file.name ?? file.id}]`)]);
+  return joinFilled([own, attached, ...files.map((file) => `[file: ${file.name ?? "unnamed"}, id ${file.id}]`)]);
 }
 
 /** People agree, vote and mark things done with these. Bobbin's own 👀 says nothing. */

@@ -1,4 +1,5 @@
 import type { Bot } from "../bot.ts";
+import { type SlackFile, slackFile } from "../slack/download.ts";
 import { ignoreRefusal } from "../slack/errors.ts";
 import { pages } from "../slack/web.ts";
 import { channelRefusal } from "./access.ts";
@@ -15,6 +16,10 @@ export const CLOSED =
   "That channel cannot be read from here. The bot must be in it, and everyone who can read this conversation must be " +
   "able to open it. Someone who is in it can ask there, or in a direct message.";
 
+export const FILE_CLOSED = "That file cannot be read from here. Someone can share it in this channel.";
+
+/** A file may be in any number of channels, and each costs several calls. */
+const SHARES = 5;
 /** Past this many people, one listing of the workspace takes fewer calls than asking about each. */
 const LOOKUPS = 20;
 
@@ -33,6 +38,17 @@ export async function mayShow(bot: Bot, source: string, { channel, user }: Audie
   const others = [...readers].filter((id) => !members.has(id));
   const standings = await standingsOf(bot, others);
   return others.every((id) => standings.get(id) === "nobody" || (from.isOpen && standings.get(id) === "full member"));
+}
+
+/** Anyone can type a file's id, so the file must have been shared somewhere that the audience can open. */
+export async function fileFor(bot: Bot, id: string, audience: Audience): Promise<SlackFile | undefined> {
+  const reply = await bot.slack.call("files.info", (web) => web.files.info({ file: id })).catch(ignoreRefusal);
+  const { channels = [], groups = [], ims = [], linked_channel_id = [] } = reply?.file ?? {};
+  const places = [channels, groups, ims, linked_channel_id].flat();
+  for (const place of places.includes(audience.channel) ? [audience.channel] : places.slice(0, SHARES)) {
+    if (await mayShow(bot, place, audience)) return slackFile.safeParse(reply?.file).data;
+  }
+  return undefined;
 }
 
 /** Guests and other organisations' people open only the channels that they were added to. Apps and closed accounts are nobody. */

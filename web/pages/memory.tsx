@@ -13,7 +13,7 @@ const NOTES = "/agent/memories";
 const SCOPES = { channel: "Channel", me: "Person", team: "Team" };
 
 const COLUMNS: Column<Memory>[] = [
-  { title: "Note", kind: "main", cell: ({ text }) => <span class="wraps">{text}</span> },
+  { title: "Note", kind: "main", cell: ({ text }) => text },
   {
     title: "For",
     cell: ({ scope, scope_id }) => (
@@ -40,7 +40,7 @@ const COLUMNS: Column<Memory>[] = [
   {
     title: "",
     cell: ({ id, text }) => (
-      <div class="actions">
+      <>
         <Ask
           label="Edit"
           title="Edit this note"
@@ -58,7 +58,7 @@ const COLUMNS: Column<Memory>[] = [
         >
           <p>{text}</p>
         </Ask>
-      </div>
+      </>
     ),
   },
 ];

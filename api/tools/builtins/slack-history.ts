@@ -1,6 +1,13 @@
+import type { z } from "zod";
 import { ApiError } from "../../../lib/errors.ts";
 import { requestReply } from "../../../protocol/api/deliveries.ts";
-import { type HistoryMessage, type HistoryRequest, historyReply } from "../../../protocol/api/history.ts";
+import {
+  type FileRequest,
+  fileReply,
+  type HistoryMessage,
+  type HistoryRequest,
+  historyReply,
+} from "../../../protocol/api/history.ts";
 import type { Core } from "../../base/core.ts";
 import { askFrontend } from "../../queues/deliveries/enqueue.ts";
 import { refusal } from "./define.ts";
@@ -16,18 +23,33 @@ export async function readSlack(core: Core, here: string, query: Omit<HistoryReq
     const reply = await askFrontend(core, target, { action: "read_messages", thread_ts, limit });
     return requestReply.parse(reply).messages.map(withTime);
   }
+  const page = await askNewer(core, here, { action: "read_history", ...query }, historyReply);
+  if (page.refused) throw refusal(page.refused);
+  const more = { text: "Earlier messages were left out. Call again with this cursor.", cursor: page.cursor };
+  return [...(page.cursor ? [more] : []), ...page.messages.map(withTime)];
+}
+
+export async function readSlackFile(core: Core, here: string, query: Omit<FileRequest, "action">): Promise<object> {
+  const reply = await askNewer(core, here, { action: "read_file", ...query }, fileReply);
+  if ("refused" in reply) throw refusal(reply.refused);
+  return reply;
+}
+
+async function askNewer<Reply>(
+  core: Core,
+  channel: string,
+  request: HistoryRequest | FileRequest,
+  schema: z.ZodType<Reply>,
+): Promise<Reply> {
   for (let tries = 0; tries < TRIES; tries++) {
-    const reply = await askFrontend(core, target, { action: "read_history", ...query }).catch((error) => {
-      if (!(error instanceof ApiError && error.message.includes('cannot do "read_history"'))) throw error;
+    const reply = await askFrontend(core, { platform: "slack", channel }, request).catch((error) => {
+      if (!(error instanceof ApiError && error.message.includes(`cannot do "${request.action}"`))) throw error;
     });
-    // A front end that takes any request for `read_messages` gives no `cursor`, and its messages are the wrong ones.
-    const page = historyReply.safeParse(reply).data;
-    if (!page) continue;
-    if (page.refused) throw refusal(page.refused);
-    const more = { text: "Earlier messages were left out. Call again with this cursor.", cursor: page.cursor };
-    return [...(page.cursor ? [more] : []), ...page.messages.map(withTime)];
+    // A front end that takes any request for `read_messages` replies in another shape, and with the wrong messages.
+    const parsed = schema.safeParse(reply);
+    if (parsed.success) return parsed.data;
   }
-  const message = "The slackbot is too old to read other channels, dates or a channel's threads. It needs upgrading.";
+  const message = "The slackbot is too old to read files, other channels or a range of dates. It needs upgrading.";
   throw new ApiError(502, "FRONTEND_FAILED", message);
 }
 

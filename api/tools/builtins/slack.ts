@@ -13,7 +13,7 @@ import { DELIVERED_TOPIC } from "../../base/topics.ts";
 import { enqueuePost } from "../../queues/deliveries/enqueue.ts";
 import type { Tool } from "../tool.ts";
 import { defineBuiltin, refusal } from "./define.ts";
-import { momentOf, readSlack } from "./slack-history.ts";
+import { momentOf, readSlack, readSlackFile } from "./slack-history.ts";
 
 const POST_WAIT_MS = 15_000;
 
@@ -93,6 +93,16 @@ export function slackTool(core: Core): Tool {
             cursor: input.cursor ?? null,
             limit: input.limit,
           });
+        },
+      },
+      read_file: {
+        description:
+          "Attaches a file or a canvas that a message names to this thread. Then use files.read, or `call download ID PATH`.",
+        input: z.object({ file_id: z.string().regex(/^F[A-Z0-9]{1,30}$/, "must be a file's id, such as F0123ABCD") }),
+        readOnly: true,
+        async run({ file_id }, { channel, user_id }, { scope: { threadKey } }) {
+          if (!threadKey) throw refusal("read_file works only in a thread.");
+          return readSlackFile(core, channel, { file_id, user_id, thread_key: threadKey });
         },
       },
       post: {

@@ -1,6 +1,6 @@
 import { getMimeType } from "hono/utils/mime";
 import { parseJson } from "../rules/content.ts";
-import { SlackError, type StoredFile } from "../types.ts";
+import { type ChannelKind, SlackError, type StoredFile } from "../types.ts";
 import { wireFile } from "../wire.ts";
 import { IDS, newId, type Workspace } from "../workspace.ts";
 import type { Methods } from "./method.ts";
@@ -17,6 +17,16 @@ export function addFile(
   return file;
 }
 
+/** The conversations that hold a file, of those that the bot can see. */
+function sharesOf(workspace: Workspace, file: StoredFile): object {
+  const ids = new Set(workspace.messages.filter(({ files }) => files.includes(file)).map(({ channel }) => channel));
+  const among = (...kinds: ChannelKind[]): string[] =>
+    [...workspace.channels.values()]
+      .filter(({ id, kind, members }) => ids.has(id) && kinds.includes(kind) && members.has(IDS.botUser))
+      .map(({ id }) => id);
+  return { channels: among("channel"), groups: among("group", "mpim"), ims: among("im") };
+}
+
 export const fileMethods: Methods = {
   "files.info": {
     scope: "files:read",
@@ -24,7 +34,7 @@ export const fileMethods: Methods = {
     run(args, workspace) {
       const file = workspace.files.get(args.file ?? "");
       if (!file?.completed) throw new SlackError("file_not_found");
-      return { file: wireFile(workspace, file) };
+      return { file: { ...sharesOf(workspace, file), ...wireFile(workspace, file) } };
     },
   },
   "files.getUploadURLExternal": {
