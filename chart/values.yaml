@@ -24,6 +24,10 @@ database:
   key: DATABASE_URL
   # The port in that URL, which the API's network policy opens.
   port: 5432
+  # A Secret with the CA of Postgres's certificate, which is then checked. Add sslmode=verify-full to check its name too.
+  ca:
+    secret: ""
+    key: ca.crt
 
 # Mounted read-only in the API; a later one wins on a name. Each is a name and any volume source:
 #   - name: team

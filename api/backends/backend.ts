@@ -32,6 +32,20 @@ export class CopyError extends Error {
   override readonly name = "CopyError";
 }
 
+/** A volume stays as it is, because the backend cannot make a cheaper copy. */
+export class CannotParkError extends Error {
+  override readonly name = "CannotParkError";
+}
+
+/** Swaps an unused volume for a cheaper copy, from which the next start restores it. `version` names its contents. */
+export interface VolumeParking {
+  afterSeconds: number;
+  /** Begins or checks on the copy, and returns whether it is done. */
+  copy(volumeId: string, version: string): Promise<boolean>;
+  /** Removes the original. The caller sees that no sandbox starts meanwhile. */
+  free(volumeId: string, version: string): Promise<void>;
+}
+
 /** There is no room now, as with a full quota. The sandbox waits its turn. */
 export class NoCapacityError extends Error {
   override readonly name = "NoCapacityError";
@@ -46,6 +60,8 @@ export interface SandboxBackend {
   readonly host: string;
   /** Changes with the code or the settings that a new sandbox would run with. */
   readonly fingerprint: string;
+  /** Only where a volume costs more than what it holds. */
+  readonly parking?: VolumeParking;
   /** Resolves once both are launched, not booted. The backend restarts a proxy that dies. */
   start(spec: SandboxSpec): Promise<void>;
   /** Resolves only when the sandbox and its proxy are gone, so that the volume is free. Safe to repeat. */

@@ -22,7 +22,7 @@ export interface Claims {
  * Leases the pending sandboxes that this host may start now. A lock for each host keeps its replicas within the limit.
  */
 export async function claimLaunches(tx: Transaction, host: string, maxSandboxes: number): Promise<Claims> {
-  await tx.run(sql`select pg_advisory_xact_lock(hashtext('launcher'), hashtext(${host}))`);
+  await lockLaunches(tx, host);
   const { used, stopping } = await tx.one<{ used: number; stopping: number }>(sql`
     select count(*) as used, count(*) filter (where state = 'stopping') as stopping from runtimes
     where host = ${host} and role = 'agent' and state in ('starting', 'live', 'stopping')`);
@@ -64,4 +64,9 @@ async function findCandidates(tx: Transaction, host: string): Promise<Candidate[
   const needed = all.filter((candidate) => !isWarm(candidate));
   // One that is pending and has a host was turned away by a full backend. The pool must not take the room made for it.
   return needed.some((candidate) => candidate.host === host) ? needed : all;
+}
+
+/** No sandbox begins to start on the host until `tx` ends. */
+export async function lockLaunches(tx: Transaction, host: string): Promise<void> {
+  await tx.run(sql`select pg_advisory_xact_lock(hashtext('launcher'), hashtext(${host}))`);
 }

@@ -10,6 +10,7 @@ import type { Snapshots } from "../environments/snapshots.ts";
 import { CONFIG_TOPIC } from "../secrets/index.ts";
 import { Launcher } from "./launcher.ts";
 import { loseSandbox } from "./loss.ts";
+import { Parking } from "./parking.ts";
 import type { WarmPool } from "./pool.ts";
 import { Reconciler } from "./reconciler.ts";
 import { enforceTimeouts } from "./timeouts.ts";
@@ -72,6 +73,8 @@ export class Supervisor {
     bus.on(CONFIG_TOPIC, null, warming.wake);
     this.#backend.onExit(() => setTimeout(reconciling.wake, EXIT_SETTLE_MS).unref());
     this.#loops = [launching, reconciling, warming, timing];
+    const parking = new Parking(this.#core, this.#backend);
+    if (this.#backend.parking) this.#loops.push(loop("Parking idle volumes", () => parking.pass()));
   }
 
   /** The previous release sets only `seen_at`, which shows that one of its replicas has run since this was last done. */

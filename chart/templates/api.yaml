@@ -9,6 +9,10 @@ BOBBIN_HOST: 0.0.0.0
 BOBBIN_DATA_DIR: /data
 BOBBIN_CACHE_DIR: /data/cache
 BOBBIN_OVERLAY_DIRS: {{ join ":" $overlays | quote }}
+{{- if (.Values.database.ca).secret }}
+PGSSLROOTCERT: /database-ca/ca.crt
+PGSSLMODE: require
+{{- end }}
 BOBBIN_SANDBOX: kubernetes
 BOBBIN_SANDBOX_IMAGE: {{ required "Set image.sandbox to the image that sandbox/Dockerfile builds." .Values.image.sandbox | quote }}
 BOBBIN_SANDBOX_RUNTIME: {{ $sandbox.runtimeClassName | default "" | quote }}
@@ -46,6 +50,9 @@ env:
 volumeMounts:
   - {name: data, mountPath: /data}
   - {name: tmp, mountPath: /tmp}
+  {{- if (.Values.database.ca).secret }}
+  - {name: database-ca, mountPath: /database-ca, readOnly: true}
+  {{- end }}
   {{- range .Values.overlays }}
   - {name: overlay-{{ .name }}, mountPath: /overlays/{{ .name }}, readOnly: true}
   {{- end }}
@@ -56,6 +63,12 @@ serviceAccountName: {{ include "bobbin.name" . }}-api
 volumes:
   - {name: data, emptyDir: {}}
   - {name: tmp, emptyDir: {}}
+  {{- with (.Values.database.ca).secret }}
+  - name: database-ca
+    secret:
+      secretName: {{ quote . }}
+      items: [{key: {{ $.Values.database.ca.key | default "ca.crt" | quote }}, path: ca.crt}]
+  {{- end }}
   {{- range .Values.overlays }}
   - name: overlay-{{ .name }}
     {{- toYaml .volume | nindent 4 }}

@@ -140,11 +140,12 @@ export class EmbeddedPostgres {
 
   /** Undefined if it exits first. */
   async #whenReady(id: ProcessId): Promise<Server | undefined> {
-    const deadline = Date.now() + START_TIMEOUT_MS;
+    const deadline = performance.now() + START_TIMEOUT_MS;
     while (isAlive(id)) {
       const server = this.server();
       if (server?.ready) return server;
-      if (Date.now() > deadline) throw new SetupError(`The embedded Postgres is not ready. See ${this.#logFile}.`);
+      if (performance.now() > deadline)
+        throw new SetupError(`The embedded Postgres is not ready. See ${this.#logFile}.`);
       await pause(15);
     }
     return undefined;

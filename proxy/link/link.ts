@@ -88,8 +88,8 @@ export class ApiLink extends EventEmitter<{ context: [ProxyContext] }> {
       signal?.throwIfAborted();
       if (reply?.status === 200) return reply.body as Answer;
       if (reply && reply.status < 500) throw new Refusal(403, reply.body.code, reply.body.message);
-      deadline ??= Date.now() + waitMs;
-      if (Date.now() >= deadline || this.#stopping.signal.aborted) throw cutOff();
+      deadline ??= performance.now() + waitMs;
+      if (performance.now() >= deadline || this.#stopping.signal.aborted) throw cutOff();
       await backoff.wait();
     }
   }

@@ -1,4 +1,5 @@
 import type { Socket } from "node:net";
+import { errorMessage } from "../../lib/text.ts";
 import { judgeRequest } from "../../protocol/proxy/rules.ts";
 import type { PostgresSecret } from "../../protocol/secrets/resolved.ts";
 import { splice } from "../http/relay.ts";
@@ -10,10 +11,21 @@ import { Mask } from "../secrets/mask.ts";
 import { dial } from "./dial.ts";
 import { parseDsn } from "./dsn.ts";
 import { logIn } from "./login.ts";
-import { cancelPacket, fatalError, frame, int32, readMessage, readStartup, type Startup } from "./wire.ts";
+import {
+  cancelPacket,
+  fatalError,
+  frame,
+  int32,
+  type Message,
+  readMessage,
+  readStartup,
+  type Startup,
+} from "./wire.ts";
 
 const METHOD = "POSTGRES";
 const LOGIN_MS = 30_000;
+const POOLER_REFUSAL = /unsupported startup parameter.*default_transaction_read_only/;
+const WRITABLE = "default_transaction_read_only\0off\0";
 const ASK_FOR_PASSWORD = frame("R", int32(3));
 
 /** How to interrupt each open session's query, by the key that its server gave it. */
@@ -94,7 +106,12 @@ async function open(
     trail.markSent();
     const upstream = await dial(dsn, trust, login.signal);
     trail.secrets = [name];
-    const greeting = await logIn(upstream, dsn, version, parameters);
+    const greeting = await logIn(upstream, dsn, version, parameters).catch((error) => {
+      throw secret.readOnly && POOLER_REFUSAL.test(errorMessage(error)) ? notReadOnly(name) : error;
+    });
+    // Other poolers drop the parameter without a word.
+    const isWritable = ({ type, body }: Message): boolean => type === "S" && body.toString() === WRITABLE;
+    if (secret.readOnly && greeting.some(isWritable)) throw notReadOnly(name);
     // A turn can end during a slow login.
     await confirm();
     audit.add(trail.finish(200, null));
@@ -117,6 +134,15 @@ async function open(
   } finally {
     clearTimeout(timer);
   }
+}
+
+function notReadOnly(name: string): Refusal {
+  const remedy = "Give it the database's direct address, or a role that cannot write and no readOnly.";
+  return new Refusal(
+    403,
+    "SECRET_UNAVAILABLE",
+    `${name} leads to a pooler, which cannot keep a session read-only. ${remedy}`,
+  );
 }
 
 function postgresSecret(secrets: { kind: string }[], name: string): PostgresSecret {

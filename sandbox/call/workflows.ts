@@ -43,11 +43,11 @@ function find(runId: string): Promise<WorkflowRun> {
 }
 
 async function waitFor(runId: string): Promise<WorkflowRun> {
-  const end = Date.now() + WAIT_MS;
+  const end = performance.now() + WAIT_MS;
   const backoff = new Backoff({ firstMs: 100, maxMs: 2000 });
   for (;;) {
     const run = await find(runId);
-    if (run.completed_at !== null || Date.now() > end) return run;
+    if (run.completed_at !== null || performance.now() > end) return run;
     await backoff.wait();
   }
 }

@@ -46,9 +46,9 @@ export class ToolHostLink {
   }
 
   #ask(path: string, body: object): Promise<Buffer> {
-    const end = Date.now() + PATIENCE_MS;
+    const end = performance.now() + PATIENCE_MS;
     const request = { method: "POST", path, token: this.#token, headers: this.#headers };
-    const when = (error: unknown): boolean => !(error instanceof Refused) && Date.now() <= end;
+    const when = (error: unknown): boolean => !(error instanceof Refused) && performance.now() <= end;
     return retry(() => askApi(this.#proxyClient, request, body), { firstMs: 20, maxMs: 1000, when });
   }
 }

@@ -6,6 +6,7 @@ import { afterAll, expect, inject, test } from "vitest";
 import { listen } from "../../lib/listen.ts";
 import { parseDsn } from "../../proxy/postgres/dsn.ts";
 import { cancelPacket, int32 } from "../../proxy/postgres/wire.ts";
+import { startPgBouncer } from "../support/pgbouncer.ts";
 import { startRig } from "./rig.ts";
 import { startTlsPostgres } from "./tls-postgres.ts";
 import { newAuthority } from "./upstream.ts";
@@ -140,3 +141,20 @@ test("a login that outlasts its person's turn opens no session", async () => {
   pipeline(socket, connect(realPort, "127.0.0.1"), socket, () => slow.close());
   expect((await opening).message).toContain("MAIN_DB cannot be used");
 });
+
+test.each(["", "ignore_startup_parameters = default_transaction_read_only"])(
+  "a pooler serves a secret, but not one that must be read-only: %s",
+  async (setting) => {
+    const pooler = await startPgBouncer(plainPostgres("disable"), setting);
+    try {
+      const thread = await threadWith(pooler.urlFor("transaction"));
+      const client = await open(thread, "MAIN_DB");
+      expect((await client.query("select 1 as one")).rows).toEqual([{ one: 1 }]);
+      await client.end();
+      await rig.setSecret("REPORTS_DB", pooler.urlFor("transaction"), "thread", thread.key);
+      await expect(open(thread, "REPORTS_DB")).rejects.toThrow("leads to a pooler");
+    } finally {
+      await pooler.close();
+    }
+  },
+);

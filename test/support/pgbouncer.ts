@@ -8,7 +8,7 @@ import { SYSTEM_PATH } from "../../api/backends/host/run.ts";
 import { freePort } from "./ports.ts";
 
 /** The system's PgBouncer in front of a database. `urlFor` takes a pool mode. */
-export async function startPgBouncer(databaseUrl) {
+export async function startPgBouncer(databaseUrl, more = "") {
   const { username, password, port: target, pathname } = new URL(databaseUrl);
   const [folder, port] = [mkdtempSync(join(tmpdir(), "bobbin-pgbouncer-")), await freePort()];
   chmodSync(folder, 0o755);
@@ -19,7 +19,7 @@ export async function startPgBouncer(databaseUrl) {
   writeFileSync(join(folder, "users"), `"${username}" "${password}"\n`);
   writeFileSync(
     join(folder, "ini"),
-    `[databases]\n${pools.join("\n")}\n[pgbouncer]\n${settings}\nauth_file = ${folder}/users\n`,
+    `[databases]\n${pools.join("\n")}\n[pgbouncer]\n${settings}\n${more}\nauth_file = ${folder}/users\n`,
   );
   const asUser = process.getuid() === 0 ? ["--user", "nobody"] : [];
   const child = spawn("pgbouncer", [...asUser, join(folder, "ini")], { env: { PATH: SYSTEM_PATH } });

@@ -70,12 +70,12 @@ export class Install {
 
 /** Docker answers 409 while somebody else is removing the same thing, or what holds it. */
 async function untilFree(remove: () => Promise<unknown>): Promise<void> {
-  for (const deadline = Date.now() + REMOVAL_TIMEOUT_MS; ; await pause(100)) {
+  for (const deadline = performance.now() + REMOVAL_TIMEOUT_MS; ; await pause(100)) {
     try {
       await remove().catch(unlessStatus(404));
       return;
     } catch (error) {
-      if (!hasStatus(error, 409) || Date.now() > deadline) throw error;
+      if (!hasStatus(error, 409) || performance.now() > deadline) throw error;
     }
   }
 }

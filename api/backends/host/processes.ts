@@ -77,9 +77,9 @@ export function withDescendants(roots: ProcessInfo[], all: ProcessInfo[]): Proce
 
 /** Returns false if any is still there after `timeoutMs`. */
 export async function waitUntilGone(ids: ProcessId[], timeoutMs: number): Promise<boolean> {
-  const deadline = Date.now() + timeoutMs;
+  const deadline = performance.now() + timeoutMs;
   while (ids.some(isAlive)) {
-    if (Date.now() > deadline) return false;
+    if (performance.now() > deadline) return false;
     await pause(10);
   }
   return true;

@@ -1,10 +1,12 @@
 import type { Logger } from "pino";
 import { HARNESSES } from "../../../protocol/runner/harnesses.ts";
 import { payloadHash } from "../../base/db/ids.ts";
+import type { VolumeParking } from "../backend.ts";
 import { PermanentStartError, type SandboxBackend, type SandboxInfo, type SandboxSpec } from "../backend.ts";
 import type { Cluster, Pod } from "./cluster.ts";
 import { planLaunch, refuseUnmadeCopy, runLaunch, startError } from "./launch.ts";
 import { LABEL, objectName, type Part } from "./names.ts";
+import { deleteSnapshot, freeClaim, snapshotClaim } from "./parking.ts";
 import { type Ending, endingOf, type Pair } from "./pod-status.ts";
 import { PodWatch } from "./pod-watch.ts";
 import type { KubernetesSettings } from "./settings.ts";
@@ -26,6 +28,7 @@ export interface KubernetesParts {
 export class KubernetesBackend implements SandboxBackend {
   readonly host: string;
   readonly fingerprint: string;
+  readonly parking: VolumeParking | undefined;
   readonly #parts: KubernetesParts;
   readonly #selector: string;
   readonly #watch: PodWatch;
@@ -39,6 +42,13 @@ export class KubernetesBackend implements SandboxBackend {
     this.#parts = parts;
     this.host = `kubernetes:${settings.BOBBIN_KUBERNETES_NAMESPACE}`;
     this.fingerprint = payloadHash([programsDigest, HARNESSES, settings]);
+    const { BOBBIN_KUBERNETES_PARK_HOURS: hours, BOBBIN_KUBERNETES_SNAPSHOT_CLASS: snapshotClass } = settings;
+    const parking: VolumeParking = {
+      afterSeconds: 3600 * hours,
+      copy: (id, version) => snapshotClaim(cluster, objectName(installId, id), version, snapshotClass),
+      free: (id, version) => freeClaim(cluster, objectName(installId, id), version),
+    };
+    this.parking = hours > 0 ? parking : undefined;
     this.#selector = `${LABEL.install}=${installId}`;
     this.#watch = new PodWatch(cluster, this.#selector, (pod) => this.#notice(pod));
     this.#watching = this.#watch.run(log);
@@ -84,6 +94,7 @@ export class KubernetesBackend implements SandboxBackend {
 
   async removeVolume(volumeId: string): Promise<void> {
     await this.#parts.cluster.delete("persistentvolumeclaims", objectName(this.#parts.installId, volumeId));
+    await deleteSnapshot(this.#parts.cluster, objectName(this.#parts.installId, volumeId));
   }
 
   onExit(listener: () => void): void {
@@ -103,10 +114,10 @@ export class KubernetesBackend implements SandboxBackend {
    * Pods are never deleted by force: on a node that is only unreachable, the agent may still be writing to its volume.
    */
   async #removePod(name: string): Promise<void> {
-    const deadline = Date.now() + 1000 * REMOVAL_SECONDS;
+    const deadline = performance.now() + 1000 * REMOVAL_SECONDS;
     await this.#watch.until(name, REMOVAL_LOOK_MS, async () => {
       if (!(await this.#parts.cluster.delete("pods", name))) return "gone";
-      if (Date.now() < deadline) return undefined;
+      if (performance.now() < deadline) return undefined;
       throw new Error(`The pod ${name} is still there ${REMOVAL_SECONDS} s after it was deleted. Is its node down?`);
     });
   }

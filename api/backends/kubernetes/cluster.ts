@@ -2,6 +2,7 @@ import { setMaxListeners } from "node:events";
 import type { IncomingMessage } from "node:http";
 import { text } from "node:stream/consumers";
 import type {
+  CoreV1Event,
   V1ListMeta,
   V1ObjectMeta,
   V1PersistentVolumeClaim,
@@ -12,6 +13,7 @@ import type {
 import { Backoff } from "../../../lib/retry.ts";
 import { jsonObject } from "../../../protocol/api/fields.ts";
 import type { Call, Connection } from "./connection.ts";
+import type { VolumeSnapshot } from "./parking.ts";
 import type { NetworkPolicy } from "./policies.ts";
 
 interface Objects {
@@ -19,6 +21,8 @@ interface Objects {
   secrets: V1Secret;
   persistentvolumeclaims: V1PersistentVolumeClaim;
   networkpolicies: NetworkPolicy;
+  volumesnapshots: VolumeSnapshot;
+  events: CoreV1Event;
 }
 type Resource = keyof Objects;
 type Query = Record<string, string>;
@@ -29,6 +33,10 @@ export type Pod = Stored<V1Pod>;
 export type PodEvent =
   { type: "ADDED" | "MODIFIED" | "DELETED" | "BOOKMARK"; object: Pod } | { type: "ERROR"; object: V1Status };
 
+const GROUPS: Partial<Record<Resource, string>> = {
+  networkpolicies: "/apis/networking.k8s.io/v1",
+  volumesnapshots: "/apis/snapshot.storage.k8s.io/v1",
+};
 const TRIES = 6;
 const LONGEST_RETRY_AFTER_SECONDS = 30;
 const PAGE_SIZE = 500;
@@ -92,6 +100,11 @@ export class Cluster {
     return (await this.#call({ method: "DELETE", path }).catch(unless("NotFound"))) !== undefined;
   }
 
+  async eventsOf(name: string): Promise<CoreV1Event[]> {
+    const path = this.#path("events", "", { fieldSelector: `involvedObject.name=${name}` });
+    return (await this.#call<{ items: CoreV1Event[] }>({ method: "GET", path })).items;
+  }
+
   async listPods(labelSelector: string): Promise<{ pods: Pod[]; version: string }> {
     const pods: Pod[] = [];
     for (let next: Query = {}; ; ) {
@@ -119,7 +132,7 @@ export class Cluster {
   }
 
   #path(resource: Resource, name: string, query: Query = {}): string {
-    const group = resource === "networkpolicies" ? "/apis/networking.k8s.io/v1" : "/api/v1";
+    const group = GROUPS[resource] ?? "/api/v1";
     const parts = ["namespaces", this.#namespace, resource, ...(name ? [name] : [])].map(encodeURIComponent);
     return `${group}/${parts.join("/")}?${new URLSearchParams(query)}`;
   }

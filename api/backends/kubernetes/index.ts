@@ -8,6 +8,7 @@ import { Cluster } from "./cluster.ts";
 import { Connection } from "./connection.ts";
 import { planLaunch, rehearse, startError } from "./launch.ts";
 import { type KubernetesSettings, kubernetesSettings } from "./settings.ts";
+import { checkStorage } from "./storage-check.ts";
 
 const SAMPLE: SandboxSpec = {
   id: "sample",
@@ -28,7 +29,8 @@ function connect({ env }: BackendOptions): { cluster: Cluster; settings: Kuberne
 export async function checkBackend(options: BackendOptions): Promise<void> {
   const { cluster, settings } = connect(options);
   try {
-    await rehearse(cluster, await planLaunch(cluster, { installId: "check", spec: SAMPLE, settings }));
+    const launch = await rehearse(cluster, await planLaunch(cluster, { installId: "check", spec: SAMPLE, settings }));
+    await checkStorage(cluster, launch, options.log);
   } catch (cause) {
     if (startError(cause) instanceof NoCapacityError) return;
     throw new SetupError(`No sandbox can start on Kubernetes: ${errorMessage(cause)}`, { cause });

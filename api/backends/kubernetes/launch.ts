@@ -6,9 +6,11 @@ import { type Cluster, ClusterError, type Pod } from "./cluster.ts";
 import { isolationCheckArgs } from "./isolation-check.ts";
 import { type Launch, proxyPod, sandboxPod, tokenSecret, volumeClaim } from "./manifests.ts";
 import { LABEL, objectName } from "./names.ts";
+import { unparked } from "./parking.ts";
 import { hasStarted } from "./pod-status.ts";
 import type { PodWatch } from "./pod-watch.ts";
 import { deniesAll, proxyPolicy, sandboxPolicy } from "./policies.ts";
+import { withRoomKept } from "./resources.ts";
 import { waitForPod } from "./wait-for-pod.ts";
 
 const CLAIM_TRIES = 10;
@@ -29,17 +31,17 @@ export async function planLaunch(
   return { id: randomBytes(4).toString("hex"), installId, spec, settings, denyPolicy, isolationCheck };
 }
 
-/** Asks whether the cluster would take the sandbox's pod, and makes nothing. */
-export async function rehearse(cluster: Cluster, launch: Launch): Promise<void> {
-  await cluster.create("pods", sandboxPod(launch), { dryRun: "All" });
+/** Asks whether the cluster would take the sandbox's pod, and makes nothing. Gives the launch as it must then be. */
+export async function rehearse(cluster: Cluster, launch: Launch): Promise<Launch> {
+  return withRoomKept(launch, await cluster.create("pods", sandboxPod(launch), { dryRun: "All" }));
 }
 
 /** Resolves once the sandbox's container runs, so that a slow pull does not count against the runner's boot. */
-export async function runLaunch(cluster: Cluster, watch: PodWatch, launch: Launch): Promise<void> {
+export async function runLaunch(cluster: Cluster, watch: PodWatch, planned: Launch): Promise<void> {
   // While a quota is full, this spares starting a proxy at every try.
-  await rehearse(cluster, launch);
+  const launch = await rehearse(cluster, planned);
   if (launch.spec.volumeId) await ensureClaim(cluster, launch, launch.spec.volumeId);
-  const deadline = Date.now() + 1000 * launch.settings.BOBBIN_KUBERNETES_START_SECONDS;
+  const deadline = performance.now() + 1000 * launch.settings.BOBBIN_KUBERNETES_START_SECONDS;
   const waiting = { cluster, watch, deadline, settings: launch.settings };
 
   const pendingProxy = await createPod(cluster, proxyPod(launch));
@@ -57,7 +59,7 @@ export async function runLaunch(cluster: Cluster, watch: PodWatch, launch: Launc
 /** A storage class that cannot clone leaves the claim pending for ever. It never held a file, so it can go. */
 export async function refuseUnmadeCopy(cluster: Cluster, name: string): Promise<void> {
   const claim = await cluster.get("persistentvolumeclaims", name);
-  if (!claim?.spec?.dataSource || claim.status?.phase !== "Pending") return;
+  if (claim?.spec?.dataSource?.kind !== "PersistentVolumeClaim" || claim.status?.phase !== "Pending") return;
   await cluster.delete("persistentvolumeclaims", name);
   throw new CopyError(
     "The cloned claim was not provided within BOBBIN_KUBERNETES_PATIENCE_SECONDS. If the storage class cannot clone, set BOBBIN_SNAPSHOT_DISK_GB=0.",
@@ -81,7 +83,7 @@ async function ensureClaim(cluster: Cluster, launch: Launch, volumeId: string): 
     // Read first: with the storage quota full, a create is refused even if the claim exists.
     const claim =
       (await cluster.get("persistentvolumeclaims", name)) ??
-      (await cluster.create("persistentvolumeclaims", volumeClaim(launch, volumeId)));
+      (await cluster.create("persistentvolumeclaims", await unparked(cluster, volumeClaim(launch, volumeId))));
     if (claim && !claim.metadata.deletionTimestamp) return;
     await backoff.wait();
   }

@@ -56,6 +56,8 @@ export const kubernetesSettings = {
   BOBBIN_KUBERNETES_POD: json(podOptions, `any of ${Object.keys(podOptions.shape).join(", ")}`).default({}),
   BOBBIN_KUBERNETES_STORAGE_CLASS: setting.text(),
   BOBBIN_KUBERNETES_VOLUME_SIZE: z.string().default("10Gi"),
+  BOBBIN_KUBERNETES_PARK_HOURS: setting.number(1, { max: 876_000 }),
+  BOBBIN_KUBERNETES_SNAPSHOT_CLASS: setting.text(),
   BOBBIN_KUBERNETES_CHECK_ISOLATION: setting.flag(true),
   BOBBIN_KUBERNETES_START_SECONDS: setting.number(600, { min: 1, max: 86_400 }),
   BOBBIN_KUBERNETES_PATIENCE_SECONDS: setting.number(45, { max: 3600 }),

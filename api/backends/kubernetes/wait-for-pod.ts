@@ -29,11 +29,11 @@ export function waitForPod(
   let pullFailingSince: number | undefined;
   let unboundSince: number | undefined;
   let pullFailure: string | undefined;
-  let doubtAt = Date.now() + TRUST_WATCH_MS;
+  let doubtAt = performance.now() + TRUST_WATCH_MS;
   return watch.until(name, LOOK_EVERY_MS, async () => {
     const watched = watch.get(name);
-    const isCurrent = watched?.metadata.uid === uid && Date.now() < Math.min(doubtAt, deadline);
-    if (!isCurrent) doubtAt = Date.now() + TRUST_WATCH_MS;
+    const isCurrent = watched?.metadata.uid === uid && performance.now() < Math.min(doubtAt, deadline);
+    if (!isCurrent) doubtAt = performance.now() + TRUST_WATCH_MS;
     const pod = isCurrent ? watched : await cluster.get("pods", name);
     if (pod?.metadata.uid !== uid) throw new Error("Its pod was deleted while it was starting.");
     if (failedIsolationCheck(pod)) throw new PermanentStartError(NOT_ISOLATED);
@@ -46,17 +46,24 @@ export function waitForPod(
 
     const pull = failedPull(pod);
     if (pull) {
-      pullFailingSince ??= Date.now();
+      pullFailingSince ??= performance.now();
       // Between tries, the status may have lost the registry's words.
       if (!pull.isBetweenTries || !pullFailure) pullFailure = pull.message;
-      if (pull.isHopeless || Date.now() - pullFailingSince >= 1000 * settings.BOBBIN_KUBERNETES_PATIENCE_SECONDS) {
+      if (
+        pull.isHopeless ||
+        performance.now() - pullFailingSince >= 1000 * settings.BOBBIN_KUBERNETES_PATIENCE_SECONDS
+      ) {
         throw new PermanentStartError(`The image ${settings.BOBBIN_SANDBOX_IMAGE} cannot be pulled: ${pullFailure}`);
       }
     }
     const unbound = isCopy && (await lacksVolume(cluster, made)) && overdue(pod, true, settings);
-    unboundSince = unbound instanceof PermanentStartError ? (unboundSince ?? Date.now()) : undefined;
-    if (unboundSince && Date.now() - unboundSince >= 1000 * settings.BOBBIN_KUBERNETES_PATIENCE_SECONDS) throw unbound;
-    if (Date.now() < deadline) return undefined;
+    unboundSince = unbound instanceof PermanentStartError ? (unboundSince ?? performance.now()) : undefined;
+    if (
+      unboundSince !== undefined &&
+      performance.now() - unboundSince >= 1000 * settings.BOBBIN_KUBERNETES_PATIENCE_SECONDS
+    )
+      throw unbound;
+    if (performance.now() < deadline) return undefined;
     throw overdue(pod, await lacksVolume(cluster, made), settings);
   });
 }

@@ -1,6 +1,5 @@
-import { type FileHandle, open, rm } from "node:fs/promises";
+import { type FileHandle, mkdir, open, rm } from "node:fs/promises";
 import type { IncomingMessage } from "node:http";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { ByteBudget } from "../../../lib/byte-budget.ts";
 import { ApiError } from "../../../lib/errors.ts";
@@ -34,6 +33,12 @@ export interface Body {
 export class LargeBodies {
   readonly #disk = new ByteBudget(LIMITS.bodyBytesOnDisk);
   readonly #memory = new ByteBudget(LIMITS.bodyBytesInMemory);
+  readonly #folder: string;
+
+  /** The system's temporary folder would not do, since it is often in memory. */
+  constructor(folder: string) {
+    this.#folder = folder;
+  }
 
   /** The caller runs all that is added to `cleanups` once it has done with the body, even after a failure. */
   async read(
@@ -45,7 +50,7 @@ export class LargeBodies {
     if (stated <= LIMITS.requestBytes || stated > maxBytes) return { json: await readBody(request, maxBytes) };
 
     cleanups.push(await room(this.#disk, stated));
-    const spool = await openSpool();
+    const spool = await openSpool(this.#folder);
     cleanups.push(() => spool.close());
     const rest: Buffer[] = [];
     let [received, restBytes, length] = [0, 0, 0];
@@ -83,15 +88,16 @@ async function room(budget: ByteBudget, bytes: number): Promise<() => void> {
 }
 
 /** It has no name, so not even a crash leaves it behind. */
-async function openSpool(): Promise<FileHandle> {
-  const path = join(tmpdir(), newId("bobbin-body"));
+async function openSpool(folder: string): Promise<FileHandle> {
+  const path = join(folder, newId("bobbin-body"));
+  await mkdir(folder, { recursive: true, mode: 0o700 }).catch(noRoom);
   const file = await open(path, "ax+", 0o600).catch(noRoom);
   await rm(path);
   return file;
 }
 
 function noRoom(error: NodeJS.ErrnoException): never {
-  throw new ApiError(503, "BUSY", `The server's temporary folder cannot hold this request (${error.code}).`);
+  throw new ApiError(503, "BUSY", `The server's data folder cannot hold this request (${error.code}).`);
 }
 
 async function* chunksOf(request: IncomingMessage): AsyncGenerator<Buffer> {

@@ -67,13 +67,14 @@ export class Router {
   readonly #core: Core;
   readonly #checks: CallerChecks;
   readonly #sockets = new Map<string, { server: WebSocketServer; handle: SocketHandler }>();
-  readonly #bodies = new LargeBodies();
+  readonly #bodies: LargeBodies;
   readonly #waiting = new Set<AbortController>();
   #closed = false;
 
   constructor(core: Core, checks: CallerChecks) {
     this.#checks = checks;
     this.#core = core;
+    this.#bodies = new LargeBodies(core.dataDir);
     this.app.notFound((c) =>
       c.json({ code: "NOT_FOUND", message: `There is no route ${c.req.method} ${c.req.path}.` }, 404),
     );

@@ -25,6 +25,10 @@ export function markVolumeFree(tx: Transaction, id: string | null, isDiscarded: 
   tx.send(sql`update volumes set used_at = now(), discarded = discarded or ${isDiscarded} where id = ${id}`);
 }
 
+export function markParked(tx: Transaction, id: string): void {
+  tx.send(sql`update volumes set parked_at = now() where id = ${id}`);
+}
+
 /** Its host then removes it. */
 export function discardVolume(tx: Transaction, id: string | null): void {
   tx.send(sql`update volumes set discarded = true where id = ${id}`);

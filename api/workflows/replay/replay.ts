@@ -194,8 +194,8 @@ export class Replay implements RunningJob {
   }
 
   #suspend(): void {
-    this.#idleSince ??= Date.now();
-    const leftMs = this.#idleSince + this.#job.settleMs - Date.now();
+    this.#idleSince ??= performance.now();
+    const leftMs = this.#idleSince + this.#job.settleMs - performance.now();
     clearTimeout(this.#settleTimer);
     if (leftMs > 0) this.#settleTimer = setTimeout(() => this.#tickSoon(), leftMs);
     else {
@@ -205,7 +205,7 @@ export class Replay implements RunningJob {
   }
 
   #stir(): void {
-    if (this.#isSuspended && this.#idleSince) this.#onLate?.(Date.now() - this.#idleSince);
+    if (this.#isSuspended && this.#idleSince) this.#onLate?.(performance.now() - this.#idleSince);
     this.#idleSince = undefined;
   }
 

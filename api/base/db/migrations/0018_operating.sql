@@ -23,3 +23,6 @@ create table trace_cursors (
   ended_at timestamptz not null,
   id text not null default ''
 );
+
+-- When its files were last moved to cheaper storage.
+alter table volumes add column parked_at timestamptz;

@@ -11,7 +11,7 @@ import { waitForPod } from "../../../../api/backends/kubernetes/wait-for-pod.ts"
 import { pause } from "../../../../lib/timing.ts";
 
 vi.mock("../../../../lib/timing.ts", async (original) => ({ ...(await original()), pause: vi.fn() }));
-beforeEach(() => void vi.useFakeTimers({ toFake: ["Date"] }));
+beforeEach(() => void vi.useFakeTimers({ toFake: ["performance"] }));
 afterEach(() => void vi.useRealTimers());
 
 const settings = {
@@ -44,7 +44,11 @@ function start(statuses, claimPhase = "Bound", isCopy = false) {
       }
     },
   };
-  return waitForPod({ cluster, watch, settings, deadline: Date.now() + 600_000, isCopy }, podWith({}), hasStarted);
+  return waitForPod(
+    { cluster, watch, settings, deadline: performance.now() + 600_000, isCopy },
+    podWith({}),
+    hasStarted,
+  );
 }
 
 test("containers that a webhook adds neither start a sandbox nor end it", async () => {
@@ -92,9 +96,9 @@ test("a volume that never comes is blamed, even one that waits for a node, unles
 });
 
 test("a clone that does not come is given up early, and its claim is deleted so that the thread can start without it", async () => {
-  const began = Date.now();
+  const began = performance.now();
   await expect(start([{}], "Pending", true)).rejects.toThrow(PermanentStartError);
-  expect(Date.now() - began).toBe(50_000);
+  expect(performance.now() - began).toBe(50_000);
   await expect(start([unscheduled("Insufficient memory")], "Pending", true)).rejects.toThrow(NoCapacityError);
 
   const holding = (phase, dataSource) => ({

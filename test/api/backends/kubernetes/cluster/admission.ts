@@ -24,7 +24,8 @@ export function authorise(store, account, { verb, group, resource, namespace, na
 /** Checks a new object as the API server and its admission plugins would, in a "restricted" namespace. */
 export function admit({ store, quota, runtimeClasses }, resource, object) {
   const { kind, metadata, spec } = object;
-  const faults = faultsOf(object);
+  // No schema of this custom resource is at hand.
+  const faults = kind === "VolumeSnapshot" ? [] : faultsOf(object);
   if (faults.length > 0) throw refusal(422, `${kind} "${metadata.name}" is invalid: ${faults.join(", ")}`);
   const forbid = (why) => {
     throw refusal(403, `${resource} "${metadata.name}" is forbidden: ${why}`);

@@ -8,12 +8,15 @@ import { listen } from "../../../../../lib/listen.ts";
 import { admit, authorise } from "./admission.ts";
 import { hasLabels } from "./network.ts";
 import { refusal } from "./refusal.ts";
+import { mutate } from "./storage.ts";
 
 const KINDS = {
   pods: "Pod",
   secrets: "Secret",
   persistentvolumeclaims: "PersistentVolumeClaim",
   networkpolicies: "NetworkPolicy",
+  volumesnapshots: "VolumeSnapshot",
+  events: "Event",
 };
 const PATH = /^\/(?:api|apis\/([\w.]+))\/v1\/namespaces\/([^/]+)\/(\w+)(?:\/([^/]+))?$/;
 /** A server may give fewer than were asked for. This few makes every client page. */
@@ -104,11 +107,20 @@ export class ApiServer {
   #answer(call) {
     const { verb, resource, namespace, name, query, body } = call;
     const { store } = this.#cluster;
+    if (resource === "events") {
+      return {
+        items: store.events.filter(
+          (event) => query.fieldSelector === `involvedObject.name=${event.involvedObject.name}`,
+        ),
+      };
+    }
     if (verb === "list") return this.#list(call);
     if (verb === "create") {
       if (body.kind !== KINDS[resource]) throw refusal(400, `a ${body.kind} cannot be made in ${resource}`);
       admit(this.#cluster, resource, body);
-      return query.dryRun ? body : store.add({ ...body, metadata: { ...body.metadata, namespace } });
+      const object = structuredClone({ ...body, metadata: { ...body.metadata, namespace } });
+      mutate(this.#cluster, object);
+      return query.dryRun ? object : store.add(object);
     }
     const object = store.find(KINDS[resource], namespace, name);
     if (!object) throw refusal(404, `${resource} "${name}" not found`);

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { removeTree } from "../../../../../api/backends/host/files.ts";
 import { ApiServer } from "./api-server.ts";
 import { PodWorker } from "./kubelet.ts";
+import { controlStorage } from "./storage.ts";
 import { Store } from "./store.ts";
 import { openService } from "./switch.ts";
 
@@ -22,6 +23,10 @@ class Cluster {
   /** The most objects of each resource, as in `{ pods: 2 }`. */
   quota = {};
   hasRoom = true;
+  storageClasses = ["standard", "fast"];
+  defaultClass = "standard";
+  hasSnapshotClass = true;
+  isAutopilot = false;
   enforcesPolicies = true;
   runtimeClasses = ["gvisor"];
   /** Their ports. */
@@ -35,6 +40,7 @@ class Cluster {
     for (const object of objects) this.store.add(object);
     this.account = this.store.all("ServiceAccount")[0].metadata;
     this.store.on("change", ({ type }, object) => {
+      if (type === "ADDED") controlStorage(this, object);
       if (object.kind !== "Pod") return;
       if (type === "ADDED") this.#workers.set(object, new PodWorker(this, object));
       else if (object.metadata.deletionTimestamp)

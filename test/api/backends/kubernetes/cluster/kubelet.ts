@@ -129,6 +129,7 @@ export class PodWorker {
 
   /** As a CSI driver does, it clones only a claim of the same class that exists and is not being deleted. */
   #cloneSource({ spec }) {
+    if (spec.dataSource?.kind === "VolumeSnapshot") return this.#find("VolumeSnapshot", spec.dataSource.name);
     const source =
       spec.dataSource?.kind === "PersistentVolumeClaim" && this.#find("PersistentVolumeClaim", spec.dataSource.name);
     const isFit =
@@ -141,6 +142,7 @@ export class PodWorker {
     const path = use
       ? join(this.#cluster.folder, this.#find("PersistentVolumeClaim", use.claimName).metadata.uid)
       : join(this.#folder, name);
+    if (use) this.#find("PersistentVolumeClaim", use.claimName).status = { phase: "Bound" };
     if (existsSync(path)) return path;
     const source = use && this.#cloneSource(this.#find("PersistentVolumeClaim", use.claimName));
     if (source) {

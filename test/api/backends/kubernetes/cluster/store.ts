@@ -9,6 +9,7 @@ const CONTROLLER_LAG_MS = 20;
 export class Store extends EventEmitter {
   objects = [];
   history = [];
+  events = [];
   version = 1;
   /** A watch cannot resume from before this version. */
   oldestVersion = 1;
