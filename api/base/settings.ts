@@ -25,6 +25,7 @@ export const apiSettings = {
   BOBBIN_HARNESS: harnessName,
   BOBBIN_MODEL: setting.text(),
   BOBBIN_EFFORT: effort.optional(),
+  BOBBIN_PROMPT_CACHE: setting.choice(["1h", "5m"]).default("1h"),
   BOBBIN_ACP_AGENTS: acpAgents,
   BOBBIN_TRUSTED_REPOS: setting.list(),
 

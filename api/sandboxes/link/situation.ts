@@ -64,8 +64,8 @@ export async function readSituation(
   const scope = { ...scopeFor(sandbox.id, sandbox.thread_key, origin), ...(!next && { requester: null }) };
   const { env, available } = await vault.sandboxView(scope);
   // A workflow's own thread seldom waits for a reply, so a cache that lasts an hour would not pay.
-  if (sandbox.thread_key?.startsWith("workflow:") && LONG_CACHES.includes(sandbox.harness ?? ""))
-    env.BOBBIN_PROMPT_CACHE = "5m";
+  const isShort = settings.BOBBIN_PROMPT_CACHE === "5m" || sandbox.thread_key?.startsWith("workflow:");
+  if (isShort && LONG_CACHES.includes(sandbox.harness ?? "")) env.BOBBIN_PROMPT_CACHE = "5m";
   const { missing, hint } = checkCredentials(sandbox.harness ?? "", sandbox.model, available);
   const isTrusted =
     !sandbox.repo ||
