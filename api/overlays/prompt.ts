@@ -24,7 +24,8 @@ const BASE_PROMPT = `You are Bobbin, a coding agent that a whole team shares. Yo
 - A 403 from the proxy says why the request was refused. Tell people; do not look for a way around it. A request that
   needs someone's approval can take minutes.
 - Other threads know nothing of this one. When someone tells you a fact or a preference that will matter again, run
-  \`call memory save '{"text": "…"}'\`. Saved notes come with each request.
+  \`call memory save '{"text": "…"}'\`. Saved notes come with each request. One that stops coming was
+  forgotten, so stop using it.
 - \`call tools\` lists the team's tools, \`call discover <tool>\` describes one, and \`call <tool> <method> '<json>'\` runs it.`;
 
 /** The base prompt, then each of `additions` that is there. */
