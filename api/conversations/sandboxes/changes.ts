@@ -15,6 +15,8 @@ import { createVolume, markVolumeFree, placeVolumes } from "./volumes.ts";
 // Every write to `runtimes` and `boot_events`, in the order of a sandbox's life: pending, starting, live, stopping, stopped.
 
 const KEPT_BOOT_EVENTS = 200;
+/** A copy keeps a core and the disk busy, so the thread that took the last one gets to its first command before that. */
+const COPY_DELAY_SECONDS = 1;
 
 /** Asks for the sandbox that an assignment names. */
 export function requestSandbox({ tx, key }: LockedThread, generation: number, delaySeconds: number): void {
@@ -36,8 +38,9 @@ export function requestWarmSandbox(
   const volumeId = createVolume(tx);
   if (host) placeVolumes(tx, [volumeId], host);
   tx.send(sql`
-    insert into runtimes (id, role, fingerprint, volume_id, harness, model, effort, prompt, repo, environment)
-    values (${newId("rt")}, 'agent', ${fingerprint}, ${volumeId}, ${harness}, ${model}, ${effort}, ${prompt}, ${repo}, ${environment})`);
+    insert into runtimes (id, role, fingerprint, volume_id, harness, model, effort, prompt, repo, environment, launch_at)
+    values (${newId("rt")}, 'agent', ${fingerprint}, ${volumeId}, ${harness}, ${model}, ${effort}, ${prompt}, ${repo},
+      ${environment}, now() + ${seconds(host ? COPY_DELAY_SECONDS : 0)})`);
   tx.notify(SUPERVISOR_TOPIC);
 }
 

@@ -5,6 +5,7 @@ import { isPullRef } from "../../../protocol/runner/git-address.ts";
 import type { Session } from "../session.ts";
 import { type Contents, fetchContents } from "../workspace/contents.ts";
 import { Git } from "../workspace/git.ts";
+import { remoteHeads } from "../workspace/remote-heads.ts";
 import { checkoutFolder, cloneAside, fetchBranches, REMOTE_HEAD } from "../workspace/repository.ts";
 import { baseOf, pointNamed, resetTo, type StartingPoint, switchTo } from "../workspace/starting-point.ts";
 import { decidesInstall } from "./installs.ts";
@@ -34,6 +35,8 @@ export class Checkout {
   readonly #session: Session;
   readonly #isWorkingFolder: boolean;
   #isAtBase = false;
+  /** What the remote listed just before the last fetch. */
+  #heads: string | undefined;
 
   constructor(session: Session, repo: EnvironmentRepo, isWorkingFolder: boolean) {
     this.#session = session;
@@ -58,7 +61,11 @@ export class Checkout {
   }
 
   async fetch(): Promise<void> {
+    const { around, caPem, launch } = this.#session;
+    const heads = await remoteHeads(this.repo.url, { relayPort: around.relayPort, caPem, env: launch.env });
+    if (heads && heads === this.#heads) return;
     if (await fetchBranches(this.git, this.repo.url)) this.#isAtBase = false;
+    this.#heads = heads;
   }
 
   /** Moves a snapshot's checkout, which was set up at `commit`, to what was last fetched. */

@@ -5,6 +5,7 @@ import { RUNNER_EXIT } from "../../../protocol/runner/link-constants.ts";
 import type { Session } from "../session.ts";
 import { within } from "../waiting.ts";
 import { Git } from "../workspace/git.ts";
+import { remoteHeads } from "../workspace/remote-heads.ts";
 import { isSameUrl } from "../workspace/repository.ts";
 import { Checkout, type Guard } from "./checkout.ts";
 import { installHomeFiles } from "./home.ts";
@@ -104,12 +105,15 @@ export class Workspace {
 
   /** If the thread cannot fetch all that the copy holds, the sandbox ends, with all that has run from that code. */
   async #prove(seal: Seal): Promise<void> {
-    const { around, launch } = this.#session;
+    const { around, caPem, launch } = this.#session;
+    const wayOut = { relayPort: around.relayPort, caPem, env: launch.env };
     const git = new Git(around.layout.home, launch.env);
     try {
       await Promise.all([
         ...this.#checkouts.flatMap((checkout) => (commitIn(seal, checkout) ? checkout.fetch() : [])),
-        ...seal.submodules.map((url) => git.run("ls-remote", "--heads", "--", url)),
+        ...seal.submodules.map(
+          async (url) => (await remoteHeads(url, wayOut)) ?? git.run("ls-remote", "--heads", "--", url),
+        ),
       ]);
     } catch (error) {
       writeSeal(around.layout, { ...seal, isRefused: true });

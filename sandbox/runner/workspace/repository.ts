@@ -37,7 +37,7 @@ export function checkoutFolder(layout: Layout, url: string): string {
 }
 
 /** The name of the secret that git offers to this URL's host. */
-function tokenName(url: string): string {
+export function tokenName(url: string): string {
   const host = URL.canParse(url) ? new URL(url).hostname : "";
   return host === "github.com" ? "GITHUB_TOKEN" : `GIT_TOKEN_${host.toUpperCase().replace(/[.-]/g, "_")}`;
 }

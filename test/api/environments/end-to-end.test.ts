@@ -57,6 +57,18 @@ test("a repository's next thread starts warm, installed and at the true head, un
   expect(next.output.trim()).toBe("The large file.\nThe submodule.\nThe install.\nThe newest commit.\nworkspace");
   expect((await bench.bobbin.client.status("next")).active_assignment.runtime_id).toBe(warm);
 
+  await warmCopy();
+  const asked = bench.git.requests.length;
+  const { runtime_id } = await bench.bobbin.client.spawn({ thread_key: newKey(), repo });
+  expect(await get(`/api/agents/${runtime_id}?wait=ready`)).toMatchObject({ bootState: "ready_for_prompt" });
+  // With nothing new, each repository takes one request, where git would begin by asking for info/refs.
+  expect(
+    bench.git.requests
+      .slice(asked, asked + 2)
+      .map(({ url }) => url)
+      .sort(),
+  ).toEqual(["/team/app/git-upload-pack", "/team/lib/git-upload-pack"]);
+
   const another = await warmCopy();
   const secret = { scope: "thread", scopeId: "outsider", key: "GIT_TOKEN_GIT_EXAMPLE", value: "another-token" };
   await bench.bobbin.client.request("PUT", "/api/config", { body: secret });

@@ -125,9 +125,10 @@ test("the pool serves recent environments and personas, within its number and th
   await api.startOf({ environment: "app" });
   await expect.poll(kinds).toEqual(["app", "plain", "plain", "tailor", "tailor"]);
 
-  const runner = [...api.backend.runners.values()].find(
-    ({ welcome }) => welcome?.state.thread === null && welcome.agent.harness,
-  );
+  const prepared = () =>
+    [...api.backend.runners.values()].find(({ welcome }) => welcome?.state.thread === null && welcome.agent.harness);
+  await expect.poll(prepared).toBeDefined();
+  const runner = prepared();
   await expect
     .poll(async () => (await api.call("GET", `/api/agents/${runner.spec.id}`)).body.bootState)
     .toBe("ready_for_prompt");
