@@ -37,9 +37,11 @@ export function findApiKey(context: Context): string {
     return readFileSync(keyFilePath(dataDir, FIRST_KEY_FILE), "utf8").trim();
   } catch (cause) {
     const { code } = cause as NodeJS.ErrnoException;
-    const problem =
-      code === "ENOENT" ? `There is no API key in ${dataDir}` : `Cannot read the API key in ${dataDir} (${code})`;
-    throw new SetupError(`${problem}. Run "${BOBBIN} start" first, or set BOBBIN_API_KEY.`, { cause });
+    const message =
+      code === "ENOENT"
+        ? `Bobbin has not been started on ${dataDir} yet. Run "${BOBBIN} init", which also asks for your model key. For a Bobbin elsewhere, set BOBBIN_API_URL and BOBBIN_API_KEY.`
+        : `Cannot read Bobbin's own key in ${dataDir} (${code}). Use the account that runs Bobbin, or set BOBBIN_API_KEY.`;
+    throw new SetupError(message, { cause });
   }
 }
 
@@ -50,7 +52,9 @@ export function connect(context: Context = loadContext()): Connection {
   const explainingFetch: typeof fetch = (input, init) =>
     fetch(input, init).catch((cause: unknown) => {
       if (!(cause instanceof TypeError)) throw cause;
-      throw new SetupError(`No Bobbin answers at ${url}. Run "${BOBBIN} start", or set BOBBIN_API_URL.`, { cause });
+      throw new SetupError(`No Bobbin answers at ${url}. Run "${BOBBIN} start --background", or set BOBBIN_API_URL.`, {
+        cause,
+      });
     });
   return { ...context, url, apiKey, client: new BobbinClient({ url, apiKey, fetch: explainingFetch }) };
 }

@@ -4,17 +4,24 @@ import { isAbsolute, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { type Environment, readSettings, SetupError, setting } from "../lib/settings.ts";
 import { withEnvFile } from "./env-file.ts";
+import { withSavedSettings } from "./settings/saved.ts";
 
 /** What every command starts from. */
 export interface Context {
-  /** The environment together with `./.env`. */
+  /** The environment over `./.env`, over what `init` saved. */
   env: Environment;
   dataDir: string;
   cacheDir: string;
   distDir: string;
 }
 
-export function loadContext(env: Environment = withEnvFile(resolve(".env"), process.env)): Context {
+export function loadContext(): Context {
+  const context = contextOf(withEnvFile(resolve(".env"), process.env));
+  return { ...context, env: withSavedSettings(context.dataDir, context.env) };
+}
+
+/** It reads no file of settings. */
+export function contextOf(env: Environment): Context {
   const given = readSettings({ BOBBIN_DATA_DIR: setting.text(), BOBBIN_CACHE_DIR: setting.text() }, env);
   return {
     env,

@@ -8,10 +8,11 @@ import { demoScript, SUGGESTIONS, startDeployService } from "../playground/demo/
 import { startScriptedModel } from "../playground/model/index.ts";
 import { startPlaygroundPage } from "../playground/page/index.ts";
 import { startPlaygroundSlack } from "../playground/slack/index.ts";
-import { loadContext } from "./context.ts";
+import { contextOf } from "./context.ts";
 import { type LaunchOptions, launchBobbin, type RunningBobbin } from "./launch.ts";
 import { createLogger } from "./log.ts";
 import { EmbeddedPostgres } from "./postgres/embedded.ts";
+import { signInLink } from "./sign-in-link.ts";
 import { runUntilSignal } from "./signals.ts";
 
 /** All that the demo takes from the environment: how to run a sandbox here. It never reads `.env`. */
@@ -29,7 +30,7 @@ const DEMO_SETTINGS = {
 };
 
 export function runDemo(port: number | undefined): Promise<never> {
-  const context = loadContext(Object.fromEntries(Object.entries(process.env).filter(([name]) => INHERITED.test(name))));
+  const context = contextOf(Object.fromEntries(Object.entries(process.env).filter(([name]) => INHERITED.test(name))));
   const log = createLogger(context.env);
   // No other process will adopt a demo's sandboxes, so a closed terminal ends everything, as Ctrl-C does.
   process.on("SIGHUP", () => process.kill(process.pid, "SIGINT"));
@@ -62,6 +63,7 @@ async function startDemo(options: LaunchOptions, port: number | undefined): Prom
   The demo is ready. Open ${page.url}
 
   Its console is at ${bobbin.url}/console. Sign in with ${bobbin.apiKey}
+  or by this link, once: ${await signInLink(bobbin)}
 
   The API, the sandbox and Claude Code are real. Slack is a stand-in, and the model is scripted.
   Ctrl-C stops the demo and deletes its data.

@@ -4,10 +4,13 @@ import { ifExists } from "../api/backends/host/files.ts";
 import { withLock } from "../api/backends/host/lock.ts";
 import { isAlive, OWN_PROCESS, type ProcessId } from "../api/backends/host/processes.ts";
 
+export type RunBy = "terminal" | "background" | "service";
+
 /** One `bobbin start` on a data folder. It has its URLs once it is ready. */
 export interface Instance {
   process: ProcessId;
   runsApi: boolean;
+  runBy?: RunBy;
   apiUrl?: string;
   slackbotUrl?: string;
   /** Where it looked for `.env`. */

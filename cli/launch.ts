@@ -7,9 +7,10 @@ import { type Environment, readSettings, SetupError } from "../lib/settings.ts";
 import type { Loop } from "../lib/timing.ts";
 import { readSlackbotSettings } from "../slackbot/settings.ts";
 import type { RunningSlackbot } from "../slackbot/start.ts";
+import { backUpBeforeUpgrade } from "./backup/before-upgrade.ts";
 import { findApiKey, findApiUrl } from "./connect.ts";
 import { type Context, ensureDataDir } from "./context.ts";
-import { forgetInstance, liveInstances, recordInstance, withDataDirLock } from "./instances.ts";
+import { forgetInstance, liveInstances, type RunBy, recordInstance, withDataDirLock } from "./instances.ts";
 import { BOBBIN } from "./invocation.ts";
 import { EmbeddedPostgres } from "./postgres/embedded.ts";
 import { keepRunning } from "./postgres/keep-running.ts";
@@ -18,6 +19,7 @@ import { ensureSystemPackages } from "./system-packages.ts";
 export interface LaunchOptions extends Context {
   log: Logger;
   only?: "api" | "slackbot";
+  runBy?: RunBy;
 }
 
 /** `end` also stops the data folder's sandboxes and Postgres, unless another Bobbin still uses them. */
@@ -77,7 +79,7 @@ class Launch {
 
   async start(): Promise<RunningBobbin> {
     const options = this.#options;
-    const { dataDir, only } = options;
+    const { dataDir, only, runBy } = options;
     // What can be refused at once is refused before anything is made.
     if (only !== "api") readSlackbotSettings(options.env);
     if (only !== "slackbot") readSettings(apiSettings, options.env);
@@ -90,7 +92,8 @@ class Launch {
       this.#slackbot = await startSlackbot({ env: options.env, api: { url, apiKey }, log: options.log });
     }
     const slackbotUrl = this.#slackbot?.url;
-    if (this.#joined) recordInstance(dataDir, { runsApi: only !== "slackbot", apiUrl: this.#api?.url, slackbotUrl });
+    if (this.#joined)
+      recordInstance(dataDir, { runsApi: only !== "slackbot", runBy, apiUrl: this.#api?.url, slackbotUrl });
     return { url, apiKey, slackbotUrl, stop: (mode) => this.stop(mode) };
   }
 
@@ -112,10 +115,10 @@ class Launch {
   }
 
   async #join<Result>(alongside: () => Promise<Result>): Promise<Result> {
-    const { dataDir, only } = this.#options;
+    const { dataDir, only, runBy } = this.#options;
     ensureDataDir(dataDir);
     return withDataDirLock(dataDir, () => {
-      recordInstance(dataDir, { runsApi: only !== "slackbot" });
+      recordInstance(dataDir, { runsApi: only !== "slackbot", runBy });
       this.#joined = true;
       return alongside();
     });
@@ -125,6 +128,7 @@ class Launch {
     const { dataDir, log } = this.#options;
     this.#startedPostgres = !this.#postgres.server();
     const url = await this.#postgres.ensureRunning();
+    await backUpBeforeUpgrade(this.#options, url);
     this.#postgresKeeper = keepRunning(this.#postgres, dataDir, url, log);
     return url;
   }

@@ -1,12 +1,13 @@
 import { styleText } from "node:util";
-import { type LogFn, type Logger, pino } from "pino";
+import { destination, type LogFn, type Logger, pino } from "pino";
 import { DatabaseOutage } from "../api/base/db/outage.ts";
 import { type Environment, readSettings, setting } from "../lib/settings.ts";
+import { appendToLog } from "./logs/file.ts";
 
 const LEVELS = ["trace", "debug", "info", "warn", "error", "fatal", "silent"] as const;
 
-/** Lines for people on a terminal, JSON anywhere else. */
-export function createLogger(env: Environment): Logger {
+/** Lines for people on a terminal, JSON anywhere else. With `dataDir`, they are also kept there for `bobbin logs`. */
+export function createLogger(env: Environment, dataDir?: string): Logger {
   const level = readSettings({ BOBBIN_LOG_LEVEL: setting.choice(LEVELS).default("info") }, env).BOBBIN_LOG_LEVEL;
   const options = {
     level,
@@ -14,8 +15,13 @@ export function createLogger(env: Environment): Logger {
     formatters: { level: (label: string) => ({ level: label }) },
     hooks: { logMethod: quietenOutages },
   };
-  if (!process.stdout.isTTY) return pino(options);
-  return pino({ ...options, base: null }, { write: (line) => process.stdout.write(readableLine(line)) });
+  const json = process.stdout.isTTY ? undefined : destination(1);
+  const write = (line: string): void => {
+    if (dataDir) appendToLog(dataDir, line);
+    if (json) json.write(line);
+    else process.stdout.write(readableLine(line));
+  };
+  return pino(json ? options : { ...options, base: null }, { write });
 }
 
 /** An outage of Postgres is logged once, when it begins, and not again by each loop that meets it. */
@@ -25,13 +31,15 @@ function quietenOutages(this: Logger, args: Parameters<LogFn>, method: LogFn, le
   else method.apply(this, args);
 }
 
+const paint: typeof styleText = (format, text) => (process.stdout.isTTY ? styleText(format, text) : text);
+
 export function readableLine(json: string): string {
   const { time, level, msg = "", err, ...fields } = JSON.parse(json);
   const label =
-    level === "info" ? "" : styleText(level === "warn" ? "yellow" : /error|fatal/.test(level) ? "red" : "dim", level);
+    level === "info" ? "" : paint(level === "warn" ? "yellow" : /error|fatal/.test(level) ? "red" : "dim", level);
   const details = Object.entries(fields).map(([name, value]) => `${name}=${JSON.stringify(value)}`);
   const cause = err && (level === "warn" ? `(${err.message ?? err})` : `\n${err.stack ?? err}`);
   const clock = new Date(time).toTimeString().slice(0, 8);
-  const parts = [styleText("dim", clock), label, msg, details.length > 0 && styleText("dim", details.join(" ")), cause];
+  const parts = [paint("dim", clock), label, msg, details.length > 0 && paint("dim", details.join(" ")), cause];
   return `${parts.filter(Boolean).join(" ")}\n`;
 }

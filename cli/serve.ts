@@ -1,27 +1,37 @@
 import { ensureHarness } from "../api/backends/harness-installer.ts";
-import { API_SETTING_NAMES } from "../api/setting-names.ts";
 import { errorMessage } from "../lib/text.ts";
 import { BobbinClient } from "../protocol/client.ts";
 import { isBuiltInHarness } from "../protocol/runner/harnesses.ts";
-import { slackbotSettings } from "../slackbot/settings.ts";
 import { loadContext } from "./context.ts";
 import { BOBBIN } from "./invocation.ts";
 import { type LaunchOptions, launchBobbin, type RunningBobbin, usesLocalSandbox } from "./launch.ts";
 import { createLogger } from "./log.ts";
+import { appendToLog } from "./logs/file.ts";
 import { modelAccess } from "./model-access.ts";
+import { SETTING_NAMES } from "./settings/names.ts";
+import { printLink } from "./sign-in-link.ts";
 import { runUntilSignal } from "./signals.ts";
 import { unknownSettingWarnings } from "./unknown-settings.ts";
 
-const OWN_SETTING_NAMES = ["BOBBIN_API_URL", "BOBBIN_CACHE_DIR", "BOBBIN_DATA_DIR", "BOBBIN_LOG_LEVEL"];
-/** The settings of every part, since parts that run separately may share one `.env`. */
-export const SETTING_NAMES = [...API_SETTING_NAMES, ...Object.keys(slackbotSettings), ...OWN_SETTING_NAMES];
-
-export function serve(only: LaunchOptions["only"]): Promise<never> {
+export function serve(
+  given: Pick<LaunchOptions, "only" | "runBy">,
+  onReady?: (api: { client: BobbinClient }) => Promise<void>,
+): Promise<never> {
   const context = loadContext();
-  const options = { ...context, log: createLogger(context.env), only };
+  const options = { ...context, ...given, log: createLogger(context.env, context.dataDir) };
   for (const warning of unknownSettingWarnings(SETTING_NAMES, context.env)) options.log.warn(warning);
   return runUntilSignal(options.log, async () => {
-    const bobbin = await launchBobbin(options);
+    const bobbin = await launchBobbin(options).catch((error) => {
+      // The terminal is told by the caller. This is for `status` and `logs`.
+      const entry = {
+        level: "fatal",
+        time: new Date().toISOString(),
+        msg: `Bobbin did not start. ${errorMessage(error)}`,
+      };
+      appendToLog(context.dataDir, `${JSON.stringify(entry)}\n`);
+      throw error;
+    });
+    await onReady?.({ client: new BobbinClient(bobbin) }).catch((error) => options.log.warn(errorMessage(error)));
     const stopping = new AbortController();
     const welcomed = welcome(options, bobbin, stopping.signal).catch((error) => {
       if (!stopping.signal.aborted) options.log.warn(errorMessage(error));
@@ -41,13 +51,15 @@ async function welcome(options: LaunchOptions, bobbin: RunningBobbin, signal: Ab
   if (only === "slackbot")
     return log.info(`The slackbot is ready at ${bobbin.slackbotUrl}, for the API at ${bobbin.url}`);
   log.info(`Bobbin is ready at ${bobbin.url}, with its data in ${dataDir}`);
-  log.info(`The console is at ${bobbin.url}/console. For a key to sign in with, run: ${BOBBIN} key show`);
+  log.info(`The console is at ${bobbin.url}/console. For a link that signs you in, run: ${BOBBIN} console`);
 
   const { harness, ready, missing } = await modelAccess(env, new BobbinClient(bobbin));
-  if (!ready) log.info(`No model key yet. In another terminal, run: ${BOBBIN} secret set ${missing[0]}`);
-  if (only !== "api" && !env.SLACK_BOT_TOKEN?.trim()) log.info(`To connect Slack, run: ${BOBBIN} slack manifest`);
+  if (!ready) log.info(`No model key yet. Run "${BOBBIN} init", or: ${BOBBIN} secret set ${missing[0]}`);
+  if (only !== "api" && !env.SLACK_BOT_TOKEN?.trim())
+    log.info(`To connect Slack, run "${BOBBIN} init", or: ${BOBBIN} slack manifest`);
   log.info(`To ask from a terminal, run: ${BOBBIN} ask "What can you do?"`);
   if (!ready) log.info(`To look around with no account, run: ${BOBBIN} demo`);
+  if (process.stdout.isTTY) await printLink(bobbin);
 
   if (usesLocalSandbox(env) && isBuiltInHarness(harness)) {
     await ensureHarness(harness, { cacheDir, signal, onProgress: (message) => log.info(message) });

@@ -1,11 +1,13 @@
 // Installs the clone's npm packages, as its lock file has them.
 import { execFile } from "node:child_process";
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readFileSync, rmSync } from "node:fs";
 import { promisify } from "node:util";
 import { PackageLeftOut, retryNpm } from "../api/backends/host/npm-retry.mjs";
 
 // No package needs its install script, and our own `prepare` would build a second time.
-const INSTALL = ["install", "--ignore-scripts", "--no-save", "--include=dev", "--include=optional", "--loglevel=error"];
+const INSTALL = ["install", "--ignore-scripts", "--no-save", "--include=optional", "--loglevel=error"];
+/** Kept until an install succeeds, so that the next try goes on from what arrived. */
+const DOWNLOADS = ".npm-downloads";
 
 /**
  * npm leaves out an optional package that is not for this Node. A range that is not understood counts as not met.
@@ -21,22 +23,36 @@ function suitsThisNode(range) {
   });
 }
 
-/** @returns {string[]} The folders of the locked packages that hold this machine's binaries. */
-function binaryPackages() {
-  /** @type {{ packages: Record<string, { os?: string[], cpu?: string[], libc?: string[], engines?: { node?: string } }> }} */
+/**
+ * @param {boolean} withDev
+ * @returns {string[]} The folders of the locked packages that hold this machine's binaries.
+ */
+function binaryPackages(withDev) {
+  /** @type {{ packages: Record<string, { dev?: boolean, os?: string[], cpu?: string[], libc?: string[], engines?: { node?: string } }> }} */
   const { packages } = JSON.parse(readFileSync("package-lock.json", "utf8"));
   const libc = "glibcVersionRuntime" in Reflect.get(process.report.getReport(), "header") ? "glibc" : "musl";
   return Object.entries(packages)
+    .filter(([, { dev }]) => withDev || !dev)
     .filter(([, { os, cpu }]) => os?.includes(process.platform) && cpu?.includes(process.arch))
     .filter(([, needs]) => (needs.libc?.includes(libc) ?? true) && suitsThisNode(needs.engines?.node ?? ">=0"))
     .map(([folder]) => folder);
 }
 
-/** @returns {Promise<void>} */
-export function installPackages() {
-  return retryNpm(async (flags) => {
-    await promisify(execFile)("npm", [...INSTALL, ...flags]);
-    const missing = binaryPackages().find((folder) => !existsSync(`${folder}/package.json`));
+/**
+ * @param {boolean} withDev Whether to add what only the tests and the lint need.
+ * @returns {Promise<void>}
+ */
+export async function installPackages(withDev) {
+  /** @param {string[]} flags */
+  const install = async (flags) => {
+    await promisify(execFile)("npm", [...INSTALL, withDev ? "--include=dev" : "--omit=dev", ...flags]);
+    const missing = binaryPackages(withDev).find((folder) => !existsSync(`${folder}/package.json`));
     if (missing) throw new PackageLeftOut(`npm left out ${missing}`);
-  }, console.error);
+  };
+  if (withDev) return retryNpm(install, console.error);
+  // npm's own cache may have it all. If not, someone who only runs Bobbin is not left with a second copy there.
+  await install(["--offline"]).catch(() =>
+    retryNpm((flags) => install([...flags, `--cache=${DOWNLOADS}`]), console.error),
+  );
+  rmSync(DOWNLOADS, { recursive: true, force: true });
 }

@@ -39,10 +39,10 @@ function filesIn(folder) {
 /**
  * Does the work unless `stamp` shows that it last succeeded on these very inputs.
  *
- * @param {{ stamp: string, inputs: string[], doing: string, work: () => Promise<unknown> }} step
+ * @param {{ stamp: string, variant?: string, inputs: string[], doing: string, work: () => Promise<unknown> }} step
  */
-async function refresh({ stamp, inputs, doing, work }) {
-  const hash = createHash("sha256");
+async function refresh({ stamp, variant = "", inputs, doing, work }) {
+  const hash = createHash("sha256").update(variant);
   for (const path of inputs.sort()) hash.update(path).update(readFileSync(path));
   const digest = hash.digest("hex");
   if (existsSync(stamp) && readFileSync(stamp, "utf8") === digest) return;
@@ -55,11 +55,14 @@ async function refresh({ stamp, inputs, doing, work }) {
 checkNode();
 // A linked node_modules belongs to another checkout.
 if (!lstatSync("node_modules", { throwIfNoEntry: false })?.isSymbolicLink()) {
+  // `--to-run` leaves out the test tools, unless this clone has them already.
+  const withDev = !process.argv.includes("--to-run") || existsSync("node_modules/vitest");
   await refresh({
     stamp: "node_modules/.bobbin-stamp",
+    variant: withDev ? "" : "to run",
     inputs: MANIFESTS,
     doing: "Installing npm packages",
-    work: installPackages,
+    work: () => installPackages(withDev),
   });
 }
 await refresh({

@@ -2,6 +2,7 @@ import { fstatSync } from "node:fs";
 import { SetupError } from "../../lib/settings.ts";
 import { decodeTextFile, errorMessage } from "../../lib/text.ts";
 import { LIMITS } from "../../protocol/api/limits.ts";
+import { BOBBIN } from "../invocation.ts";
 
 const QUIET_INPUT_MS = 1000;
 /** UTF-16 may take twice the bytes that the API will count. */
@@ -11,7 +12,7 @@ const MAX_INPUT_BYTES = 2 * LIMITS.messageTextBytes;
 export async function readQuestion(words: string): Promise<string> {
   const piped = process.stdin.isTTY ? "" : await readPiped(words !== "");
   const question = [words, piped.trimEnd()].filter((part) => part.trim()).join("\n\n");
-  if (!question) throw new SetupError('Give a question, as in: bobbin ask "What can you do?"');
+  if (!question) throw new SetupError(`Give a question, as in: ${BOBBIN} ask "What can you do?"`);
   if (Buffer.byteLength(question) > LIMITS.messageTextBytes) throw tooLong();
   return question;
 }

@@ -1,20 +1,29 @@
 import type { Command } from "commander";
-import type { AskOptions } from "../ask/index.ts";
+import type { AskOptions } from "../ask/conversation.ts";
 
-export function register(program: Command): void {
-  program
-    .command("ask")
-    .description("ask the agent, and stream its answer")
-    .argument("[question...]", "piped input is added after it")
+const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+
+/** Those that `ask` and `chat` share. */
+export function withThreadOptions(command: Command): Command {
+  return command
     .option("-t, --thread <key>", "continue this thread, or start one with this key")
     .option("--harness <name>", "the agent CLI to use")
     .option("--model <name>", "the model to use")
     .option("--effort <level>", "how hard the model thinks: low, medium, high, xhigh or max")
     .option("--persona <name>", "a persona from an overlay")
-    .option("--repo <repo>", "a repository to work in, or the address of a pull request")
+    .option("--repo <repo>", "a repository to work in, a pull request's address, or . for this folder's remote")
     .option("--branch <name>", "the branch to start on")
     .option("--env <name>", "an environment from an overlay")
     .option("-q, --quiet", "leave out tool steps and hints")
+    .option("-f, --file <path>", "attach a file; may be repeated", collect)
+    .option("--save-to <folder>", "where to save the files that the agent shares", "bobbin-files")
+    .option("--no-save", "leave shared files in the thread");
+}
+
+export function register(program: Command): void {
+  withThreadOptions(program.command("ask"))
+    .description("ask the agent, and stream its answer")
+    .argument("[question...]", "piped input is added after it")
     .action(async (words: string[], options: AskOptions) => {
       process.exitCode = await (await import("../ask/index.ts")).ask(words.join(" "), options);
     });

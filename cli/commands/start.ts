@@ -5,5 +5,7 @@ export function register(program: Command): void {
     .command("start")
     .description("run the API and the slackbot; Ctrl-C stops everything, SIGTERM hands over")
     .addOption(new Option("--only <part>", "run just one of them").choices(["api", "slackbot"]))
-    .action(async ({ only }: { only?: "api" | "slackbot" }) => (await import("../serve.ts")).serve(only));
+    .option("-b, --background", "return once it is ready, and leave it running")
+    .addOption(new Option("--run-by <what>").choices(["background", "service"]).hideHelp())
+    .action(async (options) => (await import("../start.ts")).start(options));
 }

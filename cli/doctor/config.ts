@@ -2,7 +2,7 @@ import { checkConfig } from "../../api/check-config.ts";
 import { readSlackbotSettings } from "../../slackbot/settings.ts";
 import type { Context } from "../context.ts";
 import { createLogger } from "../log.ts";
-import { SETTING_NAMES } from "../serve.ts";
+import { SETTING_NAMES } from "../settings/names.ts";
 import { unknownSettingWarnings } from "../unknown-settings.ts";
 import type { Finding } from "./finding.ts";
 

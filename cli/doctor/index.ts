@@ -1,5 +1,4 @@
 import { existsSync } from "node:fs";
-import { styleText } from "node:util";
 import { FIRST_KEY_FILE } from "../../api/base/auth/keys.ts";
 import { keyFilePath } from "../../api/base/key-files.ts";
 import { errorMessage } from "../../lib/text.ts";
@@ -8,25 +7,18 @@ import { usesLocalSandbox } from "../launch.ts";
 import { modelAccess } from "../model-access.ts";
 import { checkSettings } from "./config.ts";
 import { checkDatabase } from "./database.ts";
-import type { Finding } from "./finding.ts";
+import { type Finding, printFinding } from "./finding.ts";
 import { checkApi, checkHarness, checkSandbox, checkSlackApp } from "./host.ts";
 import { checkModelKey } from "./model-key.ts";
 import { checkPrograms } from "./programs.ts";
-
-const MARKS = { ok: ["green", "✓"], note: ["yellow", "!"], failed: ["red", "✗"] } as const;
-const NAME_WIDTH = 11;
 
 /** Changes nothing. Returns the exit code. */
 export async function doctor(): Promise<number> {
   let failed = false;
   for (const [name, pending] of Object.entries(await startChecks(loadContext()))) {
-    const { status, message, fix } = await pending;
-    const [colour, mark] = MARKS[status];
-    const indent = " ".repeat(NAME_WIDTH + 2);
-    const text = message.replaceAll("\n", `\n${indent}`);
-    console.log(`${process.stdout.isTTY ? styleText(colour, mark) : mark} ${name.padEnd(NAME_WIDTH)}${text}`);
-    if (fix) console.log(indent + fix);
-    failed ||= status === "failed";
+    const finding = await pending;
+    printFinding(name, finding);
+    failed ||= finding.status === "failed";
   }
   return failed ? 1 : 0;
 }

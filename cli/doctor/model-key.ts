@@ -35,7 +35,7 @@ export async function checkModelKey(env: Environment, access: ModelAccess, mayBe
   if (!ready) {
     const needs = `${harness} needs ${missing.join(" or ")}.`;
     if (mayBeStored) return { status: "note", message: needs, fix: "A stored one is seen only while Bobbin runs." };
-    const fix = `Put it in .env, or with Bobbin running, run: ${BOBBIN} secret set ${missing[0]}`;
+    const fix = `Run "${BOBBIN} init", or with Bobbin running: ${BOBBIN} secret set ${missing[0]}`;
     return { status: "failed", message: needs, fix };
   }
   if (!name) return { status: "ok", message: `Bobbin knows of none that ${harness} needs` };

@@ -1,6 +1,6 @@
 import { spawn } from "node:child_process";
 import { randomBytes } from "node:crypto";
-import { closeSync, openSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { closeSync, openSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { ifExists } from "../../api/backends/host/files.ts";
 import { isAlive, type ProcessId, processId, signalProcess, waitUntilGone } from "../../api/backends/host/processes.ts";
@@ -10,6 +10,7 @@ import { SetupError } from "../../lib/settings.ts";
 import { pause } from "../../lib/timing.ts";
 import { findFreePort, isPortFree } from "../ports.ts";
 import { CLUSTER, ensureCluster, SUPERUSER } from "./cluster.ts";
+import { servesCluster } from "./owner.ts";
 import { checkPrograms, postgresAccount, postgresCommand } from "./programs.ts";
 
 const SERVER_SETTINGS = {
@@ -48,7 +49,7 @@ export class EmbeddedPostgres {
   server(): Server | undefined {
     const lines = ifExists(() => readFileSync(this.#pidFile, "utf8"))?.split("\n") ?? [];
     const pid = Number(lines[0]);
-    const process = pid > 0 && this.#worksHere(pid) && processId(pid);
+    const process = pid > 0 && servesCluster(pid, join(this.#folder, CLUSTER), lines[1] ?? "") && processId(pid);
     return process ? { process, port: Number(lines[3]), ready: lines[7]?.trim() === "ready" } : undefined;
   }
 
@@ -86,22 +87,6 @@ export class EmbeddedPostgres {
 
   async #url({ port }: Server): Promise<string> {
     return `postgres://${SUPERUSER}:${await this.#password()}@127.0.0.1:${port}/postgres?sslmode=disable`;
-  }
-
-  /** After a reboot, the pid in the file may be any program's. */
-  #worksHere(pid: number): boolean {
-    if (process.platform !== "linux") return true;
-    try {
-      const [theirs, ours] = [statSync(`/proc/${pid}/cwd`), statSync(join(this.#folder, CLUSTER))];
-      return theirs.ino === ours.ino && theirs.dev === ours.dev;
-    } catch (error) {
-      // Root in a container may not look into another account's process.
-      return (error as NodeJS.ErrnoException).code === "EACCES" && this.#isPostgres(pid);
-    }
-  }
-
-  #isPostgres(pid: number): boolean {
-    return ifExists(() => readFileSync(`/proc/${pid}/cmdline`, "utf8"))?.includes(join(this.#folder, CLUSTER)) ?? false;
   }
 
   async #launch(): Promise<ProcessId> {

@@ -78,7 +78,7 @@ test("what cannot be asked is refused in one line", async () => {
     [["secret", "set", "sk-ant-dummy"], {}, "Give only the name"],
     [["ask", "--harness", "emacs", "hi"], {}, "emacs"],
     [["ask", "hi"], { env: { BOBBIN_API_URL: nowhere } }, `No Bobbin answers at ${nowhere}`],
-    [["ask", "hi"], { env: { BOBBIN_DATA_DIR: `${tmpdir()}/bobbin-none` } }, "There is no API key"],
+    [["ask", "hi"], { env: { BOBBIN_DATA_DIR: `${tmpdir()}/bobbin-none` } }, "Bobbin has not been started"],
   ];
   for (const [args, options, says] of refusals) {
     const { code, stderr } = await cli(args, options);

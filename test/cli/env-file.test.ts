@@ -4,7 +4,7 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { afterAll, expect, test, vi } from "vitest";
 import { findApiKey } from "../../cli/connect.ts";
-import { loadContext } from "../../cli/context.ts";
+import { contextOf } from "../../cli/context.ts";
 import { parseEnvFile, withEnvFile } from "../../cli/env-file.ts";
 import { spawnCli } from "../support/bobbin.ts";
 
@@ -63,15 +63,15 @@ test("the environment wins unless it is empty, and no file is no error", () => {
 });
 
 test("folders follow the settings, then XDG, then the home", () => {
-  expect(loadContext({ BOBBIN_DATA_DIR: "~/d", XDG_CACHE_HOME: "/c" })).toMatchObject({
+  expect(contextOf({ BOBBIN_DATA_DIR: "~/d", XDG_CACHE_HOME: "/c" })).toMatchObject({
     dataDir: join(homedir(), "d"),
     cacheDir: "/c/bobbin",
   });
-  expect(loadContext({ XDG_DATA_HOME: "relative" }).dataDir).toBe(join(homedir(), ".local/share/bobbin"));
+  expect(contextOf({ XDG_DATA_HOME: "relative" }).dataDir).toBe(join(homedir(), ".local/share/bobbin"));
 });
 
 test("the data folder's key is not given to another machine", () => {
-  const context = loadContext({ BOBBIN_DATA_DIR: folder, BOBBIN_API_URL: "https://bobbin.invalid" });
+  const context = contextOf({ BOBBIN_DATA_DIR: folder, BOBBIN_API_URL: "https://bobbin.invalid" });
   expect(() => findApiKey(context)).toThrow("To reach the Bobbin at https://bobbin.invalid, set BOBBIN_API_KEY.");
 });
 

@@ -2,7 +2,7 @@ import { readdirSync } from "node:fs";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
 import { backendName } from "../../api/backends/choose.ts";
-import { SETTING_NAMES } from "../../cli/serve.ts";
+import { SETTING_NAMES } from "../../cli/settings/names.ts";
 import { unknownSettingWarnings } from "../../cli/unknown-settings.ts";
 import { PAGES, rowsUnder, SOURCE, textOf } from "./pages.ts";
 

@@ -13,7 +13,7 @@ const spend = (path) =>
 
 test("a preview that runs the page leaves the link whole, and a press signs in once", async () => {
   const path = await issue();
-  const page = await browser.visitor();
+  const page = await browser.visitor(api);
   await page.goto(api.url + path);
   await button(page, "Open the console").waitFor();
   await page.reload();

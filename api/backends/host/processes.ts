@@ -1,7 +1,8 @@
+import { spawnSync } from "node:child_process";
 import { readdirSync, readFileSync } from "node:fs";
 import { pause } from "../../../lib/timing.ts";
 
-/** Identifies a process even after its pid is reused: `<pid>.<start time>.<boot id>`. Without /proc it is the pid. */
+/** Identifies a process even after its pid is reused: `<pid>.<start time>.<boot id>`. Without /proc it has no boot id. */
 export type ProcessId = string;
 
 export interface ProcessInfo {
@@ -36,7 +37,15 @@ function inspect(pid: number): ProcessInfo | undefined {
 
 export function processId(pid: number): ProcessId | undefined {
   if (BOOT_ID) return inspect(pid)?.id;
-  return signalPid(pid, 0) ? String(pid) : undefined;
+  return signalPid(pid, 0) ? idFromPs(pid) : undefined;
+}
+
+/** For a system with no /proc, such as a Mac. */
+export function idFromPs(pid: number): ProcessId | undefined {
+  const env = { PATH: "/usr/bin:/bin", TZ: "UTC", LC_ALL: "C" };
+  const { stdout, error } = spawnSync("ps", ["-o", "lstart=", "-p", String(pid)], { env, encoding: "utf8" });
+  if (error) throw error;
+  return stdout.trim() ? `${pid}.${Date.parse(`${stdout.trim()} UTC`) / 1000}` : undefined;
 }
 
 export const OWN_PROCESS: ProcessId = processId(process.pid) ?? String(process.pid);
@@ -46,6 +55,8 @@ export function pidOf(id: ProcessId): number {
 }
 
 export function isAlive(id: ProcessId): boolean {
+  // On a Mac, the first release recorded the pid alone.
+  if (!BOOT_ID && /^[1-9]\d*$/.test(id)) return signalPid(pidOf(id), 0);
   return pidOf(id) > 0 && processId(pidOf(id)) === id;
 }
 
