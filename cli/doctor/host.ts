@@ -5,6 +5,7 @@ import { apiSettings } from "../../api/base/settings.ts";
 import { readSettings } from "../../lib/settings.ts";
 import { errorMessage } from "../../lib/text.ts";
 import { ApiError, type BobbinClient } from "../../protocol/client.ts";
+import { HOSTED_NEEDS } from "../../protocol/runner/credentials.ts";
 import { HARNESS_NAMES, harnessCommand, isBuiltInHarness } from "../../protocol/runner/harnesses.ts";
 import { checkSlack } from "../../slackbot/check.ts";
 import { connect } from "../connect.ts";
@@ -56,6 +57,7 @@ export async function checkSandbox(context: Context): Promise<Finding> {
 }
 
 export function checkHarness({ env, cacheDir }: Context, harness: string): Finding {
+  if (HOSTED_NEEDS.has(harness)) return { status: "ok", message: `${harness} is hosted, so nothing is installed` };
   if (!isBuiltInHarness(harness)) {
     if (readSettings(apiSettings, env).BOBBIN_ACP_AGENTS.has(harness)) {
       return { status: "ok", message: `${harness} is one of BOBBIN_ACP_AGENTS` };
