@@ -1,6 +1,7 @@
 import { slackThreadKey } from "../../protocol/api/fields.ts";
 import type { ThreadCommand } from "../read/command.ts";
 import { plain, quiet, type Rendered } from "../render/blocks.ts";
+import { inlineCode } from "../render/escape.ts";
 import { renderSetupOffer } from "../render/setup.ts";
 import { LIST_LENGTH, renderGoal, renderHelp, renderStatus, threadLink } from "../render/threads.ts";
 import { ifAbsent } from "../work/api-errors.ts";
@@ -52,7 +53,7 @@ async function run(job: Job, from: Said, name: Exclude<Command["name"], "memory"
     case "mute":
       if (from.channel.startsWith("D"))
         return plain("In a direct message I answer everything, so there is nothing to mute.");
-      return quiet("Muted: in this thread I answer only when mentioned. `/unmute` undoes that.");
+      return quiet(`Muted: here I answer only when mentioned, until ${inlineCode(`@${job.self.name} /unmute`, 100)}.`);
     case "unmute":
       if (job.settings.BOBBIN_SLACK_FOLLOW_THREADS === false)
         return quiet("Whoever runs me has me answer only when mentioned.");

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { selectors } from "../../protocol/api/conversations.ts";
 import { repoAddress } from "../../protocol/api/repo-address.ts";
 import type { SetupSubmission } from "../inbound/inbound.ts";
-import { INPUT } from "../render/setup.ts";
+import { INPUT, NO_CHOICE } from "../render/setup.ts";
 import { alone, type Entry, id, optional } from "./entries.ts";
 
 const person = z.object({ id, team_id: optional });
@@ -58,8 +58,10 @@ const submission = z.object({
 export function fromSetupForm(body: unknown): Entry | { errors: Record<string, string> } {
   const { user, view } = submission.parse(body);
   const { values } = view.state;
-  const textOf = (field: string): string | undefined =>
-    (values[field]?.[INPUT].value ?? values[field]?.[INPUT].selected_option?.value)?.trim() || undefined;
+  const textOf = (field: string): string | undefined => {
+    const { value, selected_option } = values[field]?.[INPUT] ?? {};
+    return selected_option?.value === NO_CHOICE ? undefined : (value ?? selected_option?.value)?.trim() || undefined;
+  };
   const setup: SetupSubmission["setup"] = {
     repo: textOf("repo"),
     environment: textOf("environment"),

@@ -8,6 +8,9 @@ export const SETUP_FORM = "setup";
 /** Every input has this action id, and its field's name as its block id. */
 export const INPUT = "value";
 
+/** Not every Slack client can clear a menu, so a menu that holds a choice also offers this. */
+export const NO_CHOICE = "-";
+
 /** Slack's limits on a menu. */
 const MAX_OPTIONS = 100;
 const OPTION_CHARACTERS = 75;
@@ -65,8 +68,9 @@ export function renderSetupForm(
     );
   const picked = (field: SetupField, names: string[], hint?: string): InputBlock[] => {
     const options = [...new Set([...names.filter((name) => name === setup[field]), ...names])]
-      .slice(0, MAX_OPTIONS)
+      .slice(0, MAX_OPTIONS - 1)
       .map((name) => option(name));
+    if (setup[field]) options.push(option(NO_CHOICE, "Back to the default"));
     const initial_option = options.find(({ value }) => value === setup[field]);
     if (options.length === 0) return [];
     return [

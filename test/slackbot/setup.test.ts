@@ -58,7 +58,7 @@ describe("/setup", () => {
       harness: "codex",
       model: "gpt-6",
     });
-    await setUp(channel, { environment: "", repo: "acme/app", model: "" });
+    await setUp(channel, { environment: "-", repo: "acme/app", model: "" });
     expect(await agentIn(channel)).toMatchObject({
       repo: expect.stringContaining("acme/app"),
       persona_id: "narrow",
