@@ -35,9 +35,7 @@ export async function openApiDocument(specs: ReadonlyMap<string, RouteSpec>): Pr
       },
       responses: {
         [spec.status ?? 200]: { description: "Done", content },
-        // Generators take a `default` response for a success.
-        "4XX": { description: "Refused", content: jsonContent(errorBody) },
-        "5XX": { description: "Failed", content: jsonContent(errorBody) },
+        default: { description: "Refused", content: jsonContent(errorBody) },
       },
     });
   }

@@ -24,16 +24,18 @@ test("each operation has a name of its own, and a body is required if an empty o
 });
 
 const FIVE_STEPS = `
-import { Bobbin } from "./client/index";
+import { Bobbin, type Error as Refusal } from "./client/index";
+// This generator adds the default response to each result's type, though it throws on a refusal.
+const done = async <Reply>(call: Promise<Reply>) => (await call) as Exclude<Reply, Refusal>;
 export async function run(BASE: string, TOKEN: string) {
   const { agent } = new Bobbin({ BASE, TOKEN, ENCODE_PATH: encodeURIComponent });
   const thread_key = "generated/client";
-  const { assignment_generation } = await agent.postAgentSpawn({ requestBody: { thread_key } });
+  const { assignment_generation } = await done(agent.postAgentSpawn({ requestBody: { thread_key } }));
   await agent.postAgentMessage({ requestBody: { thread_key, assignment_generation, parts: [{ type: "text", text: "hello" }] } });
-  const { execution_id } = await agent.postAgentExecute({ requestBody: { thread_key, assignment_generation } });
-  const events: string = await agent.getAgentThreadsByKeyEvents({ key: thread_key, executionId: execution_id });
-  const { result_text } = await agent.getAgentExecutionsById({ id: execution_id });
-  const { released } = await agent.postAgentThreadsByKeyRelease({ key: thread_key });
+  const { execution_id } = await done(agent.postAgentExecute({ requestBody: { thread_key, assignment_generation } }));
+  const events: string = await done(agent.getAgentThreadsByKeyEvents({ key: thread_key, executionId: execution_id }));
+  const { result_text } = await done(agent.getAgentExecutionsById({ id: execution_id }));
+  const { released } = await done(agent.postAgentThreadsByKeyRelease({ key: thread_key }));
   return { events, result_text, released };
 }`;
 
