@@ -59,7 +59,8 @@ export async function runLaunch(cluster: Cluster, watch: PodWatch, planned: Laun
 /** A storage class that cannot clone leaves the claim pending for ever. It never held a file, so it can go. */
 export async function refuseUnmadeCopy(cluster: Cluster, name: string): Promise<void> {
   const claim = await cluster.get("persistentvolumeclaims", name);
-  if (claim?.spec?.dataSource?.kind !== "PersistentVolumeClaim" || claim.status?.phase !== "Pending") return;
+  if (!claim?.spec?.dataSource || claim.spec.dataSource.kind === "VolumeSnapshot" || claim.status?.phase !== "Pending")
+    return;
   await cluster.delete("persistentvolumeclaims", name);
   throw new CopyError(
     "The cloned claim was not provided within BOBBIN_KUBERNETES_PATIENCE_SECONDS. If the storage class cannot clone, set BOBBIN_SNAPSHOT_DISK_GB=0.",

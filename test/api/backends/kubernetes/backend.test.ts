@@ -107,6 +107,8 @@ describe("what is sent", () => {
   test("the Role grants nothing that a sandbox's life does not use", async () => {
     const { cluster, backend, start } = await freshInstall(chart);
     await backend.stop((await start({ volumeId: "vol-a" })).id);
+    await backend.parking.copy("vol-a", "1");
+    await checkBackend(optionsFor(chart, cluster, { BOBBIN_KUBERNETES_CHECK_ISOLATION: "false" }));
     await backend.removeVolume("vol-a");
     const used = new Set(cluster.api.requests.map(({ verb, resource }) => `${verb} ${resource}`));
     const { rules } = find(chart, "Role", "bobbin-sandbox");
