@@ -1,4 +1,4 @@
-import type { Queries } from "./db/database.ts";
+import type { Queries, Transaction } from "./db/database.ts";
 import { sha256 } from "./db/ids.ts";
 import { sql } from "./db/sql.ts";
 
@@ -6,6 +6,14 @@ import { sql } from "./db/sql.ts";
 
 export async function setInstallFact(db: Queries, name: string, value: string): Promise<void> {
   await db.run(sql`update install set value = ${value} where name = ${name}`);
+}
+
+/** Stores `value` if there is none yet, and returns what is stored. The row stays locked until `tx` ends. */
+export async function offerInstallFact(tx: Transaction, name: string, value: string): Promise<string> {
+  const stored = await tx.one<{ value: string }>(sql`
+    insert into install values (${name}, ${value})
+    on conflict (name) do update set value = install.value returning value`);
+  return stored.value;
 }
 
 export function fingerprintOf(label: string, key: string): string {

@@ -3,7 +3,7 @@ import { SetupError } from "../../lib/settings.ts";
 import type { Core } from "../base/core.ts";
 import type { Database, Queries, Transaction } from "../base/db/database.ts";
 import { seconds, sql } from "../base/db/sql.ts";
-import { fingerprintOf, setInstallFact } from "../base/install.ts";
+import { fingerprintOf, offerInstallFact, setInstallFact } from "../base/install.ts";
 import { KEYS_TOPIC } from "../base/topics.ts";
 import type { Reseal } from "./cipher.ts";
 import { SecretFailure } from "./failure.ts";
@@ -42,9 +42,7 @@ export class InstallKeys {
     const fingerprint = fingerprintOf(label, identity);
     return this.#db.transaction(async (tx) => {
       const sealed = (await this.#keyring.current(tx)).seal(secret, placeOf(label, fingerprint));
-      const { value: inForce } = await tx.one<{ value: string }>(sql`
-        insert into install values (${label}, ${fingerprint})
-        on conflict (name) do update set value = install.value returning value`);
+      const inForce = await offerInstallFact(tx, label, fingerprint);
       const isOutOfDate = await tx.first(sql`
         select from install_keys where label = ${label} and fingerprint = ${fingerprint} and replaced_at is not null`);
       if (isOutOfDate) {

@@ -1,7 +1,6 @@
 import { readSettings, SetupError, setting } from "../../lib/settings.ts";
 import type { Core } from "../base/core.ts";
-import { sql } from "../base/db/sql.ts";
-import { setInstallFact } from "../base/install.ts";
+import { offerInstallFact, setInstallFact } from "../base/install.ts";
 import { discardEntries } from "./config-store.ts";
 import { discardInstallKeys } from "./install-keys.ts";
 import { discardTokens } from "./oauth/token-rows.ts";
@@ -17,9 +16,7 @@ export async function adoptVaultKey(
   fingerprint: string,
 ): Promise<void> {
   await db.transaction(async (tx) => {
-    const { value } = await tx.one<{ value: string }>(sql`
-      insert into install values (${label}, ${fingerprint})
-      on conflict (name) do update set value = install.value returning value`);
+    const value = await offerInstallFact(tx, label, fingerprint);
     if (value === fingerprint) return;
     const name = value.slice(0, 8);
     if (readSettings({ BOBBIN_VAULT_KEY_LOST: setting.text() }, env).BOBBIN_VAULT_KEY_LOST !== name) {
