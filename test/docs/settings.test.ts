@@ -73,7 +73,14 @@ test("no name that is listed, or that Bobbin, its Compose file, its chart or Kub
   const templates = readdirSync("chart/templates").map((name) => `chart/templates/${name}`);
   const deployed = ["Dockerfile", "docker-compose.yml", ...templates].map(textOf).join();
   // These are stored for a channel, or are no variables at all.
-  const others = ["BOBBIN_PERSONA", "BOBBIN_REPO", "BOBBIN_TOKEN", "BOBBIN_TOOL"];
+  const others = [
+    "BOBBIN_PERSONA",
+    "BOBBIN_REPO",
+    "BOBBIN_ENVIRONMENT",
+    "BOBBIN_CHANNEL_SETUP",
+    "BOBBIN_TOKEN",
+    "BOBBIN_TOOL",
+  ];
   const names = [...listed.map(([name]) => name), ...(SOURCE + deployed).match(/\bBOBBIN_\w+/g)];
   const env = {
     ...Object.fromEntries(names.filter((name) => !others.includes(name)).map((name) => [name, "1"])),

@@ -43,7 +43,7 @@ describe("a goal", () => {
     second.answer("I fixed the race.");
     expect(await world.settled(thread)).toEqual(["✅ **Goal met** in 2 turns\n\nAll green.\n\nI fixed the race."]);
     expect(slack.botReplies(thread)).toHaveLength(2);
-    expect(shownText(world.progress(thread))).toMatch(/^Worked for .*2 turns.*\$0\.02$/);
+    expect(shownText(world.progress(thread))).toMatch(/^Worked for .*2 turns.*\$0\.02.*`pi-mono`$/);
     expect((await api.client.status(keyOf(thread))).harness).toBe("pi-mono");
   });
 

@@ -186,7 +186,7 @@ test("the manifest follows the settings, and has addresses only when given one",
 
 test.each([
   [{ SLACK_BOT_TOKEN: "xoxb-1" }, "needs SLACK_APP_TOKEN"],
-  [{ BOBBIN_SLACK_ALLOWED_CHANNELS: "#general" }, "BOBBIN_SLACK_ALLOWED_CHANNELS must be Slack ids"],
+  [{ BOBBIN_SLACK_ALLOWED_CHANNELS: "general" }, "BOBBIN_SLACK_ALLOWED_CHANNELS must be Slack ids"],
   [{ BOBBIN_SLACK_GOAL_COMMAND: "two words" }, "BOBBIN_SLACK_GOAL_COMMAND must be"],
   [{ BOBBIN_SLACK_GOAL_COMMAND: "release" }, "must differ"],
 ])("the settings %j stop the start", (env, words) => {

@@ -73,6 +73,22 @@ describe("without a mention", () => {
     expect(await turnCount(thread)).toBe(2);
   });
 
+  test("so does the answer to a question that the agent put in mid-turn", async () => {
+    const thread = await slack.say("ship it today", { user: IDS.teammate });
+    await slack.mention("deploy @hang", { thread });
+    const turn = await world.turn(thread);
+    await api.call(
+      "POST",
+      `/agent/threads/${keyOf(thread)}/ask`,
+      { question: "Pick a branch." },
+      turn.runner.agentToken,
+    );
+    turn.answer("I will wait.");
+    await world.settled(thread);
+    await slack.say("main", { thread });
+    expect(await turnCount(thread)).toBe(2);
+  });
+
   test("cancel answers a question, and stops a running turn", async () => {
     const thread = await asked("Retry the order, or cancel it?");
     await slack.say("cancel", { thread });

@@ -13,7 +13,8 @@ for (const [path, text] of Object.entries({
   "personas/narrow/AGENTS.md": "---\ntools: [files]\n---\nBe careful.",
   "personas/wide/AGENTS.md": "---\nharness: codex\n---\nBe bold.",
   "environments/web.yaml": "variables: { A: b }",
-  "egress.yaml": 'rules: [{ tool: slack, method: post, action: ask, approvers: ["@teammate"] }]',
+  "egress.yaml":
+    'rules: [{ tool: slack, method: post, action: ask, approvers: ["@teammate"] }, { tool: schedule, action: ask, approvers: ["@nobody"] }]',
 })) {
   mkdirSync(dirname(join(overlay, path)), { recursive: true });
   writeFileSync(join(overlay, path), text);
@@ -159,6 +160,9 @@ test("the App Home shows a person's own turns, approvals, schedules and spending
   const thread = await slack.mention("tidy the logs @hang");
   const turn = await world.turn(thread);
   const agent = new BobbinClient({ url: api.url, apiKey: turn.runner.agentToken });
+  await expect(agent.request("POST", "/tools/schedule/list", { body: {} })).rejects.toMatchObject({
+    code: "UNKNOWN_APPROVER",
+  });
   const held = agent.request("POST", "/tools/slack/post", { body: { text: "hi" } }).catch(() => {});
   const [{ origin }] = await world.executions(thread);
   await createSchedule(api.core.db, { prompt: "list failing builds", cron: "0 9 * * *" }, origin);
