@@ -33,6 +33,7 @@ import { inboxRoutes } from "./queues/inbox/routes.ts";
 import { startRetention } from "./retention.ts";
 import { RunnerLinks } from "./sandboxes/link/links.ts";
 import { WarmPool } from "./sandboxes/pool.ts";
+import { reposOfSandbox } from "./sandboxes/repos-of.ts";
 import { sandboxRoutes } from "./sandboxes/routes.ts";
 import { Supervisor } from "./sandboxes/supervisor.ts";
 import { createVault } from "./secrets/index.ts";
@@ -47,7 +48,7 @@ export async function createSubjects(
   backend: SandboxBackend,
 ): Promise<{ subjects: Subject[]; supervisor: Supervisor }> {
   const overlays = await Overlays.open(core.settings.BOBBIN_OVERLAY_DIRS, core.log);
-  const vault = await createVault(core);
+  const vault = await createVault(core, (sandboxId) => reposOfSandbox(core, overlays, sandboxId));
   const catalog = createToolCatalog(core, vault);
   const egress = await createEgress(core, vault, (tool) => catalog.find(tool));
   const secrets: Subject = { ...vault, routes: (router) => vault.routes(router, () => egress.syncAllProxies()) };

@@ -8,6 +8,7 @@ import * as chat from "./commands/chat.ts";
 import * as demo from "./commands/demo.ts";
 import * as doctor from "./commands/doctor.ts";
 import * as env from "./commands/env.ts";
+import * as github from "./commands/github.ts";
 import * as harness from "./commands/harness.ts";
 import * as init from "./commands/init.ts";
 import * as key from "./commands/key.ts";
@@ -45,6 +46,7 @@ const COMMANDS = [
   memory,
   harness,
   slack,
+  github,
 ];
 
 /** The message is all that the reader needs, as with a full disk. Any other error is a bug, and gets its stack. */

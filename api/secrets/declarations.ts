@@ -16,8 +16,12 @@ export class Declarations {
   readonly #tools = new Map<string, SecretDeclaration[]>();
 
   /** `clouds` are the credentials of the model providers that the settings have turned on. */
-  constructor(clouds: SecretDeclarationInput[] = []) {
-    const usual = BUILT_IN_SECRETS.map((secret) => ({ type: "http", ...secret }));
+  constructor(clouds: SecretDeclarationInput[], githubHosts: string[]) {
+    const usual = BUILT_IN_SECRETS.map((secret) => ({
+      type: "http",
+      ...secret,
+      ...(secret.name === "GITHUB_TOKEN" && { hosts: [...new Set([...secret.hosts, ...githubHosts])] }),
+    }));
     this.#builtIn = [...usual, ...clouds].map((secret) => secretDeclaration.parse(secret));
     this.#sandbox = this.#builtIn;
   }

@@ -1,13 +1,17 @@
 import { readSettings } from "../../lib/settings.ts";
 import type { Loop } from "../../lib/timing.ts";
 import type { SecretDeclaration } from "../../protocol/secrets/declarations.ts";
-import type { SecretSet } from "../../protocol/secrets/resolved.ts";
+import type { ResolvedSecret, SecretSet } from "../../protocol/secrets/resolved.ts";
 import type { Core, Subject } from "../base/core.ts";
 import type { Router } from "../base/http/router.ts";
 import { cloudsOf } from "../base/upstreams/clouds.ts";
 import { upstreamSettings } from "../base/upstreams/settings.ts";
 import { ConfigStore } from "./config-store.ts";
 import { Declarations } from "./declarations.ts";
+import { ConnectedApp } from "./github/app.ts";
+import { isGitHubToken, type ReposOf, resolveGitHub } from "./github/identity.ts";
+import { githubRoutes } from "./github/routes.ts";
+import { AppTokens } from "./github/tokens.ts";
 import { InstallKeys } from "./install-keys.ts";
 import { Keyring } from "./keyring.ts";
 import { sweepLeftovers } from "./leftovers.ts";
@@ -16,7 +20,7 @@ import { Refresher } from "./oauth/refresher.ts";
 import { RETIRED_TOPIC } from "./oauth/retire.ts";
 import { forgiveEnvironment } from "./oauth/token-rows.ts";
 import { Reading } from "./reading.ts";
-import { resolveAll } from "./resolve.ts";
+import { resolveAll, resolveOne } from "./resolve.ts";
 import { configRoutes } from "./routes.ts";
 import type { Address } from "./scope.ts";
 import { CONFIG_TOPIC, type ScopeContext } from "./scope.ts";
@@ -58,15 +62,22 @@ export interface Vault extends Omit<Subject, "routes"> {
 
 export async function createVault(
   core: Pick<Core, "db" | "databaseUrl" | "bus" | "log" | "tokens" | "env" | "dataDir">,
+  reposOf: ReposOf = async () => [],
 ): Promise<Vault> {
   const { db, bus, env, log } = core;
   const settings = readSettings(secretsSettings, env);
   const keyring = new Keyring(core.dataDir, settings);
   const store = new ConfigStore(core, keyring);
   const values = new Values(core, store, settings);
-  const clouds = cloudsOf(readSettings(upstreamSettings, env));
-  const declarations = new Declarations(clouds.flatMap(({ secrets }) => secrets));
-  const views = new Views(store, declarations, env, clouds);
+  const upstreams = readSettings(upstreamSettings, env);
+  const clouds = cloudsOf(upstreams);
+  const app = new ConnectedApp(store, upstreams);
+  const github = { app, tokens: new AppTokens(app), values, reposOf };
+  const declarations = new Declarations(
+    clouds.flatMap(({ secrets }) => secrets),
+    app.site.hosts,
+  );
+  const views = new Views(store, declarations, env, clouds, app.site);
   const refresher = new Refresher(core, {
     keyring,
     tellOperator: (tx, grant) => tellOperator(tx, grant, settings.BOBBIN_OPERATOR_CHANNEL),
@@ -90,7 +101,9 @@ export async function createVault(
     installKeys,
     routes(router, confirm): void {
       const warn = (error: unknown): void => log.warn({ err: error }, "A change was stored, but is not yet confirmed");
-      configRoutes(router, core, { store, keyring, values, declarations, settled: () => confirm().catch(warn) });
+      const settled = (): Promise<void> => confirm().catch(warn);
+      configRoutes(router, core, { store, keyring, values, declarations, settled });
+      githubRoutes(router, core, { ...github, settled });
     },
     start(): void {
       loops.push(sweepLeftovers(core, store), watchKeys(core));
@@ -101,9 +114,13 @@ export async function createVault(
     },
     declare: (list, tool) => declarations.set(list, tool),
     resolve: async (scope, { tool, need = [], refused = [] } = {}) => {
-      const readingFor = (name: string): Reading =>
-        new Reading(values, refresher, { scope, mayWait: need.includes(name), refused });
-      const set = await resolveAll(declarations.of(tool), readingFor, log);
+      const resolve = (secret: SecretDeclaration): Promise<ResolvedSecret[]> => {
+        const reading = new Reading(values, refresher, { scope, mayWait: need.includes(secret.name), refused });
+        return tool === undefined && isGitHubToken(secret, app.site)
+          ? resolveGitHub(github, secret, reading)
+          : resolveOne(secret, reading);
+      };
+      const set = await resolveAll(declarations.of(tool), resolve, log);
       // Only when a request is waiting for it: a broken secret that nobody uses would fill the log.
       for (const { name, state, reason } of set.unresolved) {
         if (state === "failed" && need.includes(name))

@@ -10,19 +10,19 @@ type Lifetime = Pick<ResolvedSecret, "refreshAt" | "expiresAt">;
 /** Gathers the values of one secret, which is due again as soon as any of them is. */
 export class Reading {
   readonly lifetime: Lifetime = { refreshAt: null, expiresAt: null };
+  readonly lookup: Lookup;
   readonly #values: Values;
   readonly #refresher: Refresher;
-  readonly #lookup: Lookup;
 
   constructor(values: Values, refresher: Refresher, lookup: Lookup) {
     this.#values = values;
     this.#refresher = refresher;
-    this.#lookup = lookup;
+    this.lookup = lookup;
   }
 
   async one(source: ValueSource): Promise<Value> {
-    const found = await this.#values.read(source, this.#lookup);
-    if (found.refreshAt !== null) this.#refreshBy(found.refreshAt);
+    const found = await this.#values.read(source, this.lookup);
+    if (found.refreshAt !== null) this.refreshBy(found.refreshAt);
     return found;
   }
 
@@ -32,16 +32,16 @@ export class Reading {
   }
 
   async token(grant: Grant): Promise<string> {
-    const { mayWait, refused } = this.#lookup;
+    const { mayWait, refused } = this.lookup;
     const held = await this.#refresher.token(grant, mayWait);
     const isRefused = mayWait && refused?.includes(sha256(held.value));
     const { value, refreshAt, expiresAt } = isRefused ? await this.#refresher.replace(grant, held) : held;
-    this.#refreshBy(refreshAt);
+    this.refreshBy(refreshAt);
     this.lifetime.expiresAt = expiresAt;
     return value;
   }
 
-  #refreshBy(time: number): void {
+  refreshBy(time: number): void {
     this.lifetime.refreshAt = Math.min(time, this.lifetime.refreshAt ?? time);
   }
 }

@@ -15,13 +15,11 @@ import { resolvePostgres } from "./types/postgres.ts";
 /** Each secret succeeds or fails alone. Only the loss of the database fails them all. */
 export async function resolveAll(
   declarations: SecretDeclaration[],
-  readingFor: (name: string) => Reading,
+  resolve: (secret: SecretDeclaration) => Promise<ResolvedSecret[]>,
   log: Logger,
 ): Promise<SecretSet> {
   const results = await Promise.all(
-    declarations.map((secret) =>
-      resolveOne(secret, readingFor(secret.name)).catch((error) => unresolved(secret, error, log)),
-    ),
+    declarations.map((secret) => resolve(secret).catch((error) => unresolved(secret, error, log))),
   );
   return {
     secrets: results.flatMap((result) => (Array.isArray(result) ? result : [])),
@@ -29,7 +27,7 @@ export async function resolveAll(
   };
 }
 
-function resolveOne(secret: SecretDeclaration, reading: Reading): Promise<ResolvedSecret[]> {
+export function resolveOne(secret: SecretDeclaration, reading: Reading): Promise<ResolvedSecret[]> {
   switch (secret.type) {
     case "http":
       return resolveHttp(secret, reading);

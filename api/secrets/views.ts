@@ -1,4 +1,5 @@
 import type { Environment } from "../../lib/settings.ts";
+import type { GitHubSite } from "../../protocol/github-site.ts";
 import { CLOUD_SETTINGS, HOSTED_NEEDS, VERTEX_LOGIN } from "../../protocol/runner/credentials.ts";
 import { isModelCredential } from "../../protocol/secrets/built-in.ts";
 import type { SecretDeclaration } from "../../protocol/secrets/declarations.ts";
@@ -6,6 +7,8 @@ import { matchesHost } from "../../protocol/secrets/resolved.ts";
 import type { Cloud } from "../base/upstreams/clouds.ts";
 import type { ConfigStore, Snapshot } from "./config-store.ts";
 import { type Declarations, sourcesOf } from "./declarations.ts";
+import { APP_ADDRESS } from "./github/app.ts";
+import { enterpriseVariables, GITHUB_TOKEN, isGitHubToken } from "./github/identity.ts";
 import { mayHoldLogin } from "./oauth/logins.ts";
 import type { ScopeContext } from "./scope.ts";
 import { environmentValue } from "./sources/built-in.ts";
@@ -30,12 +33,14 @@ export class Views {
   readonly #declarations: Declarations;
   readonly #env: Environment;
   readonly #clouds: Cloud[];
+  readonly #github: GitHubSite;
 
-  constructor(store: ConfigStore, declarations: Declarations, env: Environment, clouds: Cloud[]) {
+  constructor(store: ConfigStore, declarations: Declarations, env: Environment, clouds: Cloud[], github: GitHubSite) {
     this.#store = store;
     this.#declarations = declarations;
     this.#env = env;
     this.#clouds = clouds;
+    this.#github = github;
   }
 
   /** A change of `env` restarts the harness, so only a model's credential comes and goes with the scope. */
@@ -43,6 +48,9 @@ export class Views {
     const snapshot = await this.#store.snapshot();
     const declared = this.#declarations.of();
     const available = this.#available(declared, snapshot, scope);
+    const usesGitHub = declared.some((secret) => isGitHubToken(secret, this.#github));
+    if (usesGitHub && snapshot.keys.has(APP_ADDRESS.key) && !available.includes(GITHUB_TOKEN))
+      available.push(GITHUB_TOKEN);
     const isBuiltIn = (secret: SecretDeclaration): boolean => this.#declarations.isBuiltIn(secret);
     const shown = declared.filter((secret) => {
       // Harnesses choose their provider by which variables are set.
@@ -54,8 +62,10 @@ export class Views {
     shown.sort((a, b) => Number(isBuiltIn(a)) - Number(isBuiltIn(b)));
     const ids = await this.#hostedIds(snapshot, scope);
     const plain = Object.assign({}, ...this.#clouds.map(({ variables }) => variables), this.#modelNames(), ids);
+    const enterprise =
+      usesGitHub && shown.some(({ name }) => name === GITHUB_TOKEN) && enterpriseVariables(this.#github);
     return {
-      env: { ...googleVariablesOf(shown), ...variablesOf(shown), ...plain },
+      env: { ...enterprise, ...googleVariablesOf(shown), ...variablesOf(shown), ...plain },
       available: [...available, ...this.#cloudNames(declared, available), ...Object.keys(ids)],
     };
   }

@@ -120,6 +120,11 @@ export const ACCESS: Record<string, AccessRule> = {
   "GET /api/config": admin,
   "DELETE /api/config": admin,
   "POST /admin/rotate-vault-key": admin,
+  "PUT /admin/github/app": admin,
+  "DELETE /admin/github/app": admin,
+  "GET /agent/github": frontend,
+  "GET /agent/github/installations": frontend,
+  "POST /agent/github/token": frontend,
 
   "GET /tools": someTools,
   "GET /tools/{tool}": someTools,

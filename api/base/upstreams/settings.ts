@@ -6,6 +6,7 @@ import type { Network } from "../../../lib/dispatcher.ts";
 import type { Environment, SettingsOf } from "../../../lib/settings.ts";
 import { readSettings, SetupError, setting } from "../../../lib/settings.ts";
 import { decodeTextFile, errorMessage } from "../../../lib/text.ts";
+import { githubSite } from "../../../protocol/github-site.ts";
 import type { Route } from "../../../protocol/proxy/link.ts";
 import { hostPattern } from "../../../protocol/secrets/fields.ts";
 import { cloudsOf } from "./clouds.ts";
@@ -34,6 +35,7 @@ export const upstreamSettings = {
   BOBBIN_EGRESS_ROUTES: routes,
   ANTHROPIC_BASE_URL: baseUrl,
   OPENAI_BASE_URL: baseUrl,
+  GITHUB_API_URL: baseUrl,
   CLAUDE_CODE_USE_BEDROCK: setting.flag(false),
   AWS_REGION: setting.text(),
   ANTHROPIC_BEDROCK_BASE_URL: baseUrl,
@@ -53,11 +55,14 @@ export type UpstreamSettings = SettingsOf<typeof upstreamSettings>;
 /** The first that matches a host is its route. */
 export function routesOf(settings: UpstreamSettings): Route[] {
   const { ANTHROPIC_BASE_URL, OPENAI_BASE_URL, BOBBIN_EGRESS_ROUTES } = settings;
+  const github = githubSite(settings.GITHUB_API_URL);
   return [
     ...(ANTHROPIC_BASE_URL ? [{ host: "api.anthropic.com", url: ANTHROPIC_BASE_URL }] : []),
     ...(OPENAI_BASE_URL ? [{ host: "api.openai.com", url: OPENAI_BASE_URL, replaces: "/v1" }] : []),
     ...BOBBIN_EGRESS_ROUTES,
     ...cloudsOf(settings).flatMap(({ route }) => route ?? []),
+    // An Enterprise Server often has a private address, which only a route may lead to.
+    ...(github.apiUrl.endsWith("/api/v3") && github.isEnterprise ? [{ host: github.host, url: github.webUrl }] : []),
   ];
 }
 

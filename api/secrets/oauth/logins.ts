@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { CODEX_LOGIN } from "../../../protocol/runner/credentials.ts";
 import { parseJsonObject, SecretFailure } from "../failure.ts";
+import { personalLoginIn } from "../github/personal-login.ts";
 import { accessToken, type Grant } from "./grant.ts";
 
 const CLAUDE_LOGIN = "CLAUDE_CODE_OAUTH_TOKEN";
@@ -69,6 +70,7 @@ export function mayHoldLogin(name: string): boolean {
 
 /** Undefined for an ordinary value, such as the long-lived token of `claude setup-token`. */
 export function loginIn(name: string, value: string): Login | undefined {
+  if (name === "GITHUB_TOKEN") return personalLoginIn(value);
   if (name !== CODEX_LOGIN && !(name === CLAUDE_LOGIN && value.startsWith("{"))) return undefined;
   const login = parseLoginFile(value);
   if (login?.name !== name) throw new SecretFailure("it does not hold a login. Use: bobbin secret import FILE");

@@ -22,10 +22,11 @@ function mustWait({ name }: Grant, until: number): string {
 }
 
 function needsLogin({ name, address: { scope, scopeId, key } }: Grant): string {
-  const command = mayHoldLogin(key) ? "import FILE" : `set ${key}`;
+  const stores = mayHoldLogin(key) ? "secret import FILE" : `secret set ${key}`;
+  const command = key === "GITHUB_TOKEN" && scope === "user" ? "github login" : stores;
   const flag = scopeId ? ` --${scope} ${scopeId}` : "";
   return (
     `The secret \`${name}\` needs a new login: its token endpoint refused it. ` +
-    `Log in again, then run this on the server: \`bobbin secret ${command}${flag}\``
+    `Log in again, then run this on the server: \`bobbin ${command}${flag}\``
   );
 }

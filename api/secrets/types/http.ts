@@ -16,11 +16,25 @@ export function fitForHeader(value: string): string {
   throw new SecretFailure("its value cannot go in a header, as it is not one line of ASCII text");
 }
 
-export async function resolveHttp(secret: DeclarationOf<"http">, reading: Reading): Promise<ResolvedSecret[]> {
+async function storedValue(
+  secret: DeclarationOf<"http">,
+  reading: Reading,
+): Promise<{ value: string; accountId?: string }> {
+  const { value, address } = await reading.one(mainSource(secret));
+  const login = loginIn(address.key, value);
+  if (!login) return { value };
+  const { grant, fields, accountId } = login;
+  return { value: await reading.token({ name: secret.name, address, ...grant, fields }), accountId };
+}
+
+/** A `minted` token takes the place of the stored value. */
+export async function resolveHttp(
+  secret: DeclarationOf<"http">,
+  reading: Reading,
+  minted?: string,
+): Promise<ResolvedSecret[]> {
   const { name, hosts, matchHeaders, matchPath, matchQuery, injectHeader, injectQueryParam } = secret;
-  const { value: given, address } = await reading.one(mainSource(secret));
-  const login = loginIn(address.key, given);
-  const value = login ? await reading.token({ name, address, ...login.grant, fields: login.fields }) : given;
+  const { value, accountId } = minted ? { value: minted } : await storedValue(secret, reading);
   if (injectHeader || matchHeaders.length > 0) fitForHeader(value);
   const common = { name, hosts, mask: [value], ...reading.lifetime };
 
@@ -33,7 +47,7 @@ export async function resolveHttp(secret: DeclarationOf<"http">, reading: Readin
   }
   const placeholder = placeholderFor(name);
   const token: ReplaceSecret = { kind: "replace", ...common, placeholder, value, matchHeaders, matchPath, matchQuery };
-  if (!login?.accountId) return [token];
-  const account = { placeholder: CODEX_ACCOUNT_PLACEHOLDER, value: fitForHeader(login.accountId), mask: [] };
+  if (!accountId) return [token];
+  const account = { placeholder: CODEX_ACCOUNT_PLACEHOLDER, value: fitForHeader(accountId), mask: [] };
   return [token, { ...token, ...account, matchHeaders: ["chatgpt-account-id"] }];
 }
