@@ -19,7 +19,9 @@ function typed(history: string[]): Promise<string | undefined> {
   return new Promise((resolve) => {
     const finish = (message?: string): void => {
       clearTimeout(quiet);
+      if (!message) process.stderr.write("\n");
       resolve(message);
+      reader.off("close", finish);
       reader.close();
     };
     reader.on("line", (line) => {
@@ -30,7 +32,6 @@ function typed(history: string[]): Promise<string | undefined> {
       if (!line.endsWith("\\")) quiet = setTimeout(() => reader.line === "" && finish(lines.join("\n")), PASTE_MS);
     });
     reader.on("SIGINT", () => {
-      process.stderr.write("\n");
       finish(reader.line || lines.length > 0 ? "" : undefined);
     });
     reader.on("close", finish);

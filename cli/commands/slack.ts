@@ -39,5 +39,5 @@ ${link}
 
 2. Under Install App, install it. Put the Bot User OAuth Token in .env as SLACK_BOT_TOKEN.
 3. ${secondToken}
-4. Start Bobbin again, invite the app to a channel, and mention it.`);
+4. Start Bobbin again, invite the app to a channel, and mention it.${options.url ? "" : '\n\n"bobbin init" asks for the two tokens and tries them, with no .env to edit.'}`);
 }

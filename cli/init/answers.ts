@@ -61,6 +61,10 @@ export class Answers {
     }
   }
 
+  drop(names: string[]): void {
+    for (const name of names) if (!this.overriddenBy(name)) this.settings[name] = "";
+  }
+
   /** A value that only this shell has is saved, so that the next terminal and a service have it too. */
   keep(name: string): void {
     for (const one of [name, ...(COMPANIONS[name] ?? [])]) {

@@ -37,7 +37,8 @@ export async function checkAll(answers: Answers, { check }: InitOptions): Promis
   for (const topic of TOPICS) {
     const set = topic.names.filter((name) => answers.env[name]?.trim());
     if (set.length === 0) findings.push([topic.title, { status: "note", message: "Not set." }]);
-    for (const name of set) {
+    // Slack's two tokens are tried together.
+    for (const name of topic.fields.length > 1 ? set.slice(0, 1) : set) {
       answers.keep(name);
       if (check) findings.push([topic.title, await topic.check(name, answers.env)]);
     }

@@ -43,7 +43,7 @@ export async function trySlack(env: Environment): Promise<Finding> {
 
 export function tryGitHub(env: Environment): Promise<Finding> {
   return askGitHub(env, "/user", (status, { login }) => {
-    if (status === 200 && login) return { status: "ok", message: `GitHub knows the token as ${oneLine(login, 80)}'s` };
+    if (status === 200 && login) return { status: "ok", message: `The token is ${oneLine(login, 80)}'s` };
     return failed(
       `GitHub refuses the token (status ${status}).`,
       `Make one at https://${githubHost(env)}/settings/personal-access-tokens/new`,

@@ -39,6 +39,7 @@ async function keeps(topic: Topic, answers: Answers, attempt: Attempt): Promise<
   if (source) prompts.log.info(`${name} comes from ${source}. To change it, do so there.`);
   const stays = source || (await answerOf(prompts.confirm({ message: "Keep it?", initialValue: works })));
   if (stays && works) answers.keep(name);
+  if (!stays) answers.drop(topic.fields.length > 1 ? topic.names : [name]);
   return Boolean(stays);
 }
 

@@ -53,7 +53,7 @@ export const TOPICS: Topic[] = [
   },
   {
     title: "Slack",
-    names: ["SLACK_BOT_TOKEN"],
+    names: ["SLACK_BOT_TOKEN", "SLACK_APP_TOKEN"],
     guide: () => `1. Open the link below, pick your workspace, and create the app.
 2. On Install App, install it, and copy the Bot User OAuth Token.
 3. On Basic Information, make an app-level token with the scope connections:write.`,

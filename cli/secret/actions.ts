@@ -5,6 +5,7 @@ import { describeIssues } from "../../lib/errors.ts";
 import { SetupError } from "../../lib/settings.ts";
 import * as config from "../../protocol/api/config.ts";
 import { connect } from "../connect.ts";
+import { BOBBIN } from "../invocation.ts";
 import { readText, readValue } from "./read-value.ts";
 
 type ScopeOptions = Partial<Record<config.ConfigScope, string>>;
@@ -51,7 +52,7 @@ export async function listSecrets(options: ScopeOptions & { json?: boolean }): P
     ]),
     ...listing.environment.map(({ key, needsLogin }) => [key, "environment", "", note(needsLogin)]),
   ];
-  if (rows.length === 0) return console.log("No secrets. Add one with: bobbin secret set NAME");
+  if (rows.length === 0) return console.log(`No secrets. Add one with: ${BOBBIN} secret set NAME`);
   rows.unshift(["NAME", "SCOPE", "UPDATED", ""]);
   const widths = [0, 1, 2].map((column) => Math.max(...rows.map((row) => row[column]?.length ?? 0)));
   const padded = (cell: string, column: number): string => cell.padEnd(widths[column] ?? 0);
@@ -65,7 +66,7 @@ export async function removeSecret(key: string, options: ScopeOptions): Promise<
   if (deleted) console.log(`Removed ${key} for ${describe(address)}.`);
   const { environment } = await client.request<Listing>("GET", "/api/config", { query: { key } });
   if (environment.length > 0) console.error(`${key} still has a value in Bobbin's environment or .env file.`);
-  if (!deleted) throw new SetupError(`No ${key} is stored for ${describe(address)}. See: bobbin secret list`);
+  if (!deleted) throw new SetupError(`No ${key} is stored for ${describe(address)}. See: ${BOBBIN} secret list`);
 }
 
 export async function importLogin(file: string, options: ScopeOptions): Promise<void> {

@@ -26,11 +26,12 @@ export function withSavedSettings(dataDir: string, env: Environment): Environmen
   return { ...merged, BOBBIN_OVERLAY_DIRS: [starter, ...others].join(":") };
 }
 
-/** Keeps the settings that are not named. Undefined removes one. Returns whether anything changed. */
+/** Keeps the settings that are not named. An empty value removes one. Returns whether anything changed. */
 export function saveSettings(dataDir: string, changes: Environment): boolean {
   const path = savedSettingsPath(dataDir);
   const before = savedSettings(dataDir);
-  if (existsSync(path) && Object.entries(changes).every(([name, value]) => before[name] === value)) return false;
+  if (existsSync(path) && Object.entries(changes).every(([name, value]) => (before[name] ?? "") === (value ?? "")))
+    return false;
   const lines = Object.entries({ ...before, ...changes }).map(([name, value]) => (value ? lineOf(name, value) : ""));
   writeFileSync(`${path}.draft`, HEADING + lines.join(""), { mode: 0o600, flush: true });
   renameSync(`${path}.draft`, path);

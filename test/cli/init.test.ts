@@ -10,6 +10,8 @@ import { listen } from "../../lib/listen.ts";
 import { startScriptedModel } from "../../playground/model/index.ts";
 import { startPlaygroundSlack } from "../../playground/slack/index.ts";
 import { judgeRequest } from "../../protocol/proxy/rules.ts";
+import { spawnCli } from "../support/bobbin.ts";
+import { DIST_DIR } from "../support/folders.ts";
 import { prepare } from "./support.ts";
 
 const [MODEL_KEY, TOKEN] = ["sk-ant-dummy", "ghp_dummy"];
@@ -54,7 +56,9 @@ test("a script's init tries each key, saves nothing if one fails, and ends with 
   const [status, logs, rule] = await Promise.all([
     bobbin.cli(["status"]),
     bobbin.cli(["logs"]),
-    bobbin.cli(["rules", "check", "POST", "https://github.com/acme/app", "--ref", "trunk", "--json"], {env: {BOBBIN_EGRESS_ALLOW: "github.com"}}),
+    bobbin.cli(["rules", "check", "POST", "https://github.com/acme/app", "--ref", "trunk", "--json"], {
+      env: { BOBBIN_EGRESS_ALLOW: "github.com" },
+    }),
   ]);
   expect(status).toMatchObject({
     code: 0,
@@ -120,3 +124,35 @@ test("a saved setting is read back as it was, and disturbs no other", async () =
     { seed: 1, numRuns: 50 },
   );
 });
+
+test("a first start on a terminal offers the set-up, asks again for a refused key, and a second run can replace it", async () => {
+  const bobbin = await prepare({ embedded: true });
+  const converse = async (command, steps) => {
+    // With this PATH there is no folder to link the command into, and no systemd to ask.
+    const line = `stty cols 120 rows 40; PATH=/nowhere "$NODE" "$BOBBIN" ${command}`;
+    const env = { ...bobbin.env, ...addresses, NODE: process.execPath, BOBBIN: join(DIST_DIR, "bobbin.js") };
+    const args = ["-qec", line, "/dev/null"];
+    const run = spawnCli(args, { command: ["script"], cwd: bobbin.home, env, input: null });
+    onTestFinished(() => run.child.kill());
+    let seen = 0;
+    for (const [question, keys] of steps) {
+      await expect.poll(() => run.stdout.slice(seen)).toMatch(question);
+      seen = run.stdout.length;
+      run.child.stdin.write(keys);
+    }
+    return run.done;
+  };
+  const skips = [/xoxb-…/, /Paste a GitHub/, /Which repository/].map((question) => [question, "\r"]);
+  const first = await converse("start", [
+    [/Nothing is set up/, "\r"],
+    [/Paste an Anthropic/, "wrong\r"],
+    [/refuses.*Paste an Anthropic/s, `${MODEL_KEY}\r`],
+    ...skips,
+    [/Not now/, "\x1b[A\r"],
+  ]);
+  expect([first.code, first.stdout.includes(MODEL_KEY)]).toEqual([0, false]);
+  expect(savedSettings(bobbin.dataDir).ANTHROPIC_API_KEY).toBe(MODEL_KEY);
+
+  await converse("init --no-start --no-check", [[/Keep it/, "n"], [/Paste an Anthropic/, "sk-proj-dummy\r"], ...skips]);
+  expect(savedSettings(bobbin.dataDir)).toEqual({ ANTHROPIC_BASE_URL: model.url, OPENAI_API_KEY: "sk-proj-dummy" });
+}, 120_000);

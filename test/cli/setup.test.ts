@@ -93,6 +93,17 @@ test("packages and the build are refreshed only when their inputs change", () =>
   expect(setup()).toMatch(/^Bobbin needs Node 100.1 or later/);
 });
 
+test("a start installs no test tools, the tests add them, and a later start keeps them", () => {
+  const machine = machineWith({
+    npm: 'case "$*" in *include=dev*) /bin/mkdir -p node_modules/vitest;; *) /bin/mkdir -p node_modules;; esac',
+  });
+  cloneOn(machine);
+  for (const flags of [["--to-run"], ["--to-run"], [], ["--to-run"]]) {
+    spawnSync(process.execPath, [join(machine.top, "scripts/setup.mjs"), ...flags], { env: { PATH: machine.bin } });
+  }
+  expect(machine.calls().match(/--\w+=dev/g)).toEqual(["--omit=dev", "--include=dev"]);
+});
+
 const ensure = ({ bin }) => ensureSystemPackages({ bwrap: "bubblewrap", git: "git" }, () => {}, bin);
 const sudo = 'shift; exec "$@"';
 
