@@ -13,7 +13,11 @@ const RULES = `rules:
 export const approval: Scene = {
   title: "An approval",
   prompt: "Deploy version 1.4 to production",
-  *play() {
+  // How Bobbin tells of a decision that came after the command had stopped waiting.
+  cues: [`your earlier request, POST ${HOST}/releases`],
+  *play(prompt) {
+    if (prompt.includes("has denied your earlier request")) return say("The deploy was denied, so I will leave it.");
+    if (prompt.includes("Do not send it again")) return say("The deploy was approved, and has gone out.");
     const body = JSON.stringify({ version: "1.4", environment: "production" });
     const deploy = `curl -sS https://${HOST}/releases -H 'content-type: application/json' -d '${body}'`;
     const reply = yield run("Deploy version 1.4", deploy);

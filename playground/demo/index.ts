@@ -41,7 +41,7 @@ function choosePlay(prompt: string): ReturnType<Scene["play"]> {
     play: () => runCommand(command),
   }));
   const [last] = [...scenes, ...commands].filter(({ at }) => at >= 0).sort((a, b) => b.at - a.at);
-  return last?.play() ?? noScript(prompt);
+  return last?.play(prompt) ?? noScript(prompt);
 }
 
 /** The model keeps no state: each call plays the scene again from its start, with the results so far. */

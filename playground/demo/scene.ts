@@ -9,7 +9,7 @@ export interface Scene {
   /** Other words that start it. */
   cues?: string[];
   /** Yields each tool call, is given its result, and returns the last reply. */
-  play(): Generator<Reply, Reply, string>;
+  play(prompt: string): Generator<Reply, Reply, string>;
 }
 
 const WORD_GAP_MS = 25;

@@ -34,3 +34,12 @@ test("the goal is reported met only in its second turn, when the tests pass", ()
     calls: [expect.stringContaining("goal met")],
   });
 });
+
+test("the approval scene goes on when a late decision wakes its thread", () => {
+  const woken = (news) => demoScript({ prompt: `System: U1 has ${news}`, results: [] });
+  const request = "your earlier request, POST deploy.example/releases.";
+  const first = demoScript({ prompt: suggested("An approval"), results: [] });
+  expect(woken(`approved ${request} You had stopped waiting, so it has not been sent.`)).toEqual(first);
+  expect(woken(`approved ${request} Do not send it again.`).chunks.join("")).toContain("has gone out");
+  expect(woken(`denied ${request} It was not sent.`).chunks.join("")).toContain("was denied");
+});
