@@ -1,3 +1,4 @@
+import { approvalWords } from "../../protocol/api/approval-words.ts";
 import type { Approval } from "../../protocol/api/egress.ts";
 import { requestLine } from "../../protocol/api/events.ts";
 import type { Core } from "../base/core.ts";
@@ -55,7 +56,9 @@ export async function tellOfLateDecisions({ db, bus }: Pick<Core, "db" | "bus">)
 /** What the agent does not know yet, if anything. */
 function newsOf(approval: Untold): string | undefined {
   const { status, decided_by, is_taken, is_late, was_cancelled, outcome } = approval;
-  const request = `your earlier request, ${oneLine(requestLine(approval))}`;
+  // Every push and every GraphQL call has the same line, so only the summary tells the agent which this is.
+  const { summary } = approvalWords(approval);
+  const request = `your earlier request, ${oneLine(requestLine(approval))}${summary ? ` (${oneLine(summary)})` : ""}`;
   if (is_taken && !is_late) return undefined;
   if (status === "denied") {
     return was_cancelled ? undefined : `${decided_by} has denied ${request}. It was not sent. Do not try it again.`;

@@ -15,14 +15,16 @@ export function mayBePublish({ method, headers }: Message): boolean {
 export function readPublish(message: Message): Reading {
   try {
     const document = parseJson(textOf(message));
-    const [name, versions, tags] = ["name", "versions", "dist-tags"].map((key) => field(document, key));
+    const [name, versions, tags, access] = ["name", "versions", "dist-tags", "access"].map((key) =>
+      field(document, key),
+    );
     // The registry goes by the path, so a body must not pass a request off as about another package.
     if (typeof name !== "string" || !decodeURIComponent(message.path).endsWith(`/${name}`)) return { isWrite: true };
     if (!isObject(versions) || !isObject(field(document, "_attachments"))) return { isWrite: true };
     return {
       isWrite: true,
       summary: `Publish ${name}@${Object.keys(versions).join(", ")} to ${message.host}`,
-      details: `Tags: ${JSON.stringify(tags ?? {})}\nAccess: ${JSON.stringify(field(document, "access") ?? "as it is")}`,
+      details: `Tags: ${JSON.stringify(tags ?? {})}${access ? `\nAccess: ${JSON.stringify(access)}` : ""}`,
     };
   } catch {
     return { isWrite: true };

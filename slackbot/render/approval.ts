@@ -1,5 +1,6 @@
 import type { KnownBlock } from "@slack/types";
 import { truncateBytes } from "../../lib/text.ts";
+import { approvalWords } from "../../protocol/api/approval-words.ts";
 import type { Approval } from "../../protocol/api/egress.ts";
 import type { ApprovalStateEvent } from "../../protocol/api/events.ts";
 import { requestLine } from "../../protocol/api/events.ts";
@@ -13,11 +14,11 @@ const APPROVERS_SHOWN = 20;
 type Shown = Omit<ApprovalStateEvent, "type"> & Partial<Pick<Approval, "thread_key" | "allows_thread" | "outcome">>;
 
 export function renderApproval(approval: Shown): Rendered {
-  const { approval_id, summary, preview, requester, approvers, status } = approval;
+  const { approval_id, requester, approvers, status } = approval;
+  const { summary, details } = approvalWords(approval);
   const what = [summary && inline(summary, 500), inlineCode(requestLine(approval), 500)].filter(Boolean).join("\n");
   const text = `✋ *May I send this${requester ? ` for ${person(requester)}` : ""}?*\n${what}`;
   const blocks: KnownBlock[] = [section(text)];
-  const details = summary && preview.startsWith(summary) ? preview.slice(summary.length).trim() : preview;
   if (details.trim()) {
     // Rich text is never parsed, so the body is shown exactly as it would be sent.
     const body = { type: "text", text: truncateBytes(details, PREVIEW_BYTES) } as const;

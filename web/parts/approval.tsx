@@ -1,4 +1,5 @@
 import type { VNode } from "preact";
+import { approvalWords } from "../../protocol/api/approval-words.ts";
 import type { Approval } from "../../protocol/api/egress.ts";
 import { call, may, path } from "../lib/api.ts";
 import { Action } from "./actions.tsx";
@@ -21,7 +22,8 @@ export function RequestLine({ method, host, path }: Pick<Approval, "method" | "h
 
 /** A request that the gate holds or has held. */
 export function HeldRequest({ approval }: { approval: Shown }): VNode {
-  const { id, status, preview, requester, approvers, thread_key, decided_by, expires_at, summary, outcome } = approval;
+  const { id, status, requester, approvers, thread_key, decided_by, expires_at, outcome } = approval;
+  const { summary, details } = approvalWords(approval);
   const isPending = status === "pending";
   const decide = (decision: string, scope?: string): Promise<unknown> =>
     call("POST", path`/agent/approvals/${id}`, { body: { decision, scope } });
@@ -32,7 +34,7 @@ export function HeldRequest({ approval }: { approval: Shown }): VNode {
         <Status of={status} />
       </header>
       {summary && <p>{summary}</p>}
-      {preview && preview !== summary && <pre>{preview}</pre>}
+      {details && <pre>{details}</pre>}
       <footer>
         <Facts
           of={{
