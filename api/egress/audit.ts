@@ -6,7 +6,7 @@ import { markSent, markUnsent, pruneApprovals } from "./approval-changes.ts";
 
 const PRUNE_ROWS = 10_000;
 const COLUMNS = sql`id, at, thread_key, execution_id, requester, tool, method, host, path, status, refusal, secrets,
-  dropped_headers, duration_ms`;
+  dropped_headers, duration_ms, summary`;
 
 export async function storeAudit(
   { db, log }: Pick<Core, "db" | "log">,
@@ -46,7 +46,7 @@ export async function searchAudit(db: Queries, query: AuditQuery): Promise<Audit
       and (${method}::text is null or method = ${method})
       and (${status}::int is null or status = ${status})
       and (${secret}::text is null or ${secret} = any(secrets))
-      and (${q}::text is null or strpos(lower(concat_ws(' ', host || path, thread_key, requester)), lower(${q})) > 0)
+      and (${q}::text is null or strpos(lower(concat_ws(' ', host || path, summary, thread_key, requester)), lower(${q})) > 0)
     order by seq desc limit ${limit + 1}`);
   const page = rows.slice(0, limit);
   const has_more = rows.length > limit;

@@ -77,6 +77,8 @@ export const auditRecord = z.object({
   secrets: z.array(identifier),
   dropped_headers: z.array(z.string()),
   duration_ms: z.int32().nonnegative(),
+  /** What it did, in words, if a reader understood it. A proxy of the first release sends none. */
+  summary: z.string().max(PROXY_LIMITS.summaryBytes).nullish(),
 });
 export type AuditRecord = z.infer<typeof auditRecord>;
 
@@ -90,7 +92,7 @@ export const auditQuery = z.object({
   method: method.toUpperCase().optional(),
   status: z.coerce.number().int().min(0).max(999).optional(),
   secret: identifier.optional(),
-  /** Text anywhere in the host, path, thread or requester. */
+  /** Text anywhere in the host, path, summary, thread or requester. */
   q: z.string().max(256).optional(),
   since: z.iso.datetime({ offset: true }).optional(),
   until: z.iso.datetime({ offset: true }).optional(),

@@ -6,7 +6,7 @@ import { Trail } from "../link/audit-spool.ts";
 import { passGate } from "../link/gate.ts";
 import { beginCall } from "../metering/call.ts";
 import type { Parts } from "../parts.ts";
-import { describeForApproval } from "../policy/ask.ts";
+import { describeForApproval, maskedSummary } from "../policy/ask.ts";
 import { type Classified, classify, isPlainModelCall, type Peek } from "../policy/classify.ts";
 import { destinationOf } from "../policy/destination.ts";
 import { explain } from "../policy/explain.ts";
@@ -80,6 +80,7 @@ async function sendOutside(
   const classified = await classify(target, outgoing, policy.rules, peekInto(parts, exchange, outgoing));
   const { isWrite, reading, verdict } = classified;
   exchange.reading = reading;
+  if (reading?.summary) trail.summary = maskedSummary(reading.summary, trail.grant);
   if (reading?.isProbe && verdict.action !== "allow") return answerProbe(exchange);
   if (verdict.action === "deny") throw denial(`${outgoing.method} ${host}${path}`, classified);
   const choose = (): ReturnType<typeof chooseSecrets> => chooseSecrets(parts, target, destination, outgoing);
@@ -88,15 +89,18 @@ async function sendOutside(
 
   const mustAsk = verdict.action === "ask";
   const mustSign = checkSignable(chosen.secrets, outgoing);
-  // A push is approved by its refs, so its pack can wait in the client. Only HTTP/2 shows meanwhile that a client left.
-  const mustHold = mustAsk && !(reading?.identity && exchange.isHttp2);
+  // A push is approved by its refs, so its pack can wait in the client.
+  const mustHold = mustAsk && !reading?.identity;
   if (outgoing.body && !Buffer.isBuffer(outgoing.body) && (mustHold || mustSign)) {
     outgoing.body = await parts.bodies.read(exchange);
     outgoing.headers["content-length"] = String(outgoing.body.length);
   }
   if (isWrite || mustAsk) {
     const ask = mustAsk ? describeForApproval(target, outgoing, classified, grant) : undefined;
+    const isUnread = outgoing.body && !Buffer.isBuffer(outgoing.body);
+    const takeBack = mustAsk && isUnread && !exchange.isHttp2 ? parts.bodies.readMeanwhile(exchange) : undefined;
     await passGate(parts.link, { trail, grant, callToken, method: outgoing.method, host, path, isWrite, ask }, signal);
+    if (takeBack) outgoing.body = takeBack();
     // The secrets may have changed or expired while the gate held the request.
     chosen = await choose();
   }

@@ -16,6 +16,7 @@ export class Trail {
   readonly id = randomUUID();
   /** Set for a request that needs approval. */
   sent: boolean | undefined;
+  summary: string | undefined;
   secrets: string[] = [];
   droppedHeaders: string[] = [];
   readonly #startedAt = Date.now();
@@ -40,6 +41,7 @@ export class Trail {
       requester,
       tool,
       ...this.#request,
+      summary: this.summary,
       status,
       refusal,
       secrets: this.secrets,

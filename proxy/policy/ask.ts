@@ -36,17 +36,20 @@ export function describeForApproval(
     !verdict.isCertain && reading?.problem && `[cannot be read, because ${reading.problem}]`,
     reading?.details?.slice(0, SCANNED_BYTES) ?? startOf(bytes, encoding),
   ];
-  const summary = mask.text((reading?.summary ?? `${methods[0]} ${host}${path}`).slice(0, SCANNED_BYTES));
   const acts = reading?.acts?.map((act) => JSON.stringify(act));
   return {
     approvers: verdict.approvers,
     fingerprint,
     path: truncateBytes(mask.text(path + query), PROXY_LIMITS.pathBytes),
     preview: previewOf(mask.text(lines.filter(Boolean).join("\n")), reading?.identity ? undefined : bytes.length),
-    summary: summaryOf(summary),
+    summary: maskedSummary(reading?.summary ?? `${methods[0]} ${host}${path}`, grant),
     // What cannot be read is never the same operation as another request.
     operation: reading?.problem ? undefined : digest([...address, [...new Set(acts)].sort()]),
   };
+}
+
+export function maskedSummary(text: string, grant: Grant): string {
+  return summaryOf(Mask.of(grant.secrets).text(text.slice(0, SCANNED_BYTES)));
 }
 
 function digest(head: unknown[], body: Buffer | string = ""): string {

@@ -31,10 +31,7 @@ export function readerFor(head: Message, methods: string[], rules: RequestRule[]
   if (head.isWebSocket) return isCall || isNamed ? WEB_SOCKET : undefined;
   // Servers that mount GraphQL or MCP at a path also serve it below that path, where it could pass for git or npm.
   const mayBeCall = isCall || isNamed || /graphql|gql|mcp/i.test(path);
-  if (mayBePush(asPost)) {
-    if (addressing.length === 0 && !isCall && head.headers["content-length"] !== "4") return undefined;
-    return mayBeCall ? orCall(readPush) : { wantsMore: all, read: readPush };
-  }
+  if (mayBePush(asPost)) return mayBeCall ? orCall(readPush) : { wantsMore: all, read: readPush };
   if (isGitFetch(head) || isNpmAudit(head)) return mayBeCall ? orCall(READ.read) : READ;
   if (isLfs(head)) return mayBeCall ? orCall(readLfs) : { wantsMore: all, read: readLfs };
   if (mayStopSession(head)) return { wantsMore: mayBeInterrupt, read: readSessionEvents };

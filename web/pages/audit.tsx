@@ -18,6 +18,7 @@ const COLUMNS: Column<AuditEntry>[] = [
     cell: (entry) => (
       <>
         <RequestLine {...entry} />
+        {entry.summary && <small>{entry.summary}</small>}
         <small>
           {entry.thread_key && <ThreadLink to={entry.thread_key} />} {entry.tool && `by the tool ${entry.tool} `}
           {entry.dropped_headers.length > 0 && `(dropped headers: ${entry.dropped_headers.join(", ")})`}

@@ -9,7 +9,13 @@ import { shellOf } from "./clients.ts";
 
 const [server, lfs] = await Promise.all([startGitServer(), startUpstream()]);
 const rig = await startRig({
-  routes: { "ask.test": server.url, "refs.test": server.url, "only.test": server.url, "lfs.test": lfs.url },
+  routes: {
+    "ask.test": server.url,
+    "refs.test": server.url,
+    "only.test": server.url,
+    "free.test": server.url,
+    "lfs.test": lfs.url,
+  },
   yaml: `rules:
   - { host: ask.test, path: "/**/git-receive-pack", action: ask }
   - { host: refs.test, ref: main, action: deny, reason: Open a pull request. }
@@ -63,6 +69,41 @@ test("a late approval matches the same push in another pack, and no other push",
   expect(await run("git -c pack.compression=0 -c http.version=HTTP/1.1 push")).toMatchObject({ code: 0 });
   expect(tip("main")).toBe("One");
   expect(await thread.approvals()).toHaveLength(2);
+});
+
+test("over HTTP/1.1 a push waits whole, and one too large for that goes through at its second try", async () => {
+  const { thread, tip, run } = await cloneOf("ask.test", "acme/huge");
+  const push = (megabytes) => run(`${addMegabytes(megabytes)}; ${commit(megabytes)}; git push`);
+  await run("git config http.version HTTP/1.1; git config core.compression 0");
+  const small = push(6);
+  await rig.decide((await thread.pending()).id, "approve");
+  expect([(await small).code, tip("main")]).toEqual([0, "6"]);
+
+  // git says so once the last of its pack has been taken from it.
+  const huge = run(`${addMegabytes(72)}; ${commit(72)}; git push --progress 2> ../said`);
+  const { id } = await thread.pending();
+  await run("until grep -q ^Total ../said; do sleep 0.1; done; sleep 0.5");
+  await rig.decide(id, "approve");
+  await huge;
+  expect([(await run("cat ../said")).stdout, tip("main")]).toEqual([expect.stringContaining("Push again"), "6"]);
+  await expect
+    .poll(() => rig.api.query("select from approvals where id = $1 and used_by is null", [id]))
+    .toHaveLength(1);
+  expect([(await run("git push")).code, tip("main")]).toEqual([0, "72"]);
+  expect(await thread.approvals()).toHaveLength(2);
+});
+
+test("the audit log says what was pushed, with or without a rule, and can be searched for it", async () => {
+  for (const [host, refusal] of [
+    ["free.test", null],
+    ["refs.test", "DENIED_BY_RULE"],
+  ]) {
+    const { thread, run } = await cloneOf(host, `acme/${host}`);
+    await run(`${commit("One")}; git push`);
+    await expect
+      .poll(() => rig.audit({ thread_key: thread.key, q: "commit to main" }))
+      .toMatchObject([{ summary: `Push 1 commit to main of acme/${host}`, refusal }]);
+  }
 });
 
 test("rules meet a push's refs, force and deletion, and git prints the reason", async () => {
