@@ -87,7 +87,9 @@ export class Build {
 
   #report(outcome: Outcome): void {
     this.#reported = this.#log;
-    this.#session.around.outbox.add({ kind: "build", log: cleanText(stripVTControlCharacters(this.#log)), ...outcome });
+    // A progress meter returns to the start of its line, which would run its steps together.
+    const log = cleanText(stripVTControlCharacters(this.#log)).replace(/\r\n?/g, "\n");
+    this.#session.around.outbox.add({ kind: "build", log, ...outcome });
   }
 }
 

@@ -1,31 +1,59 @@
-import { existsSync } from "node:fs";
+import { existsSync, readFileSync, statSync } from "node:fs";
 import { basename, join } from "node:path";
 
 const SETUP_SCRIPT = ".bobbin/setup.sh";
 
-/** A package manager from the PATH, or else as npm has it. */
-const viaNpx = (program: string, from: string, args: string): string =>
-  `if command -v ${program} >/dev/null; then ${program} ${args}; else npx --yes ${from} ${args}; fi`;
+/** For each format of pnpm's lock file, a release that reads it. Later ones refuse the older formats. */
+const PNPM_FOR_LOCK: Record<string, string> = { 5: "7", 6: "8", 9: "10" };
+
+type Install = (read: (path: string) => string) => string;
+
+/** A package manager that the sandbox lacks goes into the home, since the agent will need it too. */
+const provide = (program: string, how: string): string => `command -v ${program} >/dev/null || ${how}`;
+const fromNpm = (program: string, version = "latest"): string =>
+  provide(program, `npm install --global --no-audit --no-fund ${program}@${version}`);
+const fromPip = (program: string): string => provide(program, `python3 -m pip install --quiet --user ${program}`);
+
+/** A missing toolchain should not cost the repository its clone, or its other languages' installs. */
+const ifInstalled = (command: string): string => {
+  const [program] = command.split(" ");
+  return `if command -v ${program} >/dev/null; then ${command}; else echo "Skipped: there is no ${program}."; fi`;
+};
+
+const pnpm: Install = (read) => {
+  const pinned = /"packageManager"\s*:\s*"pnpm@(\d[\w.-]*)/.exec(read("package.json"))?.[1];
+  const format = /^lockfileVersion: ['"]?(\d+)/m.exec(read("pnpm-lock.yaml"))?.[1] ?? "";
+  return `${fromNpm("pnpm", pinned ?? PNPM_FOR_LOCK[format])}\npnpm install --frozen-lockfile`;
+};
+
+/** From Yarn 2 on, the project says which release it needs, and Corepack fetches that. */
+const yarn: Install = (read) =>
+  /^__metadata:/m.test(read("yarn.lock"))
+    ? `${fromNpm("corepack")}\ncorepack enable yarn\nyarn install --immutable`
+    : `${fromNpm("yarn", "1")}\nyarn install --frozen-lockfile`;
+
+const bun: Install = () => `${fromNpm("bun")}\nbun install --frozen-lockfile`;
+const npm: Install = () => "npm ci --no-audit --no-fund";
 
 /** For each language, its lock files and their usual commands. The first that a repository has is used. */
-const INSTALLS: Record<string, string>[] = [
+const INSTALLS: Record<string, Install>[] = [
   {
-    "pnpm-lock.yaml": viaNpx("pnpm", "pnpm", "install --frozen-lockfile"),
-    "yarn.lock": `if grep -q '^__metadata:' yarn.lock; then ${viaNpx("corepack", "corepack", "yarn install --immutable")}; else ${viaNpx("yarn", "yarn", "install --frozen-lockfile")}; fi`,
-    "bun.lock": viaNpx("bun", "bun", "install --frozen-lockfile"),
-    "bun.lockb": viaNpx("bun", "bun", "install --frozen-lockfile"),
-    "package-lock.json": "npm ci --no-audit --no-fund",
-    "npm-shrinkwrap.json": "npm ci --no-audit --no-fund",
+    "pnpm-lock.yaml": pnpm,
+    "yarn.lock": yarn,
+    "bun.lock": bun,
+    "bun.lockb": bun,
+    "package-lock.json": npm,
+    "npm-shrinkwrap.json": npm,
   },
   {
-    "uv.lock": "uv sync --frozen",
-    "poetry.lock": "poetry install --no-interaction",
-    "Pipfile.lock": "pipenv sync --dev",
+    "uv.lock": () => `${fromPip("uv")}\nuv sync --frozen`,
+    "poetry.lock": () => `${fromPip("poetry")}\npoetry install --no-interaction`,
+    "Pipfile.lock": () => `${fromPip("pipenv")}\npipenv sync --dev`,
   },
-  { "go.sum": "go mod download" },
-  { "Cargo.lock": "cargo fetch --locked" },
-  { "Gemfile.lock": "bundle install" },
-  { "composer.lock": "composer install --no-interaction" },
+  { "go.sum": () => ifInstalled("go mod download") },
+  { "Cargo.lock": () => ifInstalled("cargo fetch --locked") },
+  { "Gemfile.lock": () => ifInstalled("bundle install") },
+  { "composer.lock": () => ifInstalled("composer install --no-interaction") },
 ];
 
 /** The commands that set a repository up when no environment says how. */
@@ -33,7 +61,14 @@ export function installsFor(folder: string): string[] {
   const has = (path: string): boolean => existsSync(join(folder, path));
   if (has(SETUP_SCRIPT))
     return [`if [ -x ${SETUP_SCRIPT} ]; then ./${SETUP_SCRIPT}; else "$SHELL" -e ${SETUP_SCRIPT}; fi`];
-  return INSTALLS.flatMap((commands) => Object.entries(commands).find(([lockFile]) => has(lockFile))?.[1] ?? []);
+  const read = (path: string): string => textOf(join(folder, path));
+  return INSTALLS.flatMap((ways) => Object.entries(ways).find(([lockFile]) => has(lockFile))?.[1](read) ?? []);
+}
+
+/** A repository may put anything under a lock file's name, such as a folder or a link to an endless device. */
+function textOf(path: string): string {
+  if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return "";
+  return readFileSync(path, "utf8");
 }
 
 /** Whether a change to this file may leave what was installed out of date. */

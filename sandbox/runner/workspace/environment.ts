@@ -85,6 +85,8 @@ export function childEnvironment(
     CARGO_NET_GIT_FETCH_WITH_CLI: "true",
     npm_config_globalconfig: npmSettings(layout),
     COREPACK_ENABLE_DOWNLOAD_PROMPT: "0",
+    // Some releases would otherwise write their choice into the repository's package.json.
+    COREPACK_ENABLE_AUTO_PIN: "0",
     PNPM_HOME: inHome(PNPM_HOME),
     GEM_HOME: inHome(GEM_HOME),
     // The system's packages are read-only, so pip installs into the home.

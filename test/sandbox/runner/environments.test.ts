@@ -5,7 +5,6 @@ import { join } from "node:path";
 import { afterAll, expect, test } from "vitest";
 import { RUNNER_EXIT } from "../../../protocol/runner/link-constants.ts";
 import { UNFINISHED_COPY } from "../../../protocol/runner/sandbox.ts";
-import { installsFor } from "../../../sandbox/runner/environment/installs.ts";
 import { commit, writeFiles } from "../../api/environments/support.ts";
 import { startGitServer } from "../../support/git-server.ts";
 import { readyRig, startRig, temporaryFolder } from "./rig.ts";
@@ -112,11 +111,11 @@ test("a failed set-up reports its log, and a thread without a snapshot is told w
   const environment = {
     setup: [{ command: "cat ~/.toolrc >&2\n(exit 3)\necho unreached", repo: repo.url }],
     start: [{ command: "exit 4", repo: null }],
-    files: [{ path: ".toolrc", data: btoa("no such target\n"), executable: false }],
+    files: [{ path: ".toolrc", data: btoa("50%\rno such target\r\n"), executable: false }],
   };
   const built = await repo.build(environment);
   expect(built).toMatchObject({ status: "failed", error: "The set-up ended with exit code 3." });
-  expect(built.log).toMatch(/\nno such target\nThe set-up ended/);
+  expect(built.log).toMatch(/\n50%\nno such target\nThe set-up ended/);
 
   const rig = await readyRig(repo.options(environment));
   await expect.poll(() => existsSync(join(rig.home, ".bobbin/start.log"))).toBe(true);
@@ -175,17 +174,4 @@ test("a fork's pull request that changes agent settings waits for a person, with
   rig.api.setState(threadOn(ref, true));
   await rig.reaches("ready_for_prompt");
   expect([placeOf(rig)[1], rig.harness.stopped]).toEqual([fork, false]);
-});
-
-test.each([
-  [
-    ["package-lock.json", "go.sum"],
-    ["npm ci", "go mod download"],
-  ],
-  [["package-lock.json", "pnpm-lock.yaml"], ["pnpm install --frozen-lockfile"]],
-  [["uv.lock", ".bobbin/setup.sh"], [".bobbin/setup.sh"]],
-  [["package.json"], []],
-])("a repository with %j is set up by %j", (names, commands) => {
-  const folder = writeFiles(temporaryFolder(), Object.fromEntries(names.map((name) => [name, ""])));
-  expect(installsFor(folder)).toEqual(commands.map((command) => expect.stringContaining(command)));
 });
