@@ -4,6 +4,7 @@ import type * as schemas from "../../protocol/api/conversations.ts";
 import type { Origin } from "../../protocol/api/origin.ts";
 import type { Database } from "../base/db/database.ts";
 import { newId } from "../base/db/ids.ts";
+import { stopWaitingGoal } from "./goals/answers.ts";
 import { findGoal } from "./goals/rows.ts";
 import { startGoal } from "./goals/start.ts";
 import { withPersona } from "./origin.ts";
@@ -124,6 +125,7 @@ export class Conversations {
     return withThread(this.#db, key, (thread) =>
       once(thread, { field: "reset_id", id: request.reset_id, payload: request }, async () => {
         resetConversation(thread);
+        await stopWaitingGoal(thread);
         return { thread_key: key };
       }),
     );

@@ -21,6 +21,7 @@ export class TurnPrinter {
   #block = "";
   /** The blocks finished so far. The final result normally repeats the last of them. */
   #finished = "";
+  #asked: string | undefined;
   #midLine = false;
   /** The next text starts a line of its own. */
   #isBlockOver = false;
@@ -36,6 +37,7 @@ export class TurnPrinter {
   print({ event, data }: ThreadEvent): void {
     if (event === "harness_event") this.#harnessEvent(data);
     else if (event === "execution_state") this.#state(data);
+    else if (event === "notice" && data.kind === "question") this.#question(data.message);
     else if (event === "notice") this.notice(data.message);
     else if (event === "attachment") this.notice(`Shared ${data.name}. Save it from ${this.#threadPage}`);
     else if (event === "approval_state") {
@@ -47,6 +49,14 @@ export class TurnPrinter {
   notice(line: string): void {
     this.#endLine();
     this.#output.notice(printable(line));
+  }
+
+  /** A question is the agent's own words, and the answer of a turn that says no more. */
+  #question(text: string): void {
+    this.#endLine();
+    this.#write(text);
+    this.#endLine();
+    this.#asked = text;
   }
 
   #step(line: string): void {
@@ -96,7 +106,7 @@ export class TurnPrinter {
     const isPrinted = (text: string): boolean => bare(this.#finished + this.#block).endsWith(bare(text));
     // Bobbin may have added a last paragraph, to say that the answer was cut off.
     const added = result.lastIndexOf("\n\n");
-    if (!isPrinted(result))
+    if (result !== this.#asked && !isPrinted(result))
       this.#finishBlock(added > 0 && isPrinted(result.slice(0, added)) ? result.slice(added) : result);
     this.#endLine();
   }

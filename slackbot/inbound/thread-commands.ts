@@ -76,9 +76,11 @@ async function run(job: Job, from: Said, name: Exclude<Command["name"], "memory"
     }
     case "clear_goal": {
       const isActive = await lease.once("active", async () => (await goalOf(job, threadKey))?.status === "active");
-      if (!isActive) return plain("This thread has no goal in progress.");
-      await api.clearGoal(threadKey).catch(ifAbsent);
-      return undefined;
+      const wasBlocked = !isActive && (await goalOf(job, threadKey))?.status === "blocked";
+      const cleared = isActive || wasBlocked ? await api.clearGoal(threadKey).catch(ifAbsent) : undefined;
+      // An active goal's own delivery says that it has stopped. One that waited for an answer has none left.
+      if (isActive) return undefined;
+      return plain(cleared?.status === "stopped" ? "The goal is stopped." : "This thread has no goal in progress.");
     }
   }
 }

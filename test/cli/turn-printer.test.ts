@@ -44,6 +44,13 @@ test("a final text that differs from the stream stands last", () => {
   expect(print(delta("Maybe"), block("Maybe"), completed("Surely")).answer).toBe("Maybe\nSurely\n");
 });
 
+test("a question is printed once, as the agent's words", () => {
+  const message = "Which?\n\n1. Red\n2. Blue";
+  const question = { event: "notice", data: { kind: "question", message } };
+  expect(print(question, completed(message))).toEqual({ answer: `${message}\n`, lines: [] });
+  expect(print(block("Hm."), question, completed("Hm.")).answer).toBe(`Hm.\n${message}\n`);
+});
+
 test("a wait is explained once, and so is a new attempt", () => {
   const waiting = state("queued", { attempt: 0, waiting: { reason: "trust", message: "Confirm the repository." } });
   const printed = print(

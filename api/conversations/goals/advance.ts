@@ -5,6 +5,7 @@ import { completeDelivery } from "../../queues/deliveries/enqueue.ts";
 import { sharedFiles } from "../attachments/store.ts";
 import { whyNoNewTurn } from "../budgets/check.ts";
 import { goingOn } from "../origin.ts";
+import type { AssignmentRow } from "../threads/assignments.ts";
 import { activeAssignment, awaitsPurge } from "../threads/assignments.ts";
 import type { LockedThread } from "../threads/lock.ts";
 import { storeMessage } from "../threads/messages.ts";
@@ -39,6 +40,11 @@ export async function advanceGoal(
   if (overBudget) return closeGoal(thread, goal, "blocked", overBudget);
 
   countGoalTurn(thread, goal);
+  await queueGoalTurn(thread, assignment, turn);
+}
+
+/** Queues a further turn of `turn`'s goal, with its origin and its place to answer. */
+export async function queueGoalTurn(thread: LockedThread, assignment: AssignmentRow, turn: TurnRow): Promise<void> {
   const parts = [{ type: "text" as const, text: "Keep working toward the goal." }];
   const { id } = await storeMessage(thread, {
     role: "system",

@@ -1,15 +1,34 @@
+import type { z } from "zod";
+import type { goalRequest } from "../../../protocol/api/conversations.ts";
 import type { GoalStatus } from "../../../protocol/api/events.ts";
+import { newId } from "../../base/db/ids.ts";
 import { sql } from "../../base/db/sql.ts";
+import { openDelivery } from "../../queues/deliveries/changes.ts";
 import type { LockedThread } from "../threads/lock.ts";
 import type { GoalRow } from "./rows.ts";
 
 // Every write to `goals`, in the order of a goal's life, each with the event that tells of it.
 
-export function insertGoal(thread: LockedThread, goal: GoalRow): void {
+/** Returns the new goal's id. No other may be active. */
+export function beginGoal(thread: LockedThread, generation: number, request: z.output<typeof goalRequest>): string {
+  const { objective, max_turns, delivery } = request;
+  const id = newId("goal");
+  if (delivery) openDelivery(thread, "goal", id, delivery, request.user_id ?? null);
+  const goal: GoalRow = {
+    id,
+    generation,
+    objective,
+    max_turns,
+    turns: 1,
+    status: "active",
+    reported: null,
+    summary: null,
+  };
   thread.tx.send(sql`
     insert into goals (id, thread_key, generation, objective, max_turns, turns)
     values (${goal.id}, ${thread.key}, ${goal.generation}, ${goal.objective}, ${goal.max_turns}, ${goal.turns})`);
   emitGoal(thread, goal);
+  return id;
 }
 
 export function countGoalTurn(thread: LockedThread, goal: GoalRow): void {

@@ -9,6 +9,7 @@ import type { Conversations } from "../conversations.ts";
 import { originOf } from "../origin.ts";
 import { withThread } from "../threads/lock.ts";
 import { currentTurn } from "../turns/rows.ts";
+import { stopWaitingGoal } from "./answers.ts";
 import { markGoalReported } from "./changes.ts";
 import { activeGoal, findGoal, listGoals } from "./rows.ts";
 import { stopGoal } from "./start.ts";
@@ -32,6 +33,7 @@ export function goalRoutes(router: Router, { db }: Pick<Core, "db">, conversatio
   router.json("DELETE /agent/threads/{key}/goal", { summary: "Stop a goal and its turn", reply: goal }, ({ params }) =>
     withThread(db, params.key, async (thread) => {
       await stopGoal(thread, null);
+      await stopWaitingGoal(thread);
       return findGoal(thread.tx, thread.key);
     }),
   );

@@ -1,8 +1,6 @@
 import type { z } from "zod";
 import type { goalRequest } from "../../../protocol/api/conversations.ts";
 import type { Origin } from "../../../protocol/api/origin.ts";
-import { newId } from "../../base/db/ids.ts";
-import { openDelivery } from "../../queues/deliveries/enqueue.ts";
 import { refuseIfOverBudget } from "../budgets/enforce.ts";
 import type { AssignmentRow } from "../threads/assignments.ts";
 import type { LockedThread } from "../threads/lock.ts";
@@ -12,7 +10,7 @@ import { cancelTurn } from "../turns/cancel.ts";
 import { enqueueTurn } from "../turns/enqueue.ts";
 import { type TurnRow, unfinishedTurns } from "../turns/rows.ts";
 import { closeGoal } from "./advance.ts";
-import { insertGoal } from "./changes.ts";
+import { beginGoal } from "./changes.ts";
 import { activeGoal, findGoal } from "./rows.ts";
 
 type Request = z.output<typeof goalRequest>;
@@ -38,20 +36,7 @@ export async function startGoal(
 /** Sets a goal in place of any other. The caller queues its first turn. */
 export async function openGoal(thread: LockedThread, generation: number, request: Request): Promise<string> {
   await stopGoal(thread, "A new goal took its place.");
-  const { objective, max_turns, delivery } = request;
-  const id = newId("goal");
-  if (delivery) openDelivery(thread, "goal", id, delivery, request.user_id ?? null);
-  insertGoal(thread, {
-    id,
-    generation,
-    objective,
-    max_turns,
-    turns: 1,
-    status: "active",
-    reported: null,
-    summary: null,
-  });
-  return id;
+  return beginGoal(thread, generation, request);
 }
 
 /** Sets again the goal that this turn left blocked, unless the thread has had another since. Returns the new id. */

@@ -7,6 +7,7 @@ import { SANDBOX_TOPIC, TURN_ENDED_TOPIC } from "../../base/topics.ts";
 import { completeDelivery } from "../../queues/deliveries/enqueue.ts";
 import { sharedFiles } from "../attachments/store.ts";
 import { advanceGoal } from "../goals/advance.ts";
+import { goOnIfAnswered } from "../goals/answers.ts";
 import { markIdle } from "../sandboxes/changes.ts";
 import { replaceSandbox, retireIfDrained } from "../sandboxes/ensure.ts";
 import { assignmentOf } from "../threads/assignments.ts";
@@ -101,6 +102,7 @@ export async function finishTurn(
 
   await requeueOpenSteers(thread, turn);
   if (turn.goal_id) await advanceGoal(thread, turn, ending.error_text, refusal);
+  if (status === "completed") await goOnIfAnswered(thread, turn);
   const assignment = await assignmentOf(thread, turn.generation);
   markIdle(tx, assignment.runtime_id);
   if (modelNote) await replaceSandbox(thread, assignment.runtime_id, "Its model could not be used.");

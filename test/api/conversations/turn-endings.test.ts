@@ -95,14 +95,70 @@ describe("a question", () => {
     expect((await put(turn, { question: "?" })).body.code).toBe("TOO_MANY_QUESTIONS");
   });
 
-  test("holds a goal until it is answered", async () => {
-    const key = newKey();
-    await client.setGoal(key, { objective: "@hang" });
-    const turn = await attemptOf(api, (await client.executions(key)).executions[0]);
-    await put(turn, { question: "May I?" });
-    turn.answer("I asked.");
-    await ended(api, turn);
-    expect(await client.goal(key)).toMatchObject({ status: "blocked", turns: 1 });
+  describe("in a goal", () => {
+    async function asking(max_turns = 5) {
+      const key = newKey();
+      await client.setGoal(key, { objective: "@hang", max_turns, user_id: "U0SETTER" });
+      const turn = await attemptOf(api, (await client.executions(key)).executions[0]);
+      await put(turn, { question: "May I?" });
+      return turn;
+    }
+    async function blocked(max_turns) {
+      const turn = await asking(max_turns);
+      turn.answer("I asked.");
+      await ended(api, turn);
+      expect(await client.goal(turn.thread_key)).toMatchObject({ status: "blocked", turns: 1 });
+      return turn.thread_key;
+    }
+    const reply = (thread_key, more) => client.execute({ thread_key, message: "Yes.", user_id: "U0OTHER", ...more });
+    const goals = async (key) =>
+      (await api.query("select max_turns from goals where thread_key = $1 order by seq", [key])).map(
+        (goal) => goal.max_turns,
+      );
+
+    test("holds it until the answer, and it then goes on as the request of whoever answered", async () => {
+      const key = await blocked();
+      const first = await client.goal(key);
+      await ended(api, await reply(key));
+      const next = await client.goal(key);
+      expect(next).toMatchObject({ objective: "@hang", max_turns: 4, user_id: "U0OTHER" });
+      expect(next.goal_id).not.toBe(first.goal_id);
+      await client.clearGoal(key);
+    });
+
+    test("may be answered before its turn has ended", async () => {
+      const turn = await asking();
+      const answer = await reply(turn.thread_key);
+      turn.answer("I asked.");
+      await ended(api, answer);
+      expect(await goals(turn.thread_key)).toEqual([5, 4]);
+      await client.clearGoal(turn.thread_key);
+    });
+
+    test("holds it further if the answer leads to another question", async () => {
+      const key = await blocked();
+      const second = await attemptOf(api, await reply(key, { message: "@hang" }));
+      await put(second, { question: "Sure?" });
+      second.answer("");
+      await ended(api, second);
+      expect(await goals(key)).toEqual([5]);
+      await ended(api, await reply(key));
+      expect(await goals(key)).toEqual([5, 4]);
+      await client.clearGoal(key);
+    });
+
+    test.each([
+      ["it was cleared", 5, (key) => client.clearGoal(key)],
+      ["the conversation was reset", 5, (key) => client.reset(key)],
+      ["the thread was released", 5, (key) => client.release(key)],
+      ["it has no turns left", 1, () => {}],
+      ["a script speaks instead", 5, () => {}, { user_id: undefined }],
+    ])("does not bring it back if %s", async (_name, turns, act, more) => {
+      const key = await blocked(turns);
+      await act(key);
+      await ended(api, await reply(key, more));
+      expect(await goals(key)).toEqual([turns]);
+    });
   });
 });
 
