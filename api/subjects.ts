@@ -28,6 +28,8 @@ import { recall } from "./memory/recall.ts";
 import { memoryRoutes } from "./memory/routes.ts";
 import { createMetrics } from "./metrics/index.ts";
 import { Overlays } from "./overlays/overlays.ts";
+import { purgePullRequests } from "./pull-requests/changes.ts";
+import { createPullRequests } from "./pull-requests/routes.ts";
 import { deliveryRoutes } from "./queues/deliveries/routes.ts";
 import { inboxRoutes } from "./queues/inbox/routes.ts";
 import { startRetention } from "./retention.ts";
@@ -56,7 +58,7 @@ export async function createSubjects(
   const chooser = new AgentChooser(core.settings, overlays, vault);
   const snapshots = new Snapshots(core, overlays, backend.host);
   const pool = new WarmPool(core, backend, { chooser, overlays, snapshots });
-  const purgers = [purgeJobs, purgeApprovals, purgeRuns, purgeNotes];
+  const purgers = [purgeJobs, purgePullRequests, purgeApprovals, purgeRuns, purgeNotes];
   const conversations = new Conversations(core.db, { chooser, pool, purgers });
   const links = new RunnerLinks(core, { vault, egress, overlays, recall: (origin) => recall(core.db, origin) });
   const supervisor = new Supervisor(core, backend, pool, snapshots, purgers);
@@ -99,6 +101,7 @@ export async function createSubjects(
       links,
       turns,
       createJobs(core),
+      createPullRequests(core, vault),
       createEnvironments(core, snapshots),
       tools,
       workflows,

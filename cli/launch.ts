@@ -3,6 +3,8 @@ import { z } from "zod";
 import { backendName, loadBackend } from "../api/backends/choose.ts";
 import { apiSettings } from "../api/base/settings.ts";
 import type { RunningApi } from "../api/start.ts";
+import { readGithubbotSettings } from "../githubbot/settings.ts";
+import type { RunningGithubbot } from "../githubbot/start.ts";
 import { type Environment, readSettings, SetupError } from "../lib/settings.ts";
 import type { Loop } from "../lib/timing.ts";
 import { readSlackbotSettings } from "../slackbot/settings.ts";
@@ -71,6 +73,7 @@ class Launch {
   #postgresKeeper: Loop | undefined;
   #api: RunningApi | undefined;
   #slackbot: RunningSlackbot | undefined;
+  #githubbot: RunningGithubbot | undefined;
 
   constructor(options: LaunchOptions) {
     this.#options = options;
@@ -83,6 +86,7 @@ class Launch {
     // What can be refused at once is refused before anything is made.
     if (only !== "api") readSlackbotSettings(options.env);
     if (only !== "slackbot") readSettings(apiSettings, options.env);
+    const followsGitHub = only !== "slackbot" && readGithubbotSettings(options.env).BOBBIN_GITHUB_FOLLOW;
     // A slackbot alone keeps nothing, so it can do without the folder, as in a read-only container.
     if (only === "slackbot") await this.#join(async () => {}).catch(() => {});
     else this.#api = await this.#startApi();
@@ -90,6 +94,10 @@ class Launch {
     if (only !== "api") {
       const { startSlackbot } = await import("../slackbot/start.ts");
       this.#slackbot = await startSlackbot({ env: options.env, api: { url, apiKey }, log: options.log });
+    }
+    if (followsGitHub) {
+      const { startGithubbot } = await import("../githubbot/start.ts");
+      this.#githubbot = startGithubbot({ env: options.env, api: { url, apiKey }, log: options.log });
     }
     const slackbotUrl = this.#slackbot?.url;
     if (this.#joined)
@@ -136,7 +144,7 @@ class Launch {
   async stop(mode: StopMode | "undo"): Promise<void> {
     const { dataDir, env, log, only } = this.#options;
     const warn = (err: unknown): void => log.warn({ err }, "Something did not stop cleanly");
-    await this.#slackbot?.stop().catch(warn);
+    await Promise.all([this.#slackbot?.stop().catch(warn), this.#githubbot?.stop().catch(warn)]);
     if (!this.#joined) return;
     await this.#postgresKeeper?.stop();
     await withDataDirLock(dataDir, async () => {

@@ -9,6 +9,7 @@ import type { Caller } from "../base/auth/callers.ts";
 import type { Core } from "../base/core.ts";
 import type { Router } from "../base/http/router.ts";
 import { scopeOfSandbox } from "../conversations/sandboxes/scope.ts";
+import { PullRequestGate } from "../pull-requests/gate.ts";
 import { storeAudit } from "./audit.ts";
 import type { Authorities } from "./authorities.ts";
 import { CertificateQuota } from "./certificate-quota.ts";
@@ -28,10 +29,11 @@ export interface ProxyServices {
 /** What a proxy asks with its own credential; see protocol/proxy/link.ts. */
 export function proxyRoutes(
   router: Router,
-  core: Pick<Core, "db" | "log">,
+  core: Pick<Core, "db" | "log" | "env">,
   { authorities, contexts, links, gate }: ProxyServices,
 ): void {
   const internal = { internal: true, reply: z.unknown() };
+  const pullRequests = new PullRequestGate(core);
   const certificates = new CertificateQuota(core.log);
 
   router.socket(`WS ${PROXY_PATHS.link}`, MAX_ACK_BYTES, (socket, caller, headers) =>
@@ -79,7 +81,9 @@ export function proxyRoutes(
             agentSandboxId: sandboxId,
           };
       const { request_id: requestId, is_write: isWrite, method, host, path, ask } = body;
+      await pullRequests.checkMerge(asker, body);
       const isAllowed = await gate.pass(asker, { requestId, isWrite, method, host, path, ask }, signal);
+      if (isAllowed) await pullRequests.noteOpenings(asker, body);
       // The turn may have changed during the wait, and the proxy must know that before it adds any secret.
       if (isAllowed && ask) await links.sync(sandboxId, signal);
       return { status: isAllowed ? "allowed" : "pending" } as const;

@@ -50,6 +50,8 @@ export const postPayload = z.object({
   approval: approval.optional(),
   /** Makes the post a note's card, which is delivered again in the same way. */
   memory: memoryCard.optional(),
+  /** Makes the post a pull request's card, which is delivered again in the same way. */
+  pull_request: z.object({ repo: z.string(), number: z.number(), is_open: z.boolean() }).optional(),
   /** A script wrote it, so it may notify the people and groups that it mentions. */
   mentions: z.boolean().optional(),
 });

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { PROXY_LIMITS } from "../proxy/link.ts";
 import { identifier, queryInteger, threadKey, timestamp } from "./fields.ts";
+import { pullRequestActs } from "./pull-requests.ts";
 
 export const approvalStatus = z.enum(["pending", "approved", "denied", "expired"]);
 
@@ -142,6 +143,8 @@ export const gateRequest = z.object({
   host,
   path,
   is_write: z.boolean(),
+  /** A proxy of the first release never sends this. */
+  pull_requests: pullRequestActs.optional(),
   /** Present if a rule says to ask. */
   ask: z
     .object({

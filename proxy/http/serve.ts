@@ -11,6 +11,7 @@ import { type Classified, classify, isPlainModelCall, type Peek } from "../polic
 import { destinationOf } from "../policy/destination.ts";
 import { explain } from "../policy/explain.ts";
 import { dropUnlistedHeaders } from "../policy/headers.ts";
+import { pullRequestActsOf } from "../readers/pull-requests.ts";
 import { asRefusal, deniedByRule, type Refusal } from "../refusal.ts";
 import { applySecrets } from "../secrets/apply.ts";
 import { signForAws } from "../secrets/aws.ts";
@@ -99,7 +100,9 @@ async function sendOutside(
     const ask = mustAsk ? describeForApproval(target, outgoing, classified, grant) : undefined;
     const isUnread = outgoing.body && !Buffer.isBuffer(outgoing.body);
     const takeBack = mustAsk && isUnread && !exchange.isHttp2 ? parts.bodies.readMeanwhile(exchange) : undefined;
-    await passGate(parts.link, { trail, grant, callToken, method: outgoing.method, host, path, isWrite, ask }, signal);
+    const pullRequests = isWrite ? pullRequestActsOf(path, reading) : undefined;
+    const passage = { trail, grant, callToken, method: outgoing.method, host, path, isWrite, pullRequests, ask };
+    await passGate(parts.link, passage, signal);
     if (takeBack) outgoing.body = takeBack();
     // The secrets may have changed or expired while the gate held the request.
     chosen = await choose();

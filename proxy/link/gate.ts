@@ -15,6 +15,7 @@ export interface Passage {
   host: string;
   path: string;
   isWrite: boolean;
+  pullRequests?: GateRequest["pull_requests"];
   ask: GateRequest["ask"];
 }
 
@@ -31,6 +32,7 @@ export async function passGate(link: ApiLink, passage: Passage, clientLeft: Abor
     host,
     path: truncateBytes(passage.path, PROXY_LIMITS.pathBytes),
     is_write: passage.isWrite,
+    pull_requests: passage.pullRequests,
     ask: passage.ask,
   };
   const waiting = new AbortController();

@@ -1,9 +1,12 @@
 // Loaded at the first GraphQL request, so that the parser costs a proxy's start nothing.
+
 import type { FieldNode, FragmentDefinitionNode, OperationDefinitionNode, SelectionSetNode } from "graphql";
 import { parse } from "graphql/language/parser.js";
 import { valueFromASTUntyped } from "graphql/utilities/valueFromASTUntyped.js";
+import type { Opening } from "../../protocol/api/pull-requests.ts";
 import { PROXY_LIMITS } from "../../protocol/proxy/link.ts";
 import { isObject } from "./decode.ts";
+import { openingOf } from "./pull-requests.ts";
 import { type Reading, Unreadable } from "./reading.ts";
 
 export interface GraphqlRequest {
@@ -32,7 +35,9 @@ export function readGraphql(requests: GraphqlRequest[], host: string): Reading {
   const words = new Map<string, number>();
   for (const { name } of shown) words.set(inWords(name), (words.get(inWords(name)) ?? 0) + 1);
   const list = [...words].map(([text, times]) => (times > 1 ? `${text} (${times} times)` : text)).join(", ");
+  const opens = mutations.filter(({ name }) => name === "createPullRequest").flatMap(openedBy);
   return {
+    ...(opens.length > 0 && { opens }),
     isWrite: mutations.length > 0,
     acts: [...new Map(calls.map(({ kind, name }) => [`${kind} ${name}`, { kind, name }])).values()],
     summary: `${mutations.length > 0 ? list.charAt(0).toUpperCase() + list.slice(1) : `Read ${list}`} on ${host}`,
@@ -41,6 +46,12 @@ export function readGraphql(requests: GraphqlRequest[], host: string): Reading {
       ...(shown.length > DETAILED_CALLS ? [`and ${shown.length - DETAILED_CALLS} more`] : []),
     ].join("\n"),
   };
+}
+
+function openedBy({ node, variables }: Call): Opening[] {
+  const argument = node.arguments?.find(({ name }) => name.value === "input");
+  const input = argument && valueFromASTUntyped(argument.value, variables);
+  return isObject(input) ? openingOf({ repository_id: input.repositoryId, head: input.headRefName }) : [];
 }
 
 function callsOf({ query, operationName, variables }: GraphqlRequest, maxTokens: number): Call[] {

@@ -8,6 +8,7 @@ import { isLfs, readLfs } from "./lfs.ts";
 import { mayBeInterrupt, mayStopSession, readSessionEvents } from "./managed-agents.ts";
 import { endsMcpSession } from "./mcp.ts";
 import { isNpmAudit, mayBePublish, readPublish } from "./npm.ts";
+import { mayOpenPullRequest, readOpening } from "./pull-requests.ts";
 import { type Message, mediaType, type Reading, Unreadable, unreadable } from "./reading.ts";
 
 export interface Reader {
@@ -46,6 +47,7 @@ export function readerFor(head: Message, methods: string[], rules: RequestRule[]
   if (isNamed && host !== "api.github.com" && !mediaType(head).startsWith("application/grpc")) {
     return { wantsMore: (start) => mayHoldCall(head, start), read: readCall };
   }
+  if (mayOpenPullRequest(head)) return { wantsMore: all, read: readOpening };
   const mayAsk = addressing.some(({ action }) => action === "ask");
   return mayAsk && mayBePublish(head) ? { wantsMore: all, read: readPublish } : undefined;
 }

@@ -1,4 +1,5 @@
 import type { IncomingHttpHeaders } from "node:http";
+import type { Opening } from "../../protocol/api/pull-requests.ts";
 import type { Act } from "../../protocol/proxy/rules.ts";
 
 /** What a reader is shown of a request. */
@@ -33,6 +34,8 @@ export interface Reading {
   ancestry?: Map<string, string[]>;
   /** What git said that it understands in the answer to a push. */
   capabilities?: string[];
+  /** The pull requests that it opens on GitHub. */
+  opens?: Opening[];
   /** git's empty request ahead of a large push. */
   isProbe?: boolean;
 }

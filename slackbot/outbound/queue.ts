@@ -11,6 +11,7 @@ import { say } from "./answer.ts";
 import { showApproval } from "./approval-card.ts";
 import { answerDirectoryRequest } from "./directory-requests.ts";
 import { showMemory } from "./memory-card.ts";
+import { showPullRequest } from "./pull-request-card.ts";
 import { readFile } from "./read-file.ts";
 import { readHistory, readMessages } from "./read-messages.ts";
 import { deliverWork } from "./work.ts";
@@ -28,7 +29,8 @@ export async function onDelivery(bot: Bot, delivery: Delivery, lease: Lease, hol
     return readMessages(job, asked as z.infer<typeof requestPayload>);
   }
   if (delivery.kind === "post") {
-    const { text, approval, memory } = delivery.final_payload;
+    const { text, approval, memory, pull_request } = delivery.final_payload;
+    if (pull_request) return showPullRequest(job, text);
     if (memory) return showMemory(job, memory);
     return approval ? showApproval(job, approval) : say(job, delivery, { markdown: text });
   }

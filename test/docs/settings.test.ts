@@ -6,7 +6,7 @@ import { SETTING_NAMES } from "../../cli/settings/names.ts";
 import { unknownSettingWarnings } from "../../cli/unknown-settings.ts";
 import { PAGES, rowsUnder, SOURCE, textOf } from "./pages.ts";
 
-const modules = import.meta.glob("../../{api,cli,slackbot}/**/settings.ts", { eager: true });
+const modules = import.meta.glob("../../{api,cli,githubbot,slackbot}/**/settings.ts", { eager: true });
 const schemas = Object.values(modules)
   .flatMap(Object.entries)
   .flatMap(([name, shape]) =>

@@ -29,7 +29,8 @@ test("real git and gh open a pull request, comment on it and merge it", async ()
   };
   const script = `git clone -q ${github.url.replace("//", `//x:${token}@`)}/acme/widgets && cd widgets
     git switch -qc fix && echo more >>README.md && git -c user.name=T -c user.email=t@example.com commit -qam Fix
-    git push -q origin fix && cd .. && export GH_REPO=acme/widgets GH_NO_UPDATE_NOTIFIER=1
+    git push -q origin fix && git config http.proxy $HTTP_PROXY && export GH_NO_UPDATE_NOTIFIER=1
+    git remote set-url origin http://github.localhost/acme/widgets
     gh pr create --head fix --title Fix --body Why && gh pr comment 1 --body Done && gh pr merge 1 --merge`;
   const { stdout } = await promisify(execFile)("sh", ["-ec", script], { cwd: home, env });
   expect(stdout).toContain("https://github.com/acme/widgets/pull/1");

@@ -77,6 +77,11 @@ export const ACCESS: Record<string, AccessRule> = {
   "DELETE /agent/people/{id}/schedules/{schedule}": frontend,
   "GET /agent/channels/{id}/setup": frontend,
   "PUT /agent/channels/{id}/setup": frontend,
+  "GET /agent/github/pull-requests": frontend,
+  "PUT /agent/github/repositories": frontend,
+  "POST /agent/github/watches/claim": frontend,
+  "POST /agent/github/watches/{id}/report": frontend,
+  "POST /hooks/github/poll": anyone,
   "GET /admin/deliveries": admin,
   "POST /admin/deliveries/{id}/retry": admin,
 

@@ -6,7 +6,7 @@ import { targetOf } from "../../../protocol/api/origin.ts";
 import { sql } from "../../base/db/sql.ts";
 import { refuseIfOverBudget } from "../budgets/enforce.ts";
 import { reopenGoal } from "../goals/start.ts";
-import { goingOn, openChannel } from "../origin.ts";
+import { asWorkflow, goingOn, openChannel } from "../origin.ts";
 import { assignmentOf, awaitsPurge } from "../threads/assignments.ts";
 import { once } from "../threads/idempotency.ts";
 import type { LockedThread } from "../threads/lock.ts";
@@ -30,6 +30,8 @@ export interface Wake {
   isAsked?: boolean;
   /** If that turn's failure blocked a goal, the goal is taken up again with the turns that it had left. */
   resumesGoal?: boolean;
+  /** For news from outsiders. The turn runs as this workflow would: the requester pays, and lends no secrets. */
+  actor?: string;
 }
 
 /**
@@ -38,7 +40,7 @@ export interface Wake {
  */
 export async function wakeThread(
   thread: LockedThread,
-  { id, turnId, text, isAsked = false, resumesGoal = false }: Wake,
+  { id, turnId, text, isAsked = false, resumesGoal = false, actor }: Wake,
 ): Promise<string | undefined> {
   const first = await thread.tx.first<TurnRow>(sql`
     select ${TURN_COLUMNS} from executions where id = ${turnId} and thread_key = ${thread.key}`);
@@ -55,7 +57,7 @@ export async function wakeThread(
       ...first,
       execute_id: null,
       goal_id: resumesGoal ? await reopenGoal(thread, generation, first) : null,
-      origin,
+      origin: actor ? asWorkflow(origin, actor) : origin,
       delivery: first.delivery ?? placeToAnswer(origin),
     };
     const turn = await enqueueTurn(thread, assignment, request, message.id);
@@ -66,7 +68,7 @@ export async function wakeThread(
 }
 
 /** A workflow's turn has no delivery, because its run posts the answer. That run does not wait for this turn. */
-function placeToAnswer(origin: Origin): DeliveryTarget | null {
+export function placeToAnswer(origin: Origin): DeliveryTarget | null {
   const channel = openChannel(origin);
   return channel === null ? null : targetOf(channel, origin.thread);
 }

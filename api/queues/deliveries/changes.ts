@@ -175,8 +175,9 @@ export function deleteOldDeliveries(
   limit: number,
 ): Promise<number> {
   const isOld = {
-    // A note's card knows the message that must be edited when the note is forgotten.
-    done: sql`status = 'done' and settled_at < ${time} and payload -> 'memory' ->> 'text' is null`,
+    // A note's card knows the message that must be edited when the note is forgotten. So does an open pull request's.
+    done: sql`status = 'done' and settled_at < ${time} and payload -> 'memory' ->> 'text' is null
+      and payload -> 'pull_request' ->> 'is_open' is distinct from 'true'`,
     dead: sql`status = 'dead' and settled_at < ${time}`,
     unclaimed: sql`status = 'pending' and ready_at < ${time} and available_at < ${time}`,
   }[status];

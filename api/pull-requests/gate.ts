@@ -1,0 +1,45 @@
+import { ApiError } from "../../lib/errors.ts";
+import { readSettings } from "../../lib/settings.ts";
+import type { GateRequest } from "../../protocol/api/egress.ts";
+import type { Origin } from "../../protocol/api/origin.ts";
+import type { Core } from "../base/core.ts";
+import { sql } from "../base/db/sql.ts";
+import { expectPullRequest } from "./changes.ts";
+import { followSettings } from "./settings.ts";
+
+/** Whom a turn runs for when GitHub woke it. It is nobody, so it has no person's secrets. */
+export const FOLLOWER = "github/follow";
+
+interface Sender {
+  threadKey: string | null;
+  turnId: string | null;
+  origin?: Origin | null;
+}
+
+/** The gate's two steps for a request that opens or merges a pull request. */
+export class PullRequestGate {
+  readonly #db: Core["db"];
+  readonly #hosts: string[];
+
+  constructor({ db, env }: Pick<Core, "db" | "env">) {
+    const { BOBBIN_GITHUB_FOLLOW, GITHUB_API_URL } = readSettings(followSettings, env);
+    this.#db = db;
+    const ownHost = GITHUB_API_URL ? [new URL(GITHUB_API_URL).hostname] : [];
+    this.#hosts = BOBBIN_GITHUB_FOLLOW ? ["api.github.com", ...ownHost] : [];
+  }
+
+  /** A check's log or a bot's review must not be able to talk the agent into a merge. */
+  async checkMerge({ turnId, origin }: Sender, { host, pull_requests }: GateRequest): Promise<void> {
+    if (!pull_requests?.merges || !this.#hosts.includes(host) || origin?.requester !== `workflow:${FOLLOWER}`) return;
+    if (await this.#db.first(sql`select from github_watches where woken_id = ${turnId} and may_merge`)) return;
+    throw new ApiError(403, "MERGE_NOT_ASKED", "Nobody has asked this turn to merge. Leave that to a person.");
+  }
+
+  async noteOpenings({ threadKey }: Sender, { host, request_id, pull_requests }: GateRequest): Promise<void> {
+    if (!pull_requests?.opens.length || !this.#hosts.includes(host) || threadKey === null) return;
+    await this.#db.transaction(async (tx) => {
+      for (const [index, opening] of pull_requests.opens.entries())
+        expectPullRequest(tx, `${request_id}-${index}`, threadKey, opening);
+    });
+  }
+}

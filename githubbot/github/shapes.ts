@@ -1,0 +1,89 @@
+// The parts of GitHub's answers that are read here.
+
+export interface User {
+  login: string;
+  type: string;
+}
+
+/** An issue or a pull request. */
+export interface Place {
+  repo: string;
+  number: number;
+}
+
+export interface RepositoryInfo {
+  full_name: string;
+  html_url: string;
+  private: boolean;
+  archived?: boolean;
+  permissions?: { push: boolean };
+}
+
+export interface Said {
+  id: number;
+  /** Null for a deleted account. */
+  user: User | null;
+  body: string | null;
+  html_url: string;
+}
+
+export interface Comment extends Said {
+  created_at: string;
+  updated_at: string;
+}
+
+export interface LineComment extends Comment {
+  pull_request_review_id: number | null;
+  in_reply_to_id?: number;
+  path: string;
+  line: number | null;
+}
+
+export interface Review extends Said {
+  state: "APPROVED" | "CHANGES_REQUESTED" | "COMMENTED" | "DISMISSED" | "PENDING";
+}
+
+export interface Issue extends Comment {
+  number: number;
+  title: string;
+  pull_request?: object;
+}
+
+export interface PullRequest extends Issue {
+  state: "open" | "closed";
+  draft?: boolean;
+  merged: boolean;
+  /** Null until GitHub has worked it out. */
+  mergeable: boolean | null;
+  additions: number;
+  deletions: number;
+  changed_files: number;
+  comments: number;
+  review_comments: number;
+  /** `repo` is null if the fork was deleted. */
+  head: { ref: string; sha: string; repo: RepositoryInfo | null };
+  base: { ref: string; repo: RepositoryInfo };
+}
+
+export interface Commit {
+  sha: string;
+  commit: { committer: { email?: string } | null };
+  author: User | null;
+  committer: User | null;
+}
+
+export interface CheckRun {
+  id: number;
+  name: string;
+  status: string;
+  conclusion: string | null;
+  output: { title: string | null; summary: string | null; text: string | null };
+  app: { slug?: string } | null;
+}
+
+export interface CommitStatus {
+  id: number;
+  context: string;
+  state: string;
+  description: string | null;
+}

@@ -1,0 +1,79 @@
+import { pause } from "../../lib/timing.ts";
+import type { GoalPayload, TurnPayload } from "../../protocol/api/deliveries.ts";
+import { repositoryName } from "../../protocol/api/pull-requests.ts";
+import { type Delivery, type Holder, LEASE_SECONDS, type Lease, PermanentError } from "../../sdk/front-end/index.ts";
+import type { Bot } from "../bot.ts";
+import { statusOf } from "../github/client.ts";
+import { Comments, type Spot } from "../github/comments.ts";
+import { asComments, splitReview, withoutPings } from "../text/outgoing.ts";
+
+type Outcome = TurnPayload | GoalPayload;
+
+const GOAL_POLL_MS = 2000;
+
+/** Posts a delivery as comments. A turn gets one that shows its progress, and then its answer. */
+export async function onDelivery(bot: Bot, delivery: Delivery, lease: Lease, holder: Holder): Promise<void> {
+  if (delivery.kind === "request") throw new PermanentError("On GitHub, read the conversation with gh.");
+  const comments = new Comments(bot, lease, spotOf(delivery));
+  if (delivery.kind === "post") {
+    const { text, approval, memory, pull_request } = delivery.final_payload;
+    if (approval || memory || pull_request) return comments.show("card", asComments(text)[0] ?? "…");
+    return say(comments, text);
+  }
+  if (!delivery.final_payload) await comments.show("progress", "⏳ Working on it. `@bobbin stop` stops me.");
+  const outcome = delivery.final_payload ?? (await outcomeOf(bot, delivery, lease, holder));
+  await answer(comments, outcome);
+  if (lease.read("post:progress")) await comments.show("progress", closingLine(outcome));
+}
+
+function spotOf({ delivery: { channel, thread_ts, reply_to } }: Delivery): Spot {
+  const repo = repositoryName.safeParse(channel).data;
+  if (!repo || !/^\d+$/.test(thread_ts ?? ""))
+    throw new PermanentError("A delivery to GitHub needs owner/name as its channel, and a number as its thread_ts.");
+  return { repo, number: Number(thread_ts), replyTo: typeof reply_to === "number" ? reply_to : undefined };
+}
+
+async function outcomeOf({ api }: Bot, delivery: Delivery, lease: Lease, holder: Holder): Promise<Outcome> {
+  const { kind, thread_key, execution_id: executionId } = delivery;
+  // A turn's stream ends when it does.
+  if (kind === "turn") for await (const _ of api.events(thread_key ?? "", { executionId, signal: lease.signal }));
+  for (;;) {
+    lease.signal.throwIfAborted();
+    const now = await api.deliveries.heartbeat(lease.id, { ...holder, lease_seconds: LEASE_SECONDS });
+    if (now.delivery.final_payload) return now.delivery.final_payload as Outcome;
+    await pause(GOAL_POLL_MS, lease.signal);
+  }
+}
+
+async function answer(comments: Comments, { result_text, error_text, attachments, status }: Outcome): Promise<void> {
+  const { text, notes } = splitReview(result_text);
+  const files =
+    attachments.length > 0 && `Files are in Bobbin's console: ${attachments.map(({ name }) => name).join(", ")}`;
+  const failure = error_text && status !== "cancelled" && `⚠️ ${error_text}`;
+  const words = [text, failure, files].filter(Boolean).join("\n\n");
+  if (notes.length === 0) return say(comments, words);
+  const [first = "Comments are on their lines.", ...rest] = asComments(words);
+  try {
+    await comments.review(
+      "review",
+      first,
+      notes.map((note) => ({ ...note, body: withoutPings(note.body) })),
+    );
+  } catch (error) {
+    // GitHub refuses a whole review for one line that is not in the diff.
+    if (![404, 422].includes(statusOf(error) ?? 0)) throw error;
+    return say(comments, [words, ...notes.map(({ path, line, body }) => `\`${path}:${line}\`\n${body}`)].join("\n\n"));
+  }
+  for (const [index, part] of rest.entries()) await comments.post(`part-${index + 2}`, part);
+}
+
+async function say(comments: Comments, markdown: string): Promise<void> {
+  for (const [index, part] of asComments(markdown).entries()) await comments.post(`part-${index + 1}`, part);
+}
+
+function closingLine({ status, error_text, duration_ms }: Outcome): string {
+  const seconds = Math.round(duration_ms / 1000);
+  const time = seconds < 120 ? `${seconds} s` : `${Math.round(seconds / 60)} min`;
+  if (status === "cancelled") return `⏹️ Stopped after ${time}.`;
+  return error_text ? `⚠️ Failed after ${time}.` : `✅ Done in ${time}.`;
+}
