@@ -106,7 +106,8 @@ test.each(["agent:status", "workflows:digest"])(
 test("the console's data needs a key, and only its files do not", async () => {
   for (const route of Object.keys(ACCESS).filter((route) => route.includes(" /console/api/"))) {
     const [method, path] = route.split(" ");
-    expect(await statusOf({}, path, method), route).toBe(401);
+    const body = path.endsWith("/link") ? JSON.stringify({ code: "made-up" }) : undefined;
+    expect((await fetch(api.url + path, { method, body })).status, route).toBe(401);
   }
   const page = await fetch(api.url);
   expect(page.url).toBe(`${api.url}/console`);
