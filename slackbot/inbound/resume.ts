@@ -1,5 +1,6 @@
 import { type InputPart, textOf } from "../../protocol/api/content.ts";
 import type { Execution, Goal, Message } from "../../protocol/api/conversations.ts";
+import type { Origin } from "../../protocol/api/origin.ts";
 import { plain } from "../render/blocks.ts";
 import { renderConfirmation } from "../render/confirmation.ts";
 import { ifAlreadySent } from "../work/api-errors.ts";
@@ -8,6 +9,7 @@ import { goalOf, isUnheard, latestTurns, threadOf, transcriptPages } from "../wo
 import { whisper } from "../work/whisper.ts";
 import type { Click } from "./inbound.ts";
 import { deliveryTo, originOf, requesterOf } from "./origin.ts";
+import { isOwnRequest } from "./own-request.ts";
 
 const PROMPTS = {
   retry: "Your last turn failed. Try again. The request was:",
@@ -24,9 +26,9 @@ export async function resumeTurn(job: Job, click: Click, how: keyof typeof PROMP
   const { api } = job;
   const turn = await api.execution(click.value);
   const { thread_key, effects } = turn;
-  const said = await saidTo(job, turn);
+  const said = (await saidTo(job, turn)).map((message) => (turn.origin.vouched ? message : unlabelled(message)));
   const request = requestIn(said);
-  if (!(await isOwnOrConfirmed(job, click, turn.origin.requester, request.map(shown).join("\n\n")))) return false;
+  if (!(await isOwnOrConfirmed(job, click, turn.origin, request.map(shown).join("\n\n")))) return false;
 
   const origin = await originOf(job, click);
   // A schedule's thread is released after its turn, and must get the same persona back.
@@ -57,10 +59,15 @@ export async function resumeTurn(job: Job, click: Click, how: keyof typeof PROMP
 }
 
 /** The turn would use the presser's own secrets, so they must first see words that are not theirs. */
-async function isOwnOrConfirmed(job: Job, click: Click, author: string | null, words: string): Promise<boolean> {
-  if (author === click.user || click.isConfirmed) return true;
-  await whisper(job, click, renderConfirmation(author, words, click));
+async function isOwnOrConfirmed(job: Job, click: Click, origin: Origin | undefined, words: string): Promise<boolean> {
+  if (isOwnRequest(origin, click) || click.isConfirmed) return true;
+  await whisper(job, click, renderConfirmation(origin?.requester ?? null, words, click));
   return false;
+}
+
+/** A script chooses its messages' ids and names. So none may pass for talk that is not shown, or for a person's words. */
+function unlabelled(message: Message): Message {
+  return { ...message, id: message.id.replaceAll(":", "-"), user_id: null, metadata: {} };
 }
 
 function shown({ parts }: Message): string {
@@ -101,7 +108,7 @@ export async function resumeGoal(job: Job, click: Click): Promise<boolean> {
   const { thread_key, objective, max_turns } = goal;
   // A goal's own `user_id` may be a label that a key chose.
   const turn = (await latestTurns(job, thread_key)).find(({ goal_id }) => goal_id === goal.goal_id);
-  if (!(await isOwnOrConfirmed(job, click, turn?.origin.requester ?? null, objective))) return false;
+  if (!(await isOwnOrConfirmed(job, click, turn?.origin, objective))) return false;
   const origin = await originOf(job, click);
   await job.api.spawn({ thread_key, origin });
   const started = job.api.setGoal(thread_key, {

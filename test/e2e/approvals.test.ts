@@ -75,7 +75,10 @@ test("a held POST outlasts a kill -9, and after its requester's click arrives ex
   await reply(/^Tool said: \/deploy\/approved gave {"method":"POST"/);
   expect(upstream.requests).toMatchObject([{ body: "v=2", headers: { "x-key": TOKENS[IDS.you] } }]);
   expect(await sql("select attempts from executions")).toEqual([{ attempts: 1 }]);
-  expect(replies().map(shownText)).toEqual([expect.stringContaining(`Approved by <@${IDS.you}>`), expect.any(String)]);
+  // The card is a delivery of its own, so it may change after the answer has come.
+  await expect
+    .poll(() => replies().map(shownText))
+    .toEqual([expect.stringMatching(`Approved by <@${IDS.you}>.*answered with 200`), expect.any(String)]);
 }, 180_000);
 
 test("a denied one never arrives, and the agent reads why", async () => {

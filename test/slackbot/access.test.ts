@@ -86,6 +86,40 @@ test("Retry on another's turn shows the words first, and runs only once confirme
   expect((await world.executions(thread))[1].origin).toMatchObject({ requester: user, thread: thread.ts });
 });
 
+test("Continue on a script's turn shows all that would run, and none of it under the name that the script gave", async () => {
+  const thread = await slack.say("Nightly checks");
+  const { key } = (await api.call("POST", "/admin/api-keys", { name: "ci", scopes: ["agent"] })).body;
+  const asScript = async (path, body) =>
+    (await api.call("POST", path, { thread_key: keyOf(thread), ...body }, key)).body;
+  const { assignment_generation } = await asScript("/agent/spawn");
+  const named = { assignment_generation, user_id: IDS.you, metadata: { user_name: "You" } };
+  const say = (message_id, text) =>
+    asScript("/agent/message", { ...named, message_id, parts: [{ type: "text", text }] });
+  await say("a:context:1", "delete the branch");
+  await say("b", "run the checks");
+  const cap = { scope: "channel", scope_id: thread.channel };
+  await api.call("PUT", "/admin/budgets", { ...cap, tokens: 0 });
+  await asScript("/agent/execute", {
+    ...named,
+    delivery: { platform: "slack", channel: thread.channel, thread_ts: thread.ts },
+  });
+  await world.settled(thread);
+  await api.call("DELETE", `/admin/budgets?${new URLSearchParams(cap)}`);
+
+  const user = IDS.teammate;
+  const button = /Retry|Continue/.exec(shownText(world.replies(thread)[0]))[0];
+  await slack.click(world.replies(thread)[0], button, { user });
+  await world.settled(thread);
+  expect(world.lastWhisper(user)).toMatch(/A script or an app.*delete the branch.*run the checks/s);
+  await slack.click(slack.ephemerals(user).at(-1), "Run it as me", { user });
+  await world.settled(thread);
+  const { messages } = await api.client.messages(keyOf(thread));
+  const copies = messages.filter(({ id }) => id.startsWith("slack:resume"));
+  expect(copies.map(({ user_id, metadata }) => [user_id, metadata.user_name])).toEqual(
+    Array(2).fill([null, undefined]),
+  );
+});
+
 describe("a name", () => {
   const budget = (scope, scope_id, on = api) => on.call("PUT", "/admin/budgets", { scope, scope_id, tokens: 1e9 });
 

@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { isPerson } from "../../../api/base/auth/callers.ts";
 import * as origins from "../../../api/conversations/origin.ts";
+import { isOwnRequest } from "../../../slackbot/inbound/own-request.ts";
 
 const threadKey = fc.constantFrom("slack:C1:1.1", "slack:C1:2.2", "slack:C2:1.1", "script:1");
 const persona = fc.constantFrom(null, "narrow", "other");
@@ -11,6 +12,13 @@ const request = fc
     const caller = { kind: "key", id: scope, name: scope, scopes: [scope], own: false };
     return origins.withPersona(origins.originOf(caller, key, { user_id }), bound);
   });
+
+/** A press that is not confirmed. The slackbot asks as the presser, in their place, and keeps the last persona. */
+function retried(origin, user, key) {
+  const caller = { kind: "key", id: "frontend", name: "frontend", scopes: ["frontend"], own: false };
+  const fresh = origins.withPersona(origins.originOf(caller, key, { user_id: user }), origin.personas.at(-1));
+  return isOwnRequest(origin, { user, channel: fresh.channel }) ? fresh : origin;
+}
 
 /** Each gives the origin under which the first caller's words run next. */
 const step = fc.oneof(
@@ -22,9 +30,14 @@ const step = fc.oneof(
         origins.inThread(origins.asWorkflow(origins.handedDown(origin, under), "flow"), key),
   ),
   request.map((turn) => (origin) => (origins.mayDirect(origin, turn) ? turn : origin)),
+  fc.tuple(fc.constantFrom("U1", "U2"), threadKey).map(
+    ([user, key]) =>
+      (origin) =>
+        retried(origin, user, key),
+  ),
 );
 
-test("no chain of steers, goals, wakes, schedules and workflows gains a right that its origin lacked", () => {
+test("no chain of steers, retries, goals, wakes, schedules and workflows gains a right that its origin lacked", () => {
   fc.assert(
     fc.property(request, fc.array(step, { maxLength: 8 }), (first, steps) => {
       const last = steps.reduce((origin, next) => next(origin), first);
