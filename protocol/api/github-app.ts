@@ -41,7 +41,7 @@ const installation = z.object({
   is_suspended: z.boolean(),
   /** Those of `APP_PERMISSIONS` that it has not granted in full. */
   missing_permissions: z.array(z.string()),
-  /** As `owner/name`. */
+  /** As `owner/name`, the last to be pushed to first. */
   repositories: z.array(z.string()),
 });
 export type Installation = z.infer<typeof installation>;
@@ -56,6 +56,10 @@ export const tokenRequest = z.object({
 });
 export const tokenReply = z.object({ token: z.string(), expires_at: timestamp });
 export type TokenReply = z.infer<typeof tokenReply>;
+
+export const repositoryNameQuery = z.object({ id: z.string().min(1).max(200) });
+export const repositoryNameReply = z.object({ repo: z.string().nullable() });
+export type RepositoryNameReply = z.infer<typeof repositoryNameReply>;
 
 /** What `bobbin github login` stores as a person's `GITHUB_TOKEN`, for the vault to renew. */
 export const personalLogin = z.object({

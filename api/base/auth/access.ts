@@ -129,6 +129,7 @@ export const ACCESS: Record<string, AccessRule> = {
   "DELETE /admin/github/app": admin,
   "GET /agent/github": frontend,
   "GET /agent/github/installations": frontend,
+  "GET /agent/github/repository-name": frontend,
   "POST /agent/github/token": frontend,
 
   "GET /tools": someTools,

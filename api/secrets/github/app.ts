@@ -2,15 +2,21 @@ import { createPrivateKey } from "node:crypto";
 import type { ConnectRequest } from "../../../protocol/api/github-app.ts";
 import { type GitHubSite, githubSite } from "../../../protocol/github-site.ts";
 import { findRoute, routedPath } from "../../../protocol/proxy/routes.ts";
+import type { Queries } from "../../base/db/database.ts";
+import { sql } from "../../base/db/sql.ts";
 import { routesOf, type UpstreamSettings } from "../../base/upstreams/settings.ts";
 import type { ConfigStore } from "../config-store.ts";
 import { SecretFailure } from "../failure.ts";
-import type { Address } from "../scope.ts";
+import { type Address, at } from "../scope.ts";
 import type { AppRequests, StoredApp } from "./requests.ts";
 
 /** The name has the form of Bobbin's own credentials, so no declaration can read it. */
 export const APP_ADDRESS: Address = { scope: "global", scopeId: "", key: "BOBBIN_GITHUB_APP_CREDENTIAL" };
 const NOBODY = { sandboxId: null, threadKey: null, channel: null, requester: null };
+
+export async function hasGitHubApp(db: Queries): Promise<boolean> {
+  return (await db.first(sql`select from config where ${at(APP_ADDRESS)}`)) !== undefined;
+}
 
 /** The GitHub App that Bobbin acts as, if one is connected. It is one entry in the vault. */
 export class ConnectedApp {

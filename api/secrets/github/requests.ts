@@ -1,7 +1,7 @@
 // Every request that the vault makes to GitHub. It brings in Octokit, so it is loaded only when first needed.
 import { createAppAuth } from "@octokit/auth-app";
 import { Octokit } from "@octokit/core";
-import { APP_PERMISSIONS, type Installation, type Permissions } from "../../../protocol/api/github-app.ts";
+import type { Installation, Permissions } from "../../../protocol/api/github-app.ts";
 import { SecretFailure, unreachable } from "../failure.ts";
 import { type AccessToken, accessToken } from "../oauth/grant.ts";
 import { missingPermissions, permissionsToAsk } from "./permissions.ts";
@@ -28,6 +28,11 @@ export interface StoredApp extends AppKey {
 export interface Installed {
   id: number;
   permissions: Record<string, string | undefined>;
+}
+
+interface Listed extends Installed {
+  account: { login?: string; slug?: string } | null;
+  suspended_at: string | null;
 }
 
 const timedFetch: typeof fetch = (url, init) => fetch(url, { ...init, signal: AbortSignal.timeout(TIMEOUT_MS) });
@@ -95,7 +100,7 @@ export class AppRequests {
   }
 
   async installations(): Promise<Installation[]> {
-    const all = await everyPage(async (paging) => (await this.#octokit.request("GET /app/installations", paging)).data);
+    const all = await this.#listInstallations();
     const described: Installation[] = [];
     for (const { id, account, permissions, suspended_at } of all) {
       described.push({
@@ -108,13 +113,37 @@ export class AppRequests {
     return described;
   }
 
+  /** `gh` names a repository by its GraphQL id. Any installation may be the one that can see it. */
+  async repositoryName(id: string): Promise<string | null> {
+    const query = "query($id: ID!) { node(id: $id) { ... on Repository { nameWithOwner } } }";
+    const url = `${this.#baseUrl.replace(/\/v3$/, "")}/graphql`;
+    for (const installation of await this.#listInstallations()) {
+      if (installation.suspended_at) continue;
+      const { request } = await this.#readingNames(installation.id);
+      const { data } = await request({ method: "POST", url, data: { query, variables: { id } } }).catch(explain);
+      if (data.data?.node?.nameWithOwner) return data.data.node.nameWithOwner;
+    }
+    return null;
+  }
+
+  #listInstallations(): Promise<Listed[]> {
+    return everyPage(async (paging) => (await this.#octokit.request("GET /app/installations", paging)).data);
+  }
+
+  /** It sees all of an installation's repositories, and nothing that is in them. */
+  async #readingNames(id: number): Promise<Octokit> {
+    return client(this.#baseUrl, { auth: (await this.#token(id, { permissions: { metadata: "read" } })).value });
+  }
+
   async #repositoriesOf(id: number): Promise<string[]> {
-    const { value } = await this.#token(id, { permissions: { metadata: APP_PERMISSIONS.metadata } });
-    const { request } = client(this.#baseUrl, { auth: value });
+    const { request } = await this.#readingNames(id);
     const all = await everyPage(
       async (paging) => (await request("GET /installation/repositories", paging)).data.repositories,
     );
-    return all.filter(({ archived }) => !archived).map(({ full_name }) => full_name);
+    return all
+      .filter(({ archived }) => !archived)
+      .sort((a, b) => (b.pushed_at ?? "").localeCompare(a.pushed_at ?? ""))
+      .map(({ full_name }) => full_name);
   }
 
   async #token(id: number, narrowing: { repositories?: string[]; permissions: Permissions }): Promise<AccessToken> {

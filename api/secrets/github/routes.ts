@@ -47,6 +47,18 @@ export function githubRoutes(router: Router, { log }: Pick<Core, "log">, { app, 
   );
 
   router.json(
+    "GET /agent/github/repository-name",
+    {
+      summary: "The repository behind a GraphQL id",
+      query: github.repositoryNameQuery,
+      reply: github.repositoryNameReply,
+    },
+    async ({ query }) => ({
+      repo: await (await app.requests(await connected())).repositoryName(query.id).catch(failed),
+    }),
+  );
+
+  router.json(
     "POST /agent/github/token",
     { summary: "The App's token for one repository", body: github.tokenRequest, reply: github.tokenReply },
     async ({ body: { repo, refused } }) => {
