@@ -9,7 +9,7 @@ import { repoAddress } from "../../protocol/api/repo-address.ts";
 import type { Queries } from "../base/db/database.ts";
 import { sql } from "../base/db/sql.ts";
 import type { Router } from "../base/http/router.ts";
-import { bareRepo } from "../conversations/threads/repos.ts";
+import { bareRepo, isSameRepo } from "../conversations/threads/repos.ts";
 import { isUnderWay, type SnapshotRow, servingSnapshot, snapshotsOn } from "./rows.ts";
 import type { Snapshots } from "./snapshots.ts";
 import type { Wanted } from "./upkeep.ts";
@@ -17,8 +17,11 @@ import type { Wanted } from "./upkeep.ts";
 export function environmentRoutes(router: Router, db: Queries, snapshots: Snapshots): void {
   const find = async (name: string): Promise<Wanted> => {
     const all = await snapshots.environments();
-    const names = [name.toLowerCase(), bareRepo(repoAddress.safeParse(name).data?.url ?? "")];
-    const found = all.find((one) => names.includes(one.name));
+    const url = repoAddress.safeParse(name).data?.url;
+    // As in a thread, a repository stands for the environment that lists it first.
+    const found =
+      all.find((one) => [name.toLowerCase(), bareRepo(url ?? "")].includes(one.name)) ??
+      all.find(({ isDefined, place }) => url && isDefined && isSameRepo(place.repo, url));
     if (found) return found;
     const advice =
       "One is a file environments/NAME.yaml in an overlay, or a repository that a thread has used this week.";

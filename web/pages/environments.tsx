@@ -61,5 +61,13 @@ function Environment({ environment }: { environment: EnvironmentReport }): VNode
 
 function Log({ name }: { name: string }): VNode {
   const detail = useLoad<EnvironmentDetail>(pathOf(name));
-  return <Await of={detail}>{({ log }) => <pre>{log || "Nothing was printed."}</pre>}</Await>;
+  return (
+    <Await of={detail}>
+      {({ log }) => (
+        <pre class="from-end">
+          <span>{log || "Nothing was printed."}</span>
+        </pre>
+      )}
+    </Await>
+  );
 }

@@ -81,6 +81,7 @@ test("a thread waits for an environment's first build, and the last good snapsho
   writeFiles(api.overlay, { "environments/app.yaml": "repos: [acme/app]\nsetup: make all" });
   await api.until(api.list).toMatchObject([{ status: "failed", error: FAILED.error, built_at: expect.any(String) }]);
   expect((await api.call("GET", "/admin/environments/app")).body.log).toBe("$ make\n");
+  expect((await api.call("GET", "/admin/environments/acme%2Fapp")).body.name).toBe("app");
   expect((await api.startOf({ repo: "acme/app" })).copyOf).toBe(volumeOf(api.builders[0]));
   expect(api.builders).toHaveLength(2);
 
