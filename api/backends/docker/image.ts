@@ -43,8 +43,8 @@ export class SandboxImage {
   }
 
   /** Its id, if the engine has it. */
-  async find(): Promise<string | undefined> {
-    const image = this.#engine.docker.getImage(await this.name());
+  async find(name?: string): Promise<string | undefined> {
+    const image = this.#engine.docker.getImage(name ?? (await this.name()));
     return (await image.inspect().catch(unlessStatus(400, 404)))?.Id;
   }
 
@@ -68,7 +68,8 @@ export class SandboxImage {
     const ticker = setInterval(() => log.info(`Still making the sandbox image (${seconds()} s)`), PROGRESS_EVERY_MS);
     try {
       await (isNamed ? this.#follow(await this.#engine.patient.pull(name)) : this.#build(name));
-      const id = await this.find();
+      // By the name that it was given, since an upgrade may have replaced Bobbin's files meanwhile.
+      const id = await this.find(name);
       if (!id) throw new Error("Docker broke off");
       log.info(`The sandbox image was ready in ${seconds()} s.`);
       return id;
