@@ -5,6 +5,7 @@ import { apiSettings } from "../api/base/settings.ts";
 import type { RunningApi } from "../api/start.ts";
 import { readGithubbotSettings } from "../githubbot/settings.ts";
 import type { RunningGithubbot } from "../githubbot/start.ts";
+import { superviseGithubbot } from "../githubbot/supervise.ts";
 import { type Environment, readSettings, SetupError } from "../lib/settings.ts";
 import type { Loop } from "../lib/timing.ts";
 import { readSlackbotSettings } from "../slackbot/settings.ts";
@@ -86,7 +87,7 @@ class Launch {
     // What can be refused at once is refused before anything is made.
     if (only !== "api") readSlackbotSettings(options.env);
     if (only !== "slackbot") readSettings(apiSettings, options.env);
-    const followsGitHub = only !== "slackbot" && readGithubbotSettings(options.env).BOBBIN_GITHUB_FOLLOW;
+    if (only !== "slackbot") readGithubbotSettings(options.env);
     // A slackbot alone keeps nothing, so it can do without the folder, as in a read-only container.
     if (only === "slackbot") await this.#join(async () => {}).catch(() => {});
     else this.#api = await this.#startApi();
@@ -95,10 +96,8 @@ class Launch {
       const { startSlackbot } = await import("../slackbot/start.ts");
       this.#slackbot = await startSlackbot({ env: options.env, api: { url, apiKey }, log: options.log });
     }
-    if (followsGitHub) {
-      const { startGithubbot } = await import("../githubbot/start.ts");
-      this.#githubbot = startGithubbot({ env: options.env, api: { url, apiKey }, log: options.log });
-    }
+    if (only !== "slackbot")
+      this.#githubbot = await superviseGithubbot({ env: options.env, api: { url, apiKey }, log: options.log });
     const slackbotUrl = this.#slackbot?.url;
     if (this.#joined)
       recordInstance(dataDir, { runsApi: only !== "slackbot", runBy, apiUrl: this.#api?.url, slackbotUrl });

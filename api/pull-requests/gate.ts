@@ -1,9 +1,10 @@
 import { ApiError } from "../../lib/errors.ts";
-import { readSettings } from "../../lib/settings.ts";
+import { readSettings, setting } from "../../lib/settings.ts";
 import type { GateRequest } from "../../protocol/api/egress.ts";
 import type { Origin } from "../../protocol/api/origin.ts";
 import type { Core } from "../base/core.ts";
 import { sql } from "../base/db/sql.ts";
+import { hasGitHubApp } from "../secrets/github/app.ts";
 import { expectPullRequest } from "./changes.ts";
 import { followSettings } from "./settings.ts";
 
@@ -19,13 +20,15 @@ interface Sender {
 /** The gate's two steps for a request that opens or merges a pull request. */
 export class PullRequestGate {
   readonly #db: Core["db"];
+  readonly #env: Core["env"];
   readonly #hosts: string[];
 
   constructor({ db, env }: Pick<Core, "db" | "env">) {
-    const { BOBBIN_GITHUB_FOLLOW, GITHUB_API_URL } = readSettings(followSettings, env);
+    const { GITHUB_API_URL } = readSettings(followSettings, env);
     this.#db = db;
+    this.#env = env;
     const ownHost = GITHUB_API_URL ? [new URL(GITHUB_API_URL).hostname] : [];
-    this.#hosts = BOBBIN_GITHUB_FOLLOW ? ["api.github.com", ...ownHost] : [];
+    this.#hosts = ["api.github.com", ...ownHost];
   }
 
   /** A check's log or a bot's review must not be able to talk the agent into a merge. */
@@ -37,6 +40,8 @@ export class PullRequestGate {
 
   async noteOpenings({ threadKey }: Sender, { host, request_id, pull_requests }: GateRequest): Promise<void> {
     if (!pull_requests?.opens.length || !this.#hosts.includes(host) || threadKey === null) return;
+    const follow = setting.flag(await hasGitHubApp(this.#db));
+    if (!readSettings({ BOBBIN_GITHUB_FOLLOW: follow }, this.#env).BOBBIN_GITHUB_FOLLOW) return;
     await this.#db.transaction(async (tx) => {
       for (const [index, opening] of pull_requests.opens.entries())
         expectPullRequest(tx, `${request_id}-${index}`, threadKey, opening);

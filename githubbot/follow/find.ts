@@ -10,9 +10,12 @@ const PATIENCE_SECONDS = 120;
 const SLACK_MS = 5000;
 
 /** Finds the pull request that a thread asked GitHub to open. One that was there before is somebody else's. */
-export async function findPullRequest({ github, settings }: Bot, { opening, age_seconds }: Watch): Promise<Findings> {
+export async function findPullRequest(
+  { github, identity, settings }: Bot,
+  { opening, age_seconds }: Watch,
+): Promise<Findings> {
   const claimedAt = performance.now();
-  const repo = opening?.repo ?? (await github.repositoryName(opening?.repository_id ?? ""));
+  const repo = opening?.repo ?? (await identity.repositoryName(github, opening?.repository_id ?? ""));
   if (!opening || !repo) return { is_ended: true };
   const head = opening.head.includes(":") ? opening.head : `${repo.split("/")[0]}:${opening.head}`;
   const pulls = await github

@@ -1,4 +1,5 @@
 import { Octokit } from "@octokit/core";
+import { ApiError } from "../../lib/errors.ts";
 import { Pace } from "./pace.ts";
 
 const TIMEOUT_MS = 30_000;
@@ -21,30 +22,38 @@ interface Extras {
   isStreamed?: boolean;
 }
 
+export interface Credentials {
+  /** Asked before every request. `repo` is `owner/name`, if the request names one. */
+  token(repo: string | undefined): Promise<string>;
+  /** GitHub answered this token with 401. */
+  noteRefusal?(token: string, repo: string | undefined): void;
+}
+
 export function statusOf(error: unknown): number | undefined {
   return error instanceof Error && error.name === "HttpError" && "status" in error ? Number(error.status) : undefined;
 }
 
 /** Rate limits are waited out below, so a 403 that gets here is about permissions. */
 export function isPermanent(error: unknown): boolean {
+  if (error instanceof ApiError) return error.code === "APP_NOT_INSTALLED";
   return [403, 404, 410, 422].includes(statusOf(error) ?? 0);
 }
 
 /** GitHub's API, with conditional requests and within its rate limits. */
 export class GitHub {
   readonly #octokit: Octokit;
-  readonly #token: (repo: string | undefined) => Promise<string>;
+  readonly #credentials: Credentials;
   readonly #signal: AbortSignal;
   readonly #graphqlUrl: string;
   readonly #pace = new Pace();
   readonly #cache = new Map<string, Answer>();
   #aheadMs = 0;
 
-  constructor(apiUrl: string | undefined, token: (repo: string | undefined) => Promise<string>, signal: AbortSignal) {
+  constructor(apiUrl: string | undefined, credentials: Credentials, signal: AbortSignal) {
     const baseUrl = (apiUrl ?? "https://api.github.com").replace(/\/+$/, "");
     this.#octokit = new Octokit({ baseUrl, userAgent: "bobbin" });
     this.#graphqlUrl = `${baseUrl.replace(/\/v3$/, "")}/graphql`;
-    this.#token = token;
+    this.#credentials = credentials;
     this.#signal = signal;
   }
 
@@ -112,7 +121,9 @@ export class GitHub {
   async #send(method: string, url: string, { data, headers, beforeSend, isStreamed }: Extras): Promise<Answer> {
     for (;;) {
       await this.#pace.wait(method !== "GET", this.#signal);
-      const authorization = `token ${await this.#token(/^\/repos\/([^/]+\/[^/?]+)/.exec(url)?.[1])}`;
+      const repo = /^\/repos\/([^/]+\/[^/?]+)/.exec(url)?.[1];
+      const token = await this.#credentials.token(repo);
+      const authorization = `token ${token}`;
       await beforeSend?.();
       const call = new AbortController();
       const abort = (): void => call.abort();
@@ -135,6 +146,7 @@ export class GitHub {
         const { response, message } = error as { response?: Answer; message: string };
         const isLimited = response && this.#note(response, message);
         if (response?.status === 304) return response;
+        if (response?.status === 401) this.#credentials.noteRefusal?.(token, repo);
         if (!isLimited) throw error;
       } finally {
         this.#signal.removeEventListener("abort", abort);
