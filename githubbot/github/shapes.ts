@@ -51,6 +51,7 @@ export interface Issue extends Comment {
 
 export interface PullRequest extends Issue {
   state: "open" | "closed";
+  closed_at: string | null;
   draft?: boolean;
   merged: boolean;
   /** Null until GitHub has worked it out. */

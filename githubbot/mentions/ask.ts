@@ -28,6 +28,8 @@ export async function onMention(bot: Bot, { id, thread_key, payload }: InboxItem
 
   const issue = await github.get<Issue>(`/repos/${repo}/issues/${number}`);
   const pull = issue.pull_request && (await github.get<PullRequest>(`/repos/${repo}/pulls/${number}`));
+  // It may be what had its own thread merge it, and that thread has since let go of it.
+  if (pull?.closed_at && pull.closed_at >= mention.created_at) return;
   const info = pull?.base.repo ?? (await github.get<RepositoryInfo>(`/repos/${repo}`));
   const isFork = pull !== undefined && pull.head.repo?.full_name !== info.full_name;
   const note = [

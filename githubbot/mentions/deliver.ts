@@ -10,6 +10,7 @@ import { asComments, splitReview, withoutPings } from "../text/outgoing.ts";
 type Outcome = TurnPayload | GoalPayload;
 
 const GOAL_POLL_MS = 2000;
+const PROGRESS_EVERY_MS = 30_000;
 
 /** Posts a delivery as comments. A turn gets one that shows its progress, and then its answer. */
 export async function onDelivery(bot: Bot, delivery: Delivery, lease: Lease, holder: Holder): Promise<void> {
@@ -20,8 +21,8 @@ export async function onDelivery(bot: Bot, delivery: Delivery, lease: Lease, hol
     if (approval || memory || pull_request) return comments.show("card", asComments(text)[0] ?? "…");
     return say(comments, text);
   }
-  if (!delivery.final_payload) await comments.show("progress", "⏳ Working on it. `@bobbin stop` stops me.");
-  const outcome = delivery.final_payload ?? (await outcomeOf(bot, delivery, lease, holder));
+  if (!delivery.final_payload) await comments.show("progress", progressLine(0));
+  const outcome = delivery.final_payload ?? (await outcomeOf(bot, delivery, lease, holder, comments));
   await answer(comments, outcome);
   if (lease.read("post:progress")) await comments.show("progress", closingLine(outcome));
 }
@@ -33,10 +34,25 @@ function spotOf({ delivery: { channel, thread_ts, reply_to } }: Delivery): Spot 
   return { repo, number: Number(thread_ts), replyTo: typeof reply_to === "number" ? reply_to : undefined };
 }
 
-async function outcomeOf({ api }: Bot, delivery: Delivery, lease: Lease, holder: Holder): Promise<Outcome> {
+async function outcomeOf(
+  { api }: Bot,
+  delivery: Delivery,
+  lease: Lease,
+  holder: Holder,
+  comments: Comments,
+): Promise<Outcome> {
   const { kind, thread_key, execution_id: executionId } = delivery;
+  let steps = 0;
+  let shownAt = performance.now();
   // A turn's stream ends when it does.
-  if (kind === "turn") for await (const _ of api.events(thread_key ?? "", { executionId, signal: lease.signal }));
+  const events = kind === "turn" ? api.events(thread_key ?? "", { executionId, signal: lease.signal }) : [];
+  for await (const { data } of events) {
+    if (data.type !== "assistant") continue;
+    steps += data.message.content.filter(({ type }) => type === "tool_use").length;
+    if (performance.now() - shownAt < PROGRESS_EVERY_MS) continue;
+    await comments.show("progress", progressLine(steps));
+    shownAt = performance.now();
+  }
   for (;;) {
     lease.signal.throwIfAborted();
     const now = await api.deliveries.heartbeat(lease.id, { ...holder, lease_seconds: LEASE_SECONDS });
@@ -69,6 +85,11 @@ async function answer(comments: Comments, { result_text, error_text, attachments
 
 async function say(comments: Comments, markdown: string): Promise<void> {
   for (const [index, part] of asComments(markdown).entries()) await comments.post(`part-${index + 1}`, part);
+}
+
+/** Only a count: commands and their output are not for everyone who can read the page. */
+function progressLine(steps: number): string {
+  return `⏳ Working on it${steps > 0 ? `, at step ${steps}` : ""}. \`@bobbin stop\` stops me.`;
 }
 
 function closingLine({ status, error_text, duration_ms }: Outcome): string {

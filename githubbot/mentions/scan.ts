@@ -9,6 +9,7 @@ import { afterMention, visible } from "../text/incoming.ts";
 export interface Mention extends Spot {
   user: User;
   text: string;
+  created_at: string;
   /** It is in the text of the issue or pull request itself. */
   isOpening: boolean;
   /** The line that it is on. */
@@ -49,7 +50,7 @@ export async function scanRepository(bot: Bot, watch: Watch, repo: string): Prom
       if (!user || !(await people.isHeard(repo, user))) continue;
       const mention: Mention = {
         ...{ repo, number: Number(/\/(\d+)(#|$)/.exec(html_url)?.[1]), isOpening: name === "issues" },
-        ...{ user: { login: user.login, type: user.type }, text: visible(body) },
+        ...{ user: { login: user.login, type: user.type }, text: visible(body), created_at },
         ...(path && { replyTo: in_reply_to_id ?? id, on: { path, line } }),
       };
       const position = `${created_at}-${String(id).padStart(20, "0")}`;

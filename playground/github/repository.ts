@@ -46,6 +46,7 @@ export interface Pull extends Issue {
   /** The repository that the branch is in, if it is another. */
   fork?: string;
   isMerged: boolean;
+  closed_at?: string;
   /** GitHub works out whether a pull request can be merged only after it was first asked. */
   wasAsked: boolean;
   mergedTree: string | undefined;
@@ -201,7 +202,7 @@ export class Repository {
     const args = ["commit-tree", pull.mergedTree, "-p", pull.baseSha, "-p", pull.sha, "-m", message];
     const sha = this.git(args, { by: user.login });
     this.git(["update-ref", `refs/heads/${pull.base}`, sha]);
-    Object.assign(pull, { state: "closed", isMerged: true, updated_at: now() });
+    Object.assign(pull, { state: "closed", isMerged: true, updated_at: now(), closed_at: now() });
     this.afterPush();
     return sha;
   }

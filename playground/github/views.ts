@@ -35,6 +35,7 @@ export function listedPullView(repo: Repository, pull: Pull): object {
     ...commonView(repo, pull),
     node_id: `PR_${pull.id}`,
     draft: false,
+    closed_at: pull.closed_at ?? null,
     head: { ref: pull.head, sha: pull.sha, repo: repositoryView(repo, pull.fork) },
     base: { ref: pull.base, sha: pull.baseSha, repo: repositoryView(repo) },
   };
