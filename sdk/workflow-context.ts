@@ -102,7 +102,10 @@ export interface WorkflowContext {
     args?: object,
     options?: Named & StepOptions,
   ): Promise<Result>;
-  /** Queues Markdown for a channel, once. With `mentions: false`, as suits an agent's words, it notifies only people in the thread. */
+  /**
+   * Queues Markdown for a channel, once. It notifies the people that it mentions. With `mentions: true` it notifies user
+   * groups too, and with `false` only people in the thread.
+   */
   postToSlack(
     channel: string,
     text: string,

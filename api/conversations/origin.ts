@@ -33,8 +33,8 @@ export function originOf(
   return { ...operatorOrigin(requester), ...place, ...(given && surroundingsIn(given)), key, vouched, attended };
 }
 
-function surroundingsIn({ visibility, channel_name, channel_topic, timezone }: GivenOrigin): Surroundings {
-  return { visibility, channel_name, channel_topic, timezone };
+function surroundingsIn({ visibility, guest, channel_name, channel_topic, timezone }: GivenOrigin): Surroundings {
+  return { visibility, guest, channel_name, channel_topic, timezone };
 }
 
 /** Released front ends name a Slack place by the thread's key alone. This is the one reader of that form. */

@@ -19,7 +19,7 @@ export function readableBy(origin: Origin | null): Shelf[] {
   const channel = openChannel(origin);
   const visibility = visibilityOf(origin);
   const shelves: Shelf[] = [];
-  if (channel === null || visibility !== "shared") shelves.push(TEAM);
+  if (!origin.guest && (channel === null || visibility !== "shared")) shelves.push(TEAM);
   if (channel !== null) shelves.push({ scope: "channel", id: channel });
   if (visibility === "direct" && isPerson(origin.requester)) shelves.push({ scope: "me", id: origin.requester });
   return shelves;
@@ -35,6 +35,7 @@ export function whyNotWrite(origin: Origin | null, scope?: MemoryScope): string 
   if (!origin.attended) return "No person is attending this turn, so it can only read notes.";
   const visibility = visibilityOf(origin);
   if (scope === "me" && visibility !== "direct") return "A person's own notes are kept only in their direct messages.";
+  if (scope === "team" && origin.guest) return "Team notes are closed to guests.";
   if (scope === "team" && visibility !== "public")
     return "Team notes can be changed only from a public channel that is not shared with another organisation.";
   return undefined;

@@ -67,12 +67,14 @@ export function memoryRoutes(router: Router, { db }: Pick<Core, "db">): void {
 /** Null when the key acts for itself. */
 function askerOf(
   caller: Caller,
-  { platform, channel, thread, visibility, user_id }: schemas.MemoryAsker,
+  { platform, channel, thread, visibility, guest, user_id }: schemas.MemoryAsker,
 ): Origin | null {
-  if (channel)
-    return originOf(caller, null, { user_id, origin: { platform: platform ?? "slack", channel, thread, visibility } });
-  if (platform ?? thread ?? visibility ?? user_id)
-    throw invalid("channel: is required with platform, thread, visibility or user_id. To filter, use scope_id.");
+  if (channel) {
+    const origin = { platform: platform ?? "slack", channel, thread, visibility, guest: guest === "true" };
+    return originOf(caller, null, { user_id, origin });
+  }
+  if (platform ?? thread ?? visibility ?? guest ?? user_id)
+    throw invalid("channel: is required with platform, thread, visibility, guest or user_id. To filter, use scope_id.");
   return null;
 }
 

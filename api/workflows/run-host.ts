@@ -2,6 +2,7 @@ import type { Logger } from "pino";
 import { ApiError } from "../../lib/errors.ts";
 import { truncateBytes } from "../../lib/text.ts";
 import { backoffMs, pause } from "../../lib/timing.ts";
+import type { PostMentions } from "../../protocol/api/deliveries.ts";
 import { LIMITS } from "../../protocol/api/limits.ts";
 import { NonRetryableError } from "../../sdk/workflow.ts";
 import type { AgentTurnOptions } from "../../sdk/workflow-context.ts";
@@ -106,7 +107,13 @@ export class RunHost implements Host {
     this.#calls.get(callId)?.stopper.abort();
   }
 
-  postToSlack(key: string, channel: string, text: string, threadTs: string | null, mentions: boolean): Promise<void> {
+  postToSlack(
+    key: string,
+    channel: string,
+    text: string,
+    threadTs: string | null,
+    mentions: PostMentions,
+  ): Promise<void> {
     const target = { platform: "slack", channel, thread_ts: threadTs };
     return this.patiently(() =>
       this.#services.db.transaction(async (tx) => {

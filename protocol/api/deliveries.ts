@@ -52,9 +52,10 @@ export const postPayload = z.object({
   memory: memoryCard.optional(),
   /** Makes the post a pull request's card, which is delivered again in the same way. */
   pull_request: z.object({ repo: z.string(), number: z.number(), is_open: z.boolean() }).optional(),
-  /** A script wrote it, so it may notify the people and groups that it mentions. */
-  mentions: z.boolean().optional(),
+  /** Set if a script wrote it. It may then notify the `people` that it mentions or, with `true`, groups too. */
+  mentions: z.union([z.boolean(), z.literal("people")]).optional(),
 });
+export type PostMentions = NonNullable<z.infer<typeof postPayload>["mentions"]>;
 
 /** A question for the front end, about the delivery's own channel. The answer is the `reply` of `delivered`. */
 export const requestPayload = z.object({

@@ -35,6 +35,8 @@ export type HistoryMessage = z.infer<typeof historyMessage>;
 export const historyReply = z.object({
   messages: z.array(historyMessage),
   cursor: z.string().nullable(),
+  /** Set if threads that began at this `ts` or before were not searched for replies in the range. */
+  unsearched: z.string().optional(),
   /** Why these readers may not see the channel. */
   refused: z.string().optional(),
 });

@@ -46,6 +46,7 @@ const asker = z.object({
   channel: identifier.optional(),
   thread: identifier.optional(),
   visibility: visibility.optional(),
+  guest: z.enum(["true", "false"]).optional(),
   user_id: identifier.optional(),
 });
 export const memoryAskerQuery = asker;

@@ -16,11 +16,13 @@ function isTimeZone(timeZone: string): boolean {
   }
 }
 
-/** What a front end knows of the place and the person. The agent is told it, and `visibility` decides which notes it gets. */
+/** What a front end knows of the place and the person. The agent is told it, and its notes follow from `visibility` and `guest`. */
 export const surroundings = z.object({
   visibility: visibility.optional(),
   channel_name: z.string().max(200).optional(),
   channel_topic: z.string().max(1000).optional(),
+  /** The requester can open only the channels that they were added to. */
+  guest: z.boolean().optional(),
   /** The requester's own. */
   timezone: z.string().max(100).refine(isTimeZone, "must be an IANA name, such as Asia/Tokyo").optional(),
 });

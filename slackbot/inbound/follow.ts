@@ -10,6 +10,7 @@ import type { Job } from "../work/job.ts";
 import { threadOf, turnInHand } from "../work/threads.ts";
 import type { Said } from "./inbound.ts";
 import { historyOf, isMuted, postName } from "./thread-history.ts";
+import { visitorsIn } from "./visiting-turns.ts";
 
 /** The bot's messages that hold the agent's words. The others are progress, cards and replies to commands. */
 const AGENT_WORDS = /^(part|notice|question)-/;
@@ -21,11 +22,11 @@ export async function isFollowed(job: Job, said: Said): Promise<boolean> {
   const mode = job.settings.BOBBIN_SLACK_FOLLOW_THREADS;
   const text = message.text?.trim() ?? "";
   if (mode === false || (mode === true && text.startsWith("<@"))) return false;
-  if (!(await threadOf(job, threadKey))?.active_assignment) return false;
-
   const isStop = readCommand(text, job.settings)?.name === "stop";
-  const stopsOwn = isStop && (await turnInHand(job, threadKey))?.origin.requester === user;
-  const [turn] = (await job.api.executions(threadKey, { limit: 1 })).executions;
+  const stopsOwn = isStop && (await hasOwnWork(job, said));
+  if (!stopsOwn && !(await threadOf(job, threadKey))?.active_assignment) return false;
+
+  const turn = stopsOwn ? undefined : (await job.api.executions(threadKey, { limit: 1 })).executions[0];
   if (!stopsOwn && (mode === true ? isStop : turn?.origin.requester !== user)) return false;
 
   const history = await historyOf(job, said).catch(ignoreRefusal);
@@ -36,6 +37,14 @@ export async function isFollowed(job: Job, said: Said): Promise<boolean> {
   const last = earlier.findLast(({ who }) => who === "bot");
   if (last) last.isPointed = await hasAsked(job, turn);
   return isMeantForBot(earlier, { who: user, text, hasFiles: Boolean(message.files?.length) });
+}
+
+async function hasOwnWork(job: Job, said: Said): Promise<boolean> {
+  const isOwnTurn = (turn?: Execution): boolean => turn?.origin.requester === said.user;
+  return (
+    isOwnTurn(await turnInHand(job, slackThreadKey(said.channel, said.threadTs))) ||
+    (await visitorsIn(job, said)).some(isOwnTurn)
+  );
 }
 
 function lineOf(job: Job, message: SlackMessage): Line | undefined {

@@ -64,6 +64,6 @@ export async function forgetListed(job: Job, click: Click): Promise<void> {
 }
 
 async function askerOf(job: Job, { channel, threadTs, user }: SlashCommand | Said | Click): Promise<MemoryAsker> {
-  const { visibility } = await surroundingsOf(job, channel, user);
-  return { channel, thread: threadTs, visibility, user_id: user };
+  const { visibility, guest } = await surroundingsOf(job, channel, user);
+  return { channel, thread: threadTs, visibility, ...(guest && { guest: "true" }), user_id: user };
 }

@@ -11,6 +11,7 @@ import { releaseThread, stopThread } from "./controls.ts";
 import { busyThreads, isDirectTop } from "./direct.ts";
 import type { Said } from "./inbound.ts";
 import { onMemoryCommand } from "./memory.ts";
+import { stopVisitors, visitorsIn, visitorsInDirect } from "./visiting-turns.ts";
 
 type Command = Exclude<ThreadCommand, { name: "goal" | "new" }>;
 
@@ -32,14 +33,16 @@ export async function beginAgain(job: Job, from: Said): Promise<void> {
 }
 
 /** At the top level of a DM, "stop" is for whatever runs in it. */
-async function stopDirect(job: Job, { channel }: Said): Promise<Rendered> {
+async function stopDirect(job: Job, from: Said): Promise<Rendered> {
+  const { channel } = from;
   const threads = await job.lease.once("busy", () => busyThreads(job, channel));
   for (const thread of threads) await stopThread(job, thread);
   const links = threads
     .slice(0, LIST_LENGTH)
     .map(({ threadTs }) => threadLink(job.self.workspaceUrl, slackThreadKey(channel, threadTs), "this thread"));
+  if (await stopVisitors(job, () => visitorsInDirect(job, from))) links.push("a scheduled task");
   return plain(
-    threads.length > 0 ? `Stopped the work in ${links.join(" and ")}.` : "Nothing is running in our conversation.",
+    links.length > 0 ? `Stopped the work in ${links.join(" and ")}.` : "Nothing is running in our conversation.",
   );
 }
 
@@ -60,9 +63,11 @@ async function run(job: Job, from: Said, name: Exclude<Command["name"], "memory"
       return quiet("Unmuted: replies that are meant for me need no mention.");
     case "setup":
       return renderSetupOffer();
-    case "stop":
+    case "stop": {
       if (isDirectTop(from)) return stopDirect(job, from);
-      return (await stopThread(job, from)) ? undefined : plain("Nothing is running in this thread.");
+      const stopped = [await stopThread(job, from), await stopVisitors(job, () => visitorsIn(job, from))];
+      return stopped.includes(true) ? undefined : plain("Nothing is running in this thread.");
+    }
     case "release":
       return (await releaseThread(job, from, from.user)) ? undefined : plain("This thread has no sandbox to release.");
     case "status": {

@@ -1,7 +1,7 @@
 import { errorMessage, truncateBytes } from "../../lib/text.ts";
 import type { Delivery } from "../../protocol/api/deliveries.ts";
 import { actions, context, markdownMessage, quiet } from "../render/blocks.ts";
-import { inline, inlineCode, type Mentions } from "../render/escape.ts";
+import { inline, inlineCode } from "../render/escape.ts";
 import type { Closing } from "../render/outcome.ts";
 import { splitMarkdown } from "../render/split.ts";
 import { isPermanent, slackCode, ThreadGoneError } from "../slack/errors.ts";
@@ -17,10 +17,11 @@ export async function say(job: Job, delivery: Delivery, { markdown, button, offe
   const { lease, writer } = job;
   const start = truncateBytes(markdown, MAX_POSTED_BYTES);
   const ids = idsMentionedIn(start);
-  let mentions: Mentions = {};
-  if (delivery.kind === "post" && delivery.final_payload.mentions) mentions = asWritten(ids);
-  else if (ids.length > 0) mentions = await lease.once("mentions", () => resolveMentions(job, ids, delivery.user_id));
-  const parts = splitMarkdown(start, mentions);
+  const written = asWritten(ids, delivery.kind === "post" && delivery.final_payload.mentions);
+  const others = ids.filter((id) => !written[id]);
+  const resolved =
+    others.length > 0 ? await lease.once("mentions", () => resolveMentions(job, others, delivery.user_id)) : {};
+  const parts = splitMarkdown(start, { ...resolved, ...written });
   const isTooLong = start !== markdown || parts.length > MAX_PARTS;
   const messages = parts.slice(0, isTooLong ? 1 : undefined).map(markdownMessage);
   if (isTooLong) messages.at(-1)?.blocks.push(context("This is too long for Slack. All of it is in the file below."));

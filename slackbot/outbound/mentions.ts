@@ -1,3 +1,4 @@
+import type { PostMentions } from "../../protocol/api/deliveries.ts";
 import { referencesIn } from "../read/names.ts";
 import { type Mentions, oneLine } from "../render/escape.ts";
 import { ignoreRefusal } from "../slack/errors.ts";
@@ -13,9 +14,10 @@ export function idsMentionedIn(text: string): string[] {
   return [...new Set(Array.from(text.matchAll(MENTION), ([, id]) => id ?? ""))];
 }
 
-/** A script's own words notify whomever they name. */
-export function asWritten(ids: string[]): Mentions {
-  return Object.fromEntries(ids.map((id) => [id, isGroup(id) ? `<!subteam^${id}>` : `<@${id}>`]));
+/** A script notifies the people that it names. It may be passing on an agent's words, so groups only if it asks to. */
+export function asWritten(ids: string[], allowed: PostMentions = false): Mentions {
+  const notified = ids.filter((id) => (isGroup(id) ? allowed === true : allowed));
+  return Object.fromEntries(notified.map((id) => [id, isGroup(id) ? `<!subteam^${id}>` : `<@${id}>`]));
 }
 
 /** The agent may notify people who are in the thread. Anyone else, and any user group, is written by name. */

@@ -23,7 +23,7 @@ interface Found {
   message: SlackMessage;
   replies?: SlackMessage[];
 }
-type Page = { found: Found[]; cursor: string | null };
+type Page = { found: Found[] } & Pick<HistoryReply, "cursor" | "unsearched">;
 type Range = Omit<HistoryRequest, "action" | "user_id">;
 
 /** The latest messages of the delivery's own channel, or of a thread in it. */
@@ -46,7 +46,9 @@ export async function readHistory(job: Job, request: HistoryRequest): Promise<Hi
 }
 
 async function read(job: Job, range: Range): Promise<HistoryReply> {
-  const { found, cursor } = await (range.thread_ts ? threadPage(job, range, range.thread_ts) : channelPage(job, range));
+  const { found, ...rest } = await (range.thread_ts
+    ? threadPage(job, range, range.thread_ts)
+    : channelPage(job, range));
   const messages = await Promise.all(
     found.map(async ({ message, replies }) => ({
       ...(await describe(job, message)),
@@ -56,7 +58,7 @@ async function read(job: Job, range: Range): Promise<HistoryReply> {
   const all = messages.flatMap((message) => [message, ...(message.replies ?? [])]);
   if (all.reduce((bytes, { text }) => bytes + byteLength(text), 0) > REPLY_BYTES)
     for (const each of all) each.text = truncateBytes(each.text, Math.floor(REPLY_BYTES / all.length));
-  return { messages, cursor };
+  return { messages, ...rest };
 }
 
 async function threadPage(job: Job, { channel, cursor, limit }: Range, threadTs: string): Promise<Page> {
@@ -74,12 +76,13 @@ async function channelPage(job: Job, range: Range): Promise<Page> {
   const { channel, since, until, with_threads, limit } = range;
   const deadline = Date.now() + PAGE_MS;
   const found: Found[] = [];
-  const room = { threads: THREADS_PER_PAGE, lookBack: with_threads ? LOOK_BACK : 0 };
+  const room = { threads: THREADS_PER_PAGE, lookBack: LOOK_BACK };
   const isEarly = (ts: string): boolean => since !== null && Number(ts) < since;
   const latest = range.cursor ?? until?.toFixed(6);
   for await (const message of messagesIn(job.slack, { channel }, { latest, signal: job.lease.signal })) {
     const isOlder = isEarly(message.ts);
-    if (isOlder && room.lookBack-- === 0) break;
+    if (isOlder && !with_threads) break;
+    if (isOlder && room.lookBack-- === 0) return { found, cursor: null, unsearched: message.ts };
     if (isOlder && (!message.reply_count || isEarly(message.latest_reply ?? "0"))) continue;
     const isFull = found.length === limit || room.threads === 0 || Date.now() > deadline;
     if (isFull && found[0]) return { found, cursor: found[0].message.ts };

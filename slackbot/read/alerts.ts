@@ -1,7 +1,18 @@
 import { createHash } from "node:crypto";
 
 /** What changes between two firings of one alert: links, ids, times and readings. A name such as `db-1` stays. */
-const PASSING = /https?:\/\/[^\s)]+|\b(?=[a-f-]*\d)[\da-f][\da-f-]{11,}\b|(?<![\p{L}\d_]|[\p{L}_]-)\d[\d.,:/T-]*/giu;
+const PASSING = new RegExp(
+  [
+    /https?:\/\/[^\s)]+/,
+    /\b(?=[a-f-]*\d)[\da-f][\da-f-]{11,}\b/,
+    // A short id, such as a commit's.
+    /(?<!-)\b(?=[a-f]*\d)[\da-f]{7,}\b(?![.,:/-]\d)/,
+    /(?<![\p{L}\d_]|[\p{L}_]-)\d[\d.,:/T-]*/u,
+  ]
+    .map(({ source }) => source)
+    .join("|"),
+  "giu",
+);
 
 /** The same for repeats of one alert. */
 export function fingerprintOf(appId: string, text: string): string {

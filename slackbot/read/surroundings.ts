@@ -17,6 +17,8 @@ export async function surroundingsOf(bot: Bot, channel: string, user: string): P
   return {
     // A channel that Slack does not describe gets the fewest rights.
     visibility: room?.visibility ?? "shared",
+    // So does a person.
+    ...((person?.standing === "guest" || person?.standing === "unknown") && { guest: true }),
     channel_name: room?.name && oneLine(room.name, 100),
     channel_topic: room?.topic && oneLine(readMrkdwn(room.topic, new Map()), 500),
     timezone: givenOrigin.shape.timezone.safeParse(person?.timezone).data,

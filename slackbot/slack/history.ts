@@ -10,7 +10,8 @@ export async function* messagesIn(
   { channel, threadTs }: Place,
   { oldest, latest, ...options }: CallOptions & { oldest?: string; latest?: string } = {},
 ): AsyncGenerator<SlackMessage> {
-  const query = { channel, oldest, latest, limit: 200, include_all_metadata: true };
+  // A thread is read to its end, so it takes Slack's largest page. A channel's reader mostly stops early.
+  const query = { channel, oldest, latest, limit: threadTs ? 1000 : 200, include_all_metadata: true };
   const fetchPage = (
     cursor?: string,
   ): Promise<{ messages?: unknown[]; response_metadata?: { next_cursor?: string } }> =>

@@ -197,3 +197,44 @@ test("/new leaves out all that was said before it", async () => {
   expect((await world.turn(thread, 1)).text.match(/\w+ talk|\/new/g)).toEqual(["new talk"]);
   expect((await api.query("select from conversation_resets where thread_key = $1", [keyOf(thread)])).length).toBe(1);
 });
+
+describe("a turn that answers here from a thread key of its own, as a schedule's does", () => {
+  let count = 0;
+  async function visit(channel, thread_ts) {
+    const { execution_id } = await api.client.execute({
+      thread_key: `visitor-${count++}`,
+      message: "@hang",
+      user_id: IDS.you,
+      origin: { platform: "slack", channel, attended: false },
+      delivery: { platform: "slack", channel, thread_ts },
+    });
+    const progress = () =>
+      slack.workspace.messages.find(({ blocks }) => JSON.stringify(blocks ?? "").includes(execution_id));
+    await expect.poll(progress).toBeDefined();
+    const isStopped = () =>
+      world.handled().then(async () => /^cancel/.test((await api.client.execution(execution_id)).status));
+    return { thread: progress(), isStopped };
+  }
+
+  test("stops at its owner's bare word under its progress message, and at nobody else's", async () => {
+    const { thread, isStopped } = await visit(IDS.general);
+    await slack.say("stop", { thread, user: IDS.teammate });
+    expect(await isStopped()).toBe(false);
+    await slack.say("stop please", { thread });
+    expect(await isStopped()).toBe(true);
+  });
+
+  test("stops at anyone's mention in its thread", async () => {
+    const thread = await slack.say("the nightly build");
+    const { isStopped } = await visit(thread.channel, thread.ts);
+    await slack.mention("stop", { thread, user: IDS.teammate });
+    expect(await isStopped()).toBe(true);
+    expect(world.texts(thread).join()).not.toContain("Nothing is running");
+  });
+
+  test("stops from the top of its direct conversation, which leaves those of other places running", async () => {
+    const [here, elsewhere] = [await visit(slack.workspace.directChannel(IDS.you).id), await visit(IDS.general)];
+    await slack.dm("stop");
+    expect([await here.isStopped(), await elsewhere.isStopped()]).toEqual([true, false]);
+  });
+});

@@ -12,6 +12,7 @@ const overlay = createOverlay({
   announce: `async run({ channel, threadTs, text }, ctx) {
     await ctx.postToSlack(channel, text, { threadTs });
     await ctx.postToSlack(channel, text, { threadTs, mentions: false });
+    await ctx.postToSlack(channel, text, { threadTs, mentions: true });
   }`,
 });
 const world = await startWorld({ apiEnv: { BOBBIN_OVERLAY_DIRS: overlay.dir } });
@@ -82,6 +83,9 @@ test("a channel is read over a range of dates with its threads, page by page", a
   ]);
   expect(messages[0]).toMatchObject({ reply_count: 2, time: "2024-05-01T12:00:01.000Z" });
   expect((await result("slack/read_channel", { limit: 1 }))[0].reply_count).toBeGreaterThan(0);
+  const [note, ...rest] = await result("slack/read_channel", { since: "2024-05-12", until: "2024-05-12" });
+  expect(note.text).toMatch(/began at 2024-05-11T12:00:09.000Z or before were not searched/);
+  expect(rest.map(({ text }) => text)).toEqual(["too late"]);
   expect(await refusal("slack/read_channel", { since: "last week" })).toMatch(/^422 .*since: must be a date/);
   expect(await refusal("slack/read_channel", { since: "2024-05-11", until: "2024-05-09" })).toMatch(/before until/);
 });
@@ -197,7 +201,7 @@ test("no private message reaches a reader who could not open its channel", async
   expect((await call("slack/read_channel", { channel: source.id })).status).toBe(422);
 });
 
-test("a user group has its name in both directions, and only a script's own post notifies it", async () => {
+test("a user group has its name in both directions, and only a script that asks to notifies it", async () => {
   workspace.groups.set("S0ONCALL", "oncall");
   const elements = [{ type: "rich_text_section", elements: [{ type: "usergroup", usergroup_id: "S0ONCALL" }] }];
   const thread = await write("", { blocks: [{ type: "rich_text", elements }] });
@@ -210,15 +214,19 @@ test("a user group has its name in both directions, and only a script's own post
   expect(world.replies(thread)[0].pings).toEqual([]);
 
   const thread_key = keyOf(thread);
-  const { result } = await turnFor(slack.mention("@hang and again", { thread }), 1);
+  const { result, refusal } = await turnFor(slack.mention("@hang and again", { thread }), 1);
   await result("slack/post", { text });
-  await toolsOf(api).result(`slack/post?thread_key=${thread_key}`, { text });
+  expect(await refusal("slack/post", { text, mentions: true })).toContain("is for scripts");
+  for (const mentions of [undefined, true])
+    await toolsOf(api).result(`slack/post?thread_key=${thread_key}`, { text, mentions });
   const input = { channel: thread.channel, threadTs: thread.ts, text };
   await api.call("POST", "/workflows/runs", { workflow_name: "announce", input });
   const pings = () => world.replies(thread).map(({ pings }) => pings.join());
-  await expect.poll(pings).toHaveLength(5);
+  await expect.poll(pings).toHaveLength(7);
   const all = `S0ONCALL,${IDS.teammate}`;
-  expect([...pings().slice(0, 3), ...pings().slice(3).sort()]).toEqual(["", "", all, "", all]);
+  expect(pings().slice(0, 4)).toEqual(["", "", IDS.teammate, all]);
+  expect(pings().slice(4).sort()).toEqual(["", all, IDS.teammate]);
+  expect(world.texts(thread)[2]).toContain("Ask @oncall");
 });
 
 test("an older front end that claims a new kind of request cannot answer it wrongly", async () => {

@@ -88,6 +88,25 @@ test("/memory adds, lists, edits and forgets, and shows only what applies where 
   await expect.poll(card).toContain("forgotten");
 });
 
+test("a guest has their own notes and their channel's, and neither gets nor changes the team's", async () => {
+  await world.restart({ BOBBIN_SLACK_ALLOWED_GUESTS: "all" });
+  const { id } = await api.client.memories.save({ text: "The vault is at medlar", scope: "team" });
+  const user = slack.workspace.addUser({ name: "Guest", guest: "single" }).id;
+  const channel = slack.workspace.addChannel().id;
+  await command("/memory add We like loquats", { user, channel });
+  expect(await command("/memory", { user, channel })).toMatch(/^(?!.*medlar).*loquats/s);
+  expect(await command("/memory add --team x", { user, channel })).toContain("closed to guests");
+  expect(await command(`/memory forget ${id}`, { user, channel })).toContain("There is no note");
+
+  const thread = await slack.mention("@hang hello", { user, channel });
+  expect((await world.turn(thread)).text).toMatch(/^(?!.*medlar).*loquats/s);
+  expect((await save(thread, { text: "x", scope: "team" })).body.message).toContain("closed to guests");
+  const direct = await slack.dm("@hang hello", { user });
+  expect((await world.turn(direct)).text).not.toContain("medlar");
+  expect((await save(direct, { text: "I like tabs", scope: "me" })).status).toBe(200);
+  expect((await world.turn(await slack.mention("hello", { channel }))).text).toContain("medlar");
+});
+
 test("a full memory is listed in pages that Slack accepts, with no note left out", () => {
   const notes = Array.from({ length: 150 }, (_, n) => ({
     id: `mem-${n}x`,

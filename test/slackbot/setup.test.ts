@@ -127,8 +127,8 @@ test("a watched app's alerts get a read-only turn each, but for repeats, all-cle
 
   const alerts = [];
   for (const text of [
-    "Disk 91% full on db-1 at 10:02",
-    "Disk 97% full on db-1 at 10:07",
+    "Disk 91% full on db-1 at 10:02, event e4f19ab",
+    "Disk 97% full on db-1 at 10:07, event 30cd72f1",
     "[RESOLVED] Disk full",
     "Disk 91% full on db-2 --codex",
     "Queue is long",

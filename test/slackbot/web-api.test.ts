@@ -56,7 +56,7 @@ test("the calls for a mention are exactly these, at Slack's own address", async 
     .post("/conversations.replies", {
       channel: "C01",
       ts: "1700000001.000000",
-      limit: "200",
+      limit: "1000",
       include_all_metadata: "true",
     })
     .reply(200, { ok: true, messages: [], response_metadata: { next_cursor: "next" } })

@@ -3,7 +3,7 @@
 import type { z } from "zod";
 import type { DeliveryTarget } from "../../../protocol/api/conversations.ts";
 import type * as schemas from "../../../protocol/api/deliveries.ts";
-import type { Delivery, GoalPayload, TurnPayload } from "../../../protocol/api/deliveries.ts";
+import type { Delivery, GoalPayload, PostMentions, TurnPayload } from "../../../protocol/api/deliveries.ts";
 import type { DirectoryRequest } from "../../../protocol/api/front-ends.ts";
 import type { FileRequest, HistoryRequest } from "../../../protocol/api/history.ts";
 import type { Queries, Transaction } from "../../base/db/database.ts";
@@ -40,7 +40,7 @@ export async function completeDelivery(tx: Transaction, id: string, payload: Tur
 /** Posts Markdown, once for each id. */
 export function enqueuePost(
   tx: Transaction,
-  post: { id: string; target: DeliveryTarget; text: string; mentions?: boolean },
+  post: { id: string; target: DeliveryTarget; text: string; mentions?: PostMentions },
 ): Promise<void> {
   return enqueue(tx, "post", post.id, post.target, { text: post.text, mentions: post.mentions || undefined });
 }

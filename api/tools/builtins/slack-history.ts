@@ -26,7 +26,20 @@ export async function readSlack(core: Core, here: string, query: Omit<HistoryReq
   const page = await askNewer(core, here, { action: "read_history", ...query }, historyReply);
   if (page.refused) throw refusal(page.refused);
   const more = { text: "Earlier messages were left out. Call again with this cursor.", cursor: page.cursor };
-  return [...(page.cursor ? [more] : []), ...page.messages.map(withTime)];
+  const notes = [page.cursor && more, page.unsearched && unsearchedNote(page.unsearched)];
+  return [...notes.flatMap((note) => note || []), ...page.messages.map(withTime)];
+}
+
+/** Slack lists replies only by thread, so a late reply is found only by going back to its thread's first message. */
+function unsearchedNote(ts: string): object {
+  const text =
+    `Threads that began at ${timeOf(ts)} or before were not searched, so any replies to them in this range are ` +
+    "missing. Say so if you summarise it.";
+  return { text };
+}
+
+function timeOf(ts: string): string {
+  return new Date(Number.parseInt(ts, 10) * 1000).toJSON();
 }
 
 export async function readSlackFile(core: Core, here: string, query: Omit<FileRequest, "action">): Promise<object> {
@@ -54,8 +67,7 @@ async function askNewer<Reply>(
 }
 
 function withTime({ replies, ...message }: HistoryMessage): object {
-  const time = new Date(Number.parseInt(message.ts, 10) * 1000).toJSON();
-  return { ...message, time, ...(replies && { replies: replies.map(withTime) }) };
+  return { ...message, time: timeOf(message.ts), ...(replies && { replies: replies.map(withTime) }) };
 }
 
 /** Seconds since 1970. A date stands for its first moment in the zone, or with `isEnd` for that of the next day. */

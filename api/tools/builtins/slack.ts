@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { ApiError } from "../../../lib/errors.ts";
+import type { PostMentions } from "../../../protocol/api/deliveries.ts";
 import { textUpTo } from "../../../protocol/api/fields.ts";
 import { LIMITS } from "../../../protocol/api/limits.ts";
 import type { Origin } from "../../../protocol/api/origin.ts";
@@ -110,10 +111,14 @@ export function slackTool(core: Core): Tool {
         input: z.object({
           text: textUpTo(LIMITS.messageTextBytes).regex(/\S/, "must not be blank").describe("Markdown"),
           to: z.enum(["thread", "channel"]).default("thread"),
+          mentions: z.boolean().optional().describe("For scripts: true also notifies user groups"),
         }),
-        run({ text, to }, place, { scope, signal }) {
-          // Words from outside a sandbox are a script's own, and notify whomever they mention.
-          const words = { text, mentions: scope.sandboxId === null };
+        run({ text, to, mentions }, place, { scope, signal }) {
+          const isAgent = scope.sandboxId !== null;
+          if (isAgent && mentions)
+            throw refusal("mentions: is for scripts. You can notify only people in this thread.");
+          // A script may be passing on an agent's words, so it notifies a group only if it asks to.
+          const words = { text, mentions: mentions ?? (isAgent ? false : ("people" as const)) };
           return post(core, to === "thread" ? place : { ...place, threadTs: null }, words, signal);
         },
       },
@@ -151,7 +156,7 @@ function bare(channel: string): string {
 async function post(
   { db, bus }: Pick<Core, "db" | "bus">,
   { channel, threadTs }: Place,
-  words: { text: string; mentions: boolean },
+  words: { text: string; mentions: PostMentions },
   signal: AbortSignal,
 ): Promise<string> {
   const id = newId("post");

@@ -24,7 +24,7 @@ const moment = z
   .transform((time): unknown => Math.max(0, new Date(time).getTime() - Date.now()))
   .pipe(duration);
 const post = z.strictObject({
-  mentions: z.boolean().default(true),
+  mentions: z.boolean().optional(),
   channel: identifier,
   text: z.string().regex(/\S/, "must not be blank"),
   threadTs: identifier.nullish(),
@@ -138,7 +138,7 @@ function createContext(replay: Replay, { runId, threadKey }: Job, host: Host): W
     postToSlack: (channel, text, { name = "post_to_slack", ...options } = {}) =>
       ownStep(name, ({ idempotencyKey }) => {
         const { threadTs, mentions } = checked(post, { channel, text, ...options }, "postToSlack");
-        return host.postToSlack(idempotencyKey, channel, text, threadTs ?? null, mentions);
+        return host.postToSlack(idempotencyKey, channel, text, threadTs ?? null, mentions ?? "people");
       }),
 
     log(message, fields = {}) {

@@ -1,3 +1,4 @@
+import type { PostMentions } from "../../../protocol/api/deliveries.ts";
 import type { CheckpointKind, WaitingOn, WorkflowCheckpoint } from "../../../protocol/api/workflows.ts";
 import type { AgentTurnOptions } from "../../../sdk/workflow-context.ts";
 
@@ -83,7 +84,13 @@ export interface Host {
   admitCall(request: ToolRequest): Promise<{ callId: number; isReadOnly: boolean }>;
   runCall(callId: number): Promise<unknown>;
   stopCall(callId: number): Promise<void>;
-  postToSlack(key: string, channel: string, text: string, threadTs: string | null, mentions: boolean): Promise<void>;
+  postToSlack(
+    key: string,
+    channel: string,
+    text: string,
+    threadTs: string | null,
+    mentions: PostMentions,
+  ): Promise<void>;
   log(message: string, fields: Record<string, unknown>): Promise<void>;
 }
 
