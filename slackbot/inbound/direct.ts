@@ -8,9 +8,8 @@ import { messagesIn } from "../slack/history.ts";
 import { isOwn } from "../slack/identity.ts";
 import { isBefore, type Place, type SlackMessage } from "../slack/message.ts";
 import type { Job } from "../work/job.ts";
-import { markerOf } from "../work/writer.ts";
 import { toParts } from "./parts.ts";
-import { postName, restartedAt } from "./thread-history.ts";
+import { isAgentWords, restartedAt } from "./thread-history.ts";
 
 // Each top-level message of a DM has a thread of its own, but to the person they are one conversation.
 
@@ -57,10 +56,7 @@ async function recentMessages(job: Job, channel: string, ts: string): Promise<Sl
     threads.unshift(thread.filter((message) => !restart || !isBefore(message.ts, restart)));
     if (restart || threads.length === RECENT.threads) break;
   }
-  const isSaid = (message: SlackMessage): boolean =>
-    !isOwn(job.self, message) ||
-    markerOf(message).said_in !== undefined ||
-    /^(notice|question)-/.test(postName(job, message));
+  const isSaid = (message: SlackMessage): boolean => !isOwn(job.self, message) || isAgentWords(job, message);
   return threads.flat().filter((message) => isSaid(message) && message.text?.trim() !== "/new");
 }
 

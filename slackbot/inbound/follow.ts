@@ -9,11 +9,8 @@ import { isBefore, type SlackMessage } from "../slack/message.ts";
 import type { Job } from "../work/job.ts";
 import { threadOf, turnInHand } from "../work/threads.ts";
 import type { Said } from "./inbound.ts";
-import { historyOf, isMuted, postName } from "./thread-history.ts";
+import { historyOf, isAgentWords, isMuted } from "./thread-history.ts";
 import { visitorsIn } from "./visiting-turns.ts";
-
-/** The bot's messages that hold the agent's words. The others are progress, cards and replies to commands. */
-const AGENT_WORDS = /^(part|notice|question)-/;
 
 /** Whether a reply that does not mention the bot is for it. The checks that cost no call to Slack come first. */
 export async function isFollowed(job: Job, said: Said): Promise<boolean> {
@@ -50,9 +47,7 @@ async function hasOwnWork(job: Job, said: Said): Promise<boolean> {
 function lineOf(job: Job, message: SlackMessage): Line | undefined {
   const { user, bot_id, text = "", files } = message;
   if (isOwn(job.self, message))
-    return AGENT_WORDS.test(postName(job, message))
-      ? { who: "bot", text: readMessage(message, new Map()).own }
-      : undefined;
+    return isAgentWords(job, message) ? { who: "bot", text: readMessage(message, new Map()).own } : undefined;
   const who = bot_id || !user ? "app" : user;
   return { who, text, hasFiles: Boolean(files?.length), isPointed: text.includes(`<@${job.self.userId}`) };
 }

@@ -23,6 +23,11 @@ export function postName({ self }: Job, message: SlackMessage): string {
   return (isOwn(self, message) && markerOf(message).id?.split("/").at(-1)) || "";
 }
 
+/** Whether a message of the bot's holds the agent's words. The others are progress, cards and replies to commands. */
+export function isAgentWords(job: Job, own: SlackMessage): boolean {
+  return markerOf(own).said_in !== undefined || /^(notice|question)-/.test(postName(job, own));
+}
+
 // The bot's replies to `/mute`, `/unmute` and `/new` are the record of them, so the slackbot stores nothing.
 
 export function isMuted(job: Job, history: SlackMessage[]): boolean {

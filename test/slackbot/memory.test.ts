@@ -88,6 +88,18 @@ test("/memory adds, lists, edits and forgets, and shows only what applies where 
   await expect.poll(card).toContain("forgotten");
 });
 
+test("a note's card that lands after the agent's question leaves the question open", async () => {
+  const thread = await slack.say("Can someone deploy?", { user: IDS.teammate });
+  await slack.mention("@hang deploy", { thread });
+  (await world.turn(thread)).answer("Which branch?");
+  await world.settled(thread);
+  const asker = { channel: thread.channel, thread: thread.ts, user_id: IDS.you };
+  await api.client.memories.save({ text: "We deploy on Tuesdays" }, asker);
+  await expect.poll(() => world.texts(thread).at(-1)).toContain("Remembered");
+  await slack.say("the release one", { thread });
+  expect((await world.turn(thread, 1)).text).toContain("the release one");
+});
+
 test("a guest has their own notes and their channel's, and neither gets nor changes the team's", async () => {
   await world.restart({ BOBBIN_SLACK_ALLOWED_GUESTS: "all" });
   const { id } = await api.client.memories.save({ text: "The vault is at medlar", scope: "team" });
