@@ -1,4 +1,5 @@
 import { ApiError } from "../../lib/errors.ts";
+import type { Execution } from "../../protocol/client.ts";
 import type { InboxItem, Lease } from "../../sdk/front-end/index.ts";
 import type { Bot } from "../bot.ts";
 import { Comments } from "../github/comments.ts";
@@ -24,7 +25,16 @@ export async function onMention(bot: Bot, { id, thread_key, payload }: InboxItem
   });
   // That wakes the thread which opened it instead.
   if (followed.pull_requests.length > 0) return;
-  if (commandIn(afterMention(mention.text, await bot.people.names())) === "stop") return stop(bot, thread_key);
+  const words = afterMention(mention.text, await bot.people.names());
+  if (commandIn(words) === "stop") {
+    for (const turn of await unfinishedTurns(bot, thread_key)) await api.cancel(turn.execution_id);
+    return;
+  }
+  if (/^trust[.!]?$/i.test(words ?? "") && user.type !== "Bot") {
+    for (const { waiting } of await unfinishedTurns(bot, thread_key))
+      if (waiting?.reason === "trust") await api.trust(waiting.runtime_id, { user_id: `github:${user.login}` });
+    return;
+  }
 
   const issue = await github.get<Issue>(`/repos/${repo}/issues/${number}`);
   const pull = issue.pull_request && (await github.get<PullRequest>(`/repos/${repo}/pulls/${number}`));
@@ -66,11 +76,11 @@ export async function onMention(bot: Bot, { id, thread_key, payload }: InboxItem
   }
 }
 
-async function stop({ api }: Bot, threadKey: string): Promise<void> {
+async function unfinishedTurns({ api }: Bot, threadKey: string): Promise<Execution[]> {
   const listed = await api.executions(threadKey).catch((error) => {
     if (!(error instanceof ApiError && error.status === 404)) throw error;
   });
-  for (const turn of listed?.executions ?? []) if (turn.completed_at === null) await api.cancel(turn.execution_id);
+  return listed?.executions.filter(({ completed_at }) => completed_at === null) ?? [];
 }
 
 /** The page as context, without the comments of those who are not heard, and then the request. */

@@ -11,6 +11,9 @@ type Outcome = TurnPayload | GoalPayload;
 
 const GOAL_POLL_MS = 2000;
 const PROGRESS_EVERY_MS = 30_000;
+const TRUST_QUESTION =
+  "⏸️ This code's agent settings and hooks can run commands, and nobody has said that it is trusted. " +
+  "Someone with write access can comment `@bobbin trust` to go on, or `@bobbin stop`.";
 
 /** Posts a delivery as comments. A turn gets one that shows its progress, and then its answer. */
 export async function onDelivery(bot: Bot, delivery: Delivery, lease: Lease, holder: Holder): Promise<void> {
@@ -47,6 +50,8 @@ async function outcomeOf(
   // A turn's stream ends when it does.
   const events = kind === "turn" ? api.events(thread_key ?? "", { executionId, signal: lease.signal }) : [];
   for await (const { data } of events) {
+    if (data.type === "execution.state" && data.waiting?.reason === "trust")
+      await comments.show("progress", TRUST_QUESTION);
     if (data.type !== "assistant") continue;
     steps += data.message.content.filter(({ type }) => type === "tool_use").length;
     if (performance.now() - shownAt < PROGRESS_EVERY_MS) continue;
