@@ -2,6 +2,7 @@ import { COMMAND_TIMEOUT_MS } from "../command-time.ts";
 import type { HarnessOptions } from "../harness.ts";
 import { withSettings } from "../models.ts";
 import { MCP_TIMEOUT_SECONDS, writeInHome } from "../setup.ts";
+import { modelOf } from "./model.ts";
 import { providerEnvironment } from "./provider.ts";
 
 /** Before each fetch it would ask Anthropic about the site, which a gateway or a cloud cannot answer. */
@@ -53,6 +54,7 @@ export function claudeCommand(options: HarnessOptions, conversationId: string): 
   const promptFile = writeInHome(options.home, ".claude/bobbin-prompt.md", options.prompt);
   // Without `alwaysLoad`, a first prompt can overtake the list of tools.
   const mcpServers = options.mcp && { bobbin: { type: "http", url: options.mcp.url, alwaysLoad: true } };
+  const model = modelOf(options);
   return [
     ...options.command,
     "--print",
@@ -68,7 +70,7 @@ export function claudeCommand(options: HarnessOptions, conversationId: string): 
     ...(options.resumeId
       ? [`--resume=${conversationId}`, "--allow-account-switch"]
       : [`--session-id=${conversationId}`]),
-    ...(options.model ? [`--model=${options.model}`] : []),
+    ...(model ? [`--model=${model}`] : []),
     ...(options.effort ? [`--effort=${options.effort}`] : []),
     `--settings=${writeInHome(options.home, ".claude/bobbin-settings.json", withSettings(SETTINGS, options.settings))}`,
     ...(mcpServers ? [`--mcp-config=${JSON.stringify({ mcpServers })}`] : []),

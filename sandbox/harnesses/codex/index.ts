@@ -9,6 +9,7 @@ import { QUESTION_POSTED, SKILLS_FOLDER, systemNote } from "../setup.ts";
 import { asked, type Ending, notice } from "../signals.ts";
 import { codexCommand } from "./launch.ts";
 import { endingOf, normalise, spentBy } from "./normalise.ts";
+import { modelOf } from "./provider.ts";
 import { followSubagents, type Subagents } from "./subagents.ts";
 
 /** Under the default limit on a turn's silence. */
@@ -66,13 +67,13 @@ class Codex extends RpcHarness {
   }
 
   protected async open(): Promise<void> {
-    const { cwd, model, prompt, resumeId } = this.#options;
+    const { cwd, prompt, resumeId } = this.#options;
     const clientInfo = { name: "bobbin", version: "1" };
     await this.request({ method: "initialize", params: { clientInfo, capabilities: { experimentalApi: true } } });
     this.send({ method: "initialized" });
     const params = {
       cwd,
-      model: model?.replace(/^openai\//, ""),
+      model: modelOf(this.#options),
       approvalPolicy: "never",
       sandbox: "danger-full-access",
       developerInstructions: prompt,

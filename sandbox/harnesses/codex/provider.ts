@@ -29,6 +29,11 @@ export function modelSettings(options: HarnessOptions): [string, unknown][] {
   return [defaults, settings, effort ? { model_reasoning_effort: effort } : {}].flatMap((one) => flatten(one, ""));
 }
 
+/** Always named, because a resumed conversation would otherwise keep its last model, even one that failed. */
+export function modelOf(options: HarnessOptions): unknown {
+  return options.model?.replace(/^openai\//, "") ?? new Map(modelSettings(options)).get("model");
+}
+
 /** One setting for each leaf, so that a table of the operator's adds to Bobbin's. A dotted path cannot quote a key. */
 function flatten(table: JsonObject, prefix: string): [string, unknown][] {
   return Object.entries(table).flatMap(([key, value]): [string, unknown][] => {

@@ -15,6 +15,8 @@ import { withTranscript } from "./conversation.ts";
 import { deliver, INTERRUPTED, type LostPrompt } from "./delivery.ts";
 import { type History, NOT_SENT_AGAIN, restartNotice, startAfreshIfNeeded } from "./fresh-start.ts";
 import { afterRefusal } from "./notes.ts";
+import type { OutageListener } from "./outage.ts";
+import { outageNotice } from "./outage.ts";
 import type { Round } from "./round.ts";
 import { RoundWatch } from "./round.ts";
 import { seeThrough } from "./see-through.ts";
@@ -59,6 +61,7 @@ export class Attempt {
   #transcript = "";
   /** Said once the model has shown that it takes the new conversation. */
   #restartNotice: SinkEvent | undefined;
+  #hasToldOfOutage = false;
 
   constructor(turn: Turn, session: Session) {
     this.turn = turn;
@@ -134,6 +137,7 @@ export class Attempt {
       timings,
       followUp: (note) => this.#round(keeper, { note }),
       tell: (event) => this.reporter.event(event),
+      noteOutage: this.#noteOutage,
       wait: async (ms) => {
         const over = new AbortController();
         await this.#unlessStopped(pause(ms, over.signal)).finally(() => over.abort());
@@ -157,7 +161,7 @@ export class Attempt {
     const isBooting = what.note === undefined || this.#rearmed !== undefined;
     if (this.#rearmed) session.boot("ready_for_prompt", this.#rearmed);
     this.#rearmed = undefined;
-    const watch = new RoundWatch(session.around.proxyClient, harness);
+    const watch = new RoundWatch(session.around.proxyClient, harness, this.#noteOutage);
     let accepted = false;
     this.reporter.beginPrompt();
     const delivery = await deliver(session, harness, prompt, {
@@ -194,6 +198,13 @@ export class Attempt {
     }
     return watch.result(delivery.outcome, this.stopping);
   }
+
+  readonly #noteOutage: OutageListener = (errorClass, outageMs) => {
+    const notice = outageNotice(errorClass, outageMs, this.#session.around.timings);
+    if (!notice || this.#hasToldOfOutage) return;
+    this.#hasToldOfOutage = true;
+    this.reporter.event(notice);
+  };
 
   #tellOfRestart(): void {
     if (this.#restartNotice) this.reporter.event(this.#restartNotice);

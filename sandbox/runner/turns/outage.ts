@@ -1,9 +1,13 @@
+import type { ErrorClass } from "../../../protocol/api/harness-events.ts";
 import type { ModelRefusal } from "../../../protocol/runner/model-refusal.ts";
 import type { Failure, SinkEvent } from "../../harnesses/harness.ts";
 import type { Timings } from "../timings.ts";
 
 /** A shorter outage shows only in the turn's progress, and gets no message of its own. */
 const WORTH_A_MESSAGE_MS = 10_000;
+
+/** Hears how long an outage will have lasted when the present wait is over. */
+export type OutageListener = (errorClass: ErrorClass, outageMs: number) => void;
 
 /** One spell of overload or rate limits. It begins at a failure, and ends when a model call gets through. */
 export class Outage {
@@ -34,13 +38,13 @@ export class Outage {
     // Spread out, so that all the threads that met one outage do not come back at once.
     return Math.max(askedMs ?? 0, backoffMs * (0.75 + Math.random() / 4));
   }
+}
 
-  /** For the thread, once this has lasted long enough to be noticed. */
-  noticeOf(failure: Failure, waitMs: number): SinkEvent | undefined {
-    if (this.lastedMs + waitMs < WORTH_A_MESSAGE_MS) return undefined;
-    const message = `${troubleOf(failure)} I am waiting, for up to ${inWords(this.#timings.providerPatienceMs)}, and will then carry on where I was.`;
-    return { type: "system", subtype: "notice", kind: "provider_wait", message };
-  }
+/** For the thread, if an outage of this length is worth a message. */
+export function outageNotice(errorClass: ErrorClass, outageMs: number, timings: Timings): SinkEvent | undefined {
+  if (outageMs < WORTH_A_MESSAGE_MS) return undefined;
+  const message = `${troubleOf(errorClass)} I am waiting, for up to ${inWords(timings.providerPatienceMs)}, and will then carry on where I was.`;
+  return { type: "system", subtype: "notice", kind: "provider_wait", message };
 }
 
 /** What is left of the wait that the provider asked for. */
@@ -49,11 +53,11 @@ export function remainingMs(refusal: ModelRefusal | undefined): number | undefin
 }
 
 export function waitEvent(failure: Failure, waitMs: number): SinkEvent {
-  const message = `${troubleOf(failure)} Trying again in ${inWords(waitMs)}. It said: ${failure.text.slice(0, 200)}`;
+  const message = `${troubleOf(failure.errorClass)} Trying again in ${inWords(waitMs)}. It said: ${failure.text.slice(0, 200)}`;
   return { type: "system", subtype: "retry", message, wait_seconds: Math.ceil(waitMs / 1000) };
 }
 
-function troubleOf({ errorClass }: Failure): string {
+function troubleOf(errorClass: ErrorClass): string {
   return errorClass === "rate_limit"
     ? "The model provider's rate limit was reached."
     : "The model provider is overloaded or failing.";

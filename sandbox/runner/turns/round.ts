@@ -1,6 +1,8 @@
 import type { ModelRefusal } from "../../../protocol/runner/model-refusal.ts";
+import { classifyError } from "../../harnesses/failures.ts";
 import type { Failure, Harness, SinkEvent, TurnOutcome } from "../../harnesses/harness.ts";
 import type { ProxyClient } from "../link/proxy-client.ts";
+import type { OutageListener } from "./outage.ts";
 import { remainingMs } from "./outage.ts";
 import { refusalSince, withRefusal } from "./provider-refusal.ts";
 
@@ -32,11 +34,15 @@ export class RoundWatch {
   /** Refusals from before this are not this round's. */
   #since = performance.now();
   #openCalls = 0;
+  /** When the refusals that the harness is retrying began. */
+  #failingSince: number | undefined;
   readonly #silence = setInterval(() => this.#openCalls === 0 && this.#endHopelessRetries(), SILENCE_MS);
   readonly #proxy: ProxyClient;
   readonly #harness: Harness;
+  readonly #noteOutage: OutageListener;
 
-  constructor(proxy: ProxyClient, harness: Harness) {
+  constructor(proxy: ProxyClient, harness: Harness, noteOutage: OutageListener) {
+    this.#noteOutage = noteOutage;
     this.#proxy = proxy;
     this.#harness = harness;
   }
@@ -50,6 +56,7 @@ export class RoundWatch {
     // A command may have called a model too, and its refusal says nothing of the harness's own calls.
     if (event.type === "tool" && this.#openCalls === 0)
       this.#since = Math.max(this.#since, performance.now() - EVENT_LAG_MS);
+    if (event.type === "assistant" || event.type === "tool") this.#failingSince = undefined;
     this.#silence.refresh();
     if (event.type === "system" && event.subtype === "retry") void this.#endHopelessRetries();
   }
@@ -71,10 +78,19 @@ export class RoundWatch {
   async #endHopelessRetries(): Promise<void> {
     const refusal = await refusalSince(this.#proxy, this.#since);
     if (!refusal || this.#isClosed || this.#givenUp) return;
-    if (refusal.cause !== "credit_spent" && (remainingMs(refusal) ?? 0) <= LONGEST_HARNESS_WAIT_MS) return;
+    if (refusal.cause !== "credit_spent" && (remainingMs(refusal) ?? 0) <= LONGEST_HARNESS_WAIT_MS)
+      return this.#noteRetry(refusal);
     const text = `It answered with status ${refusal.status}.`;
     this.#givenUp = { failure: { status: "failed", errorClass: "rate_limit", text }, refusal };
     // If this fails the process has died, which ends the round too.
     await this.#harness.interrupt().catch(() => {});
+  }
+
+  /** A harness's own retries can take minutes, and the thread should hear of those too. */
+  #noteRetry(refusal: ModelRefusal): void {
+    const errorClass = classifyError(refusal.status);
+    if ((errorClass !== "overload" && errorClass !== "rate_limit") || refusal.is_final || refusal.cause) return;
+    this.#failingSince ??= performance.now() - refusal.age_ms;
+    this.#noteOutage(errorClass, performance.now() - this.#failingSince + (remainingMs(refusal) ?? 0));
   }
 }

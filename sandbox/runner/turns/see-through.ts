@@ -2,6 +2,7 @@ import type { ModelRefusal } from "../../../protocol/runner/model-refusal.ts";
 import type { Failure, SinkEvent } from "../../harnesses/harness.ts";
 import type { Timings } from "../timings.ts";
 import { AFTER_CUT_OFF, AFTER_OUTAGE } from "./notes.ts";
+import type { OutageListener } from "./outage.ts";
 import { Outage, remainingMs, waitEvent } from "./outage.ts";
 import type { Round } from "./round.ts";
 
@@ -15,6 +16,7 @@ export interface Prompter {
   /** Sends a note into the same conversation. */
   followUp(note: string): Promise<Round>;
   tell(event: SinkEvent): void;
+  noteOutage: OutageListener;
   /** Rejects if the turn is stopped meanwhile. */
   wait(ms: number): Promise<void>;
 }
@@ -26,7 +28,7 @@ export interface Prompter {
 export async function seeThrough(first: Round, prompter: Prompter): Promise<Round> {
   let round = first;
   let outage: Outage | undefined;
-  let [continuations, isTold] = [0, false];
+  let continuations = 0;
   const followUp = async (note: string): Promise<void> => {
     const next = await prompter.followUp(note);
     if (next.hasWorked || next.outcome.status === "completed") outage = undefined;
@@ -45,9 +47,7 @@ export async function seeThrough(first: Round, prompter: Prompter): Promise<Roun
     const waitMs = outage.nextWaitMs(outcome, refusal);
     if (waitMs === undefined)
       return { ...round, outcome: withReset(outcome, refusal), isOutageTooLong: outage.isTooLong };
-    const notice = isTold ? undefined : outage.noticeOf(outcome, waitMs);
-    if (notice) prompter.tell(notice);
-    isTold ||= notice !== undefined;
+    prompter.noteOutage(outcome.errorClass, outage.lastedMs + waitMs);
     prompter.tell(waitEvent(outcome, waitMs));
     await prompter.wait(waitMs);
     await followUp(AFTER_OUTAGE);

@@ -66,6 +66,21 @@ export function describeEndings(subject, { ask, cue, rig, thread, renew }) {
       );
     });
 
+    test("a goal goes on through an outage, in the same turn", async () => {
+      const { client } = rig.bobbin;
+      const failing = { status: 503, text: "Overloaded", headers: { "retry-after-ms": "1" } };
+      const notesIn = (call) => sentIn(call).split("was unavailable for a while").length;
+      const steps = [{ text: "Halfway." }, { shell: "call goal met Hemmed" }, { text: "Hemmed." }];
+      const script = cue({ shell: "true" }, (call) =>
+        notesIn(call) > notesIn(script.calls[0]) ? steps.shift() : failing,
+      );
+      await rig.model.during(script, async () => {
+        await client.setGoal(thread, { objective: script.text, max_turns: 2 });
+        await expect.poll(async () => (await client.goal(thread)).status, { timeout: 90_000 }).not.toBe("active");
+      });
+      expect(await client.goal(thread)).toMatchObject({ status: "met", turns: 2 });
+    });
+
     test("spent credit and a limit that resets in days are called that", async () => {
       const spent = await ask(cue({ fails: "credit" }).text);
       expect(spent.error_text).toMatch(/^The credit at the model provider is spent/);
@@ -85,6 +100,9 @@ export function describeEndings(subject, { ask, cue, rig, thread, renew }) {
 
       expect(turn.result_text).toBe("Shorter now.");
       expect(JSON.stringify([turn.events, turn.notices])).toMatch(/was summarised|began a new one/);
+      // Each call but the refused one is booked, and the summary's is among them.
+      const { usage } = await ask(cue({ text: "One call." }).text);
+      expect(turn.usage.output_tokens).toBe((script.calls.length - 1) * usage.output_tokens);
     });
 
     test("a conversation that the provider refuses gives way to a new one, and so it does on request", async () => {
@@ -127,6 +145,12 @@ export function describeEndings(subject, { ask, cue, rig, thread, renew }) {
       const script = cue({ text: "Back." });
       expect((await ask(script.text)).result_text).toBe("Back.");
       expect(script.calls[0].body.model).toBe(subject.model);
+
+      // Nor does a conversation keep its last model when the thread goes back to the default.
+      await renew({ model: undefined });
+      const usual = cue({ text: "As usual." });
+      await ask(usual.text);
+      expect(usual.calls[0].body.model).not.toBe(subject.model);
       await renew();
     });
   });

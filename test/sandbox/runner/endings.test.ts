@@ -1,5 +1,5 @@
 import fc from "fast-check";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { MODEL_REFUSAL_PATH, readRefusal } from "../../../protocol/runner/model-refusal.ts";
 import { Answer, isBookkeeping } from "../../../sandbox/harnesses/answer.ts";
 import { USAGE } from "../../support/scripted-runner.ts";
@@ -37,6 +37,24 @@ describe("an outage", () => {
     rig.api.send({ ...turn, type: "interrupt" });
     expect(await rig.done(turn)).toMatchObject({ interrupted: true });
     expect(promptsIn(rig)).toHaveLength(1);
+  });
+
+  test.each([
+    ["asks for a long wait", { status: 429, wait_ms: 45_000 }],
+    ["has failed for a while", { status: 529, age_ms: 11_000 }],
+  ])("that the harness rides out itself is told once, if the provider %s", async (_, refusal) => {
+    const rig = await readyRig();
+    const turn = await rig.hang();
+    // Only a refusal that came after the prompt counts.
+    const realNow = performance.now.bind(performance);
+    const clock = vi.spyOn(performance, "now").mockImplementation(() => realNow() + 12_000);
+    onTestFinished(() => clock.mockRestore());
+    refuseWith(rig, refusal);
+    for (let n = 0; n < 2; n++) rig.harness.sink.event({ type: "system", subtype: "retry" });
+    await expect.poll(() => kindsIn(rig, turn)).toContain("provider_wait");
+    rig.api.send({ ...turn, type: "interrupt" });
+    await rig.done(turn);
+    expect(kindsIn(rig, turn)).toEqual(["provider_wait"]);
   });
 
   test("that does not end fails the turn", async () => {
