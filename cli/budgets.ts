@@ -23,7 +23,7 @@ export async function setBudget(address: BudgetAddress, given: { usd: Amount; to
   const budget = await connect().client.request<Budget>("PUT", BUDGETS, { body: { ...address, usd, tokens } });
   console.log(`The cap for ${nameOf(budget)} is now: ${capsOf(budget)}.`);
   if (budget.usd !== null && budget.tokens === null) {
-    console.error("Codex and Amp report no cost, so only a cap in tokens holds them.");
+    console.error("Amp and models with no known price have no cost, so only a cap in tokens holds them.");
   }
 }
 

@@ -114,7 +114,7 @@ function CapFields({ budget }: { budget?: Budget }): VNode {
   const field = { type: "number", min: 0, placeholder: budget ? "No cap" : "The default" } as const;
   return (
     <>
-      <Field label="Dollars" hint="Counts only what harnesses report. Cap tokens too if one reports no cost.">
+      <Field label="Dollars" hint="Counts only models with a known price. Cap tokens too if yours has none.">
         <input {...field} name="usd" step="any" defaultValue={String(budget?.usd ?? "")} />
       </Field>
       <Field label="Tokens">

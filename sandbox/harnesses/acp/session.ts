@@ -42,8 +42,8 @@ export async function openSession(call: Call, options: HarnessOptions): Promise<
       ? await call(method, { ...params, sessionId: resumeId }).catch((error) => log(`No session to resume: ${error}`))
       : undefined;
   const opened = saved ? { ...saved, sessionId: resumeId } : await call("session/new", params);
-  const model = await selectModel(call, opened, options.model);
-  if (options.effort) await selectEffort(call, opened, options.effort);
+  const { model, configOptions = opened.configOptions } = await selectModel(call, opened, options.model);
+  if (options.effort) await selectEffort(call, { ...opened, configOptions }, options.effort);
   return {
     id: asText(opened.sessionId),
     resumed: Boolean(saved),
@@ -52,18 +52,23 @@ export async function openSession(call: Call, options: HarnessOptions): Promise<
   };
 }
 
-async function selectModel(call: Call, session: JsonObject, model: string | null): Promise<string | null> {
+/** After a change it also gives the new options, since each model has its own levels of effort. */
+async function selectModel(
+  call: Call,
+  session: JsonObject,
+  model: string | null,
+): Promise<{ model: string | null; configOptions?: unknown }> {
   const { sessionId } = session;
   const option = asObjects(session.configOptions).find(({ category, id }) => category === "model" || id === "model");
   const current = asText(option?.currentValue ?? asObject(session.models).currentModelId) || null;
-  if (model === null || model === current) return current;
+  if (model === null || model === current) return { model: current };
   const chosen = option
     ? call("session/set_config_option", { sessionId, configId: option.id, value: model })
     : call("session/set_model", { sessionId, modelId: model });
-  await chosen.catch((cause) => {
+  const { configOptions } = await chosen.catch((cause) => {
     throw new Error(`The agent would not use the model ${model}: ${cause.message}`, { cause });
   });
-  return model;
+  return { model, configOptions };
 }
 
 /** A model may lack a level, or have none at all. It gets the highest that it has, up to the one asked for. */

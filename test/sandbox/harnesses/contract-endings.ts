@@ -95,14 +95,17 @@ export function describeEndings(subject, { ask, cue, rig, thread, renew }) {
 
     test("a conversation that outgrows the model is compacted, and the summary is no part of the answer", async () => {
       let calls = 0;
+      const sent = () => rig.model.requests.filter(({ url, body }) => body && !url.includes("count_tokens")).length;
+      const before = sent();
       const script = cue({ shell: "true" }, () => (calls++ === 0 ? { fails: "context" } : { text: "Shorter now." }));
       const turn = await rig.model.during(script, () => ask(script.text));
 
       expect(turn.result_text).toBe("Shorter now.");
       expect(JSON.stringify([turn.events, turn.notices])).toMatch(/was summarised|began a new one/);
       // Each call but the refused one is booked, and the summary's is among them.
+      const served = sent() - before - 1;
       const { usage } = await ask(cue({ text: "One call." }).text);
-      expect(turn.usage.output_tokens).toBe((script.calls.length - 1) * usage.output_tokens);
+      expect(turn.usage.output_tokens).toBe(served * usage.output_tokens);
     });
 
     test("a conversation that the provider refuses gives way to a new one, and so it does on request", async () => {
