@@ -16,6 +16,7 @@ import { AgentChooser } from "./conversations/threads/agent-choice.ts";
 import { centaurRoutes } from "./conversations/threads/centaur-routes.ts";
 import { threadRoutes } from "./conversations/threads/routes.ts";
 import { watchDeadlines } from "./conversations/turns/deadlines.ts";
+import { failRestoredTurns } from "./conversations/turns/restored.ts";
 import { watchProviderLimits } from "./conversations/turns/resumptions.ts";
 import { turnRoutes } from "./conversations/turns/routes.ts";
 import { purgeApprovals } from "./egress/approval-changes.ts";
@@ -83,7 +84,8 @@ export async function createSubjects(
       keyRoutes(router, core);
       memoryRoutes(router, core);
     },
-    start(): void {
+    async start(): Promise<void> {
+      await failRestoredTurns(core.db);
       supervisor.start();
       loops.push(watchers.start(), watchDeadlines(core), watchProviderLimits(core), startRetention(core));
     },

@@ -8,6 +8,10 @@ export async function setInstallFact(db: Queries, name: string, value: string): 
   await db.run(sql`update install set value = ${value} where name = ${name}`);
 }
 
+export async function dropInstallFact(db: Queries, name: string): Promise<void> {
+  await db.run(sql`delete from install where name = ${name}`);
+}
+
 /** Stores `value` if there is none yet, and returns what is stored. The row stays locked until `tx` ends. */
 export async function offerInstallFact(tx: Transaction, name: string, value: string): Promise<string> {
   const stored = await tx.one<{ value: string }>(sql`

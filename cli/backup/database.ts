@@ -5,6 +5,7 @@ import { createGunzip, createGzip } from "node:zlib";
 import type pg from "pg";
 import copy from "pg-copy-streams";
 import { MIGRATIONS_TABLE } from "../../api/base/db/server-checks.ts";
+import { NOTE_RESTORED_TURNS } from "../../api/conversations/turns/restored.ts";
 import { SetupError } from "../../lib/settings.ts";
 import { type DatabaseRecord, tableFile } from "./manifest.ts";
 import { appliedMigrations, migrationText, tablesOf, withSession } from "./schema.ts";
@@ -73,6 +74,7 @@ export function loadDatabase(url: string, distDir: string, folder: string, recor
     for (const table of record.tables) await loadTable(client, table, folder);
     for (const { add } of keys) await client.query(add);
     for (const { name, value } of record.sequences) await client.query("select setval($1, $2)", [name, value]);
+    await client.query(NOTE_RESTORED_TURNS);
     await client.query("commit");
   });
 }

@@ -11,7 +11,7 @@ import { startTestApi } from "../support/api.ts";
 import { spawnCli } from "../support/bobbin.ts";
 import { createDatabase, query } from "../support/database.ts";
 import { DIST_DIR } from "../support/folders.ts";
-import { ask } from "../support/turns.ts";
+import { ask, ended, hang } from "../support/turns.ts";
 import { prepare, start } from "./support.ts";
 
 const STORED_KEY = "sk-ant-dummy-kept-only-in-the-vault";
@@ -108,6 +108,30 @@ test("an outside database comes back row for row, and a damaged backup changes n
   const contents = `${own.map((name) => `select '${name}' || t::text as row from ${pg.escapeIdentifier(name)} t`).join(" union all ")}
     union all select sequencename || last_value from pg_sequences order by 1`;
   expect(await query(into.DATABASE_URL, contents)).toEqual(await api.query(contents));
+}, 120_000);
+
+test("turns that a backup caught unfinished fail after a restore, unless they cannot have written", async () => {
+  const old = await startTestApi();
+  onTestFinished(() => removeTree(old.dataDir));
+  const running = await hang(old, "busy");
+  const queued = await old.client.execute({ thread_key: "busy", message: "Deploy" });
+  const reader = await old.client.execute({ thread_key: "busy", message: "Look", effects: "read_only" });
+  const cli = (args, env) => spawnCli(args, { cwd: old.dataDir, env }).done;
+  const source = { BOBBIN_DATA_DIR: old.dataDir, DATABASE_URL: old.databaseUrl };
+  expect(await cli(["backup", "b.tar"], source)).toMatchObject({ code: 0 });
+  await old.stop({ endSandboxes: true });
+
+  const like = { dataDir: join(old.dataDir, "target"), databaseUrl: await createDatabase() };
+  await query(like.databaseUrl, "drop schema public cascade; create schema public");
+  const into = { BOBBIN_DATA_DIR: like.dataDir, DATABASE_URL: like.databaseUrl };
+  expect(await cli(["restore", "b.tar"], into)).toMatchObject({ code: 0 });
+  const api = await startTestApi({ like, env: { BOBBIN_GRACE_SECONDS: "1" } });
+  onTestFinished(() => api.close());
+  const failed = { status: "failed_permanent", error_text: expect.stringContaining("restored from a backup") };
+  for (const { execution_id } of [running, queued])
+    expect(await ended(api, { thread_key: "busy", execution_id })).toMatchObject(failed);
+  expect(await ended(api, reader)).toMatchObject({ status: "completed" });
+  expect(await ask(api, "busy", "Again")).toMatchObject({ status: "completed" });
 }, 120_000);
 
 test("a start that will migrate the embedded database backs it up first, and that backup undoes the upgrade", async () => {
