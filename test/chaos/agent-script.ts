@@ -1,4 +1,5 @@
 import { OUTSIDE_HOST } from "./outside.ts";
+import { pullRequestStep } from "./pull-requests.ts";
 
 const COMMANDS = {
   talk: null,
@@ -19,8 +20,8 @@ export const NUMBERED_WORD = /w(\d+)x(\d+) /g;
 export function agentScript() {
   let replies = 0;
   return ({ prompt, results }) => {
-    const held = heldStep(prompt, results);
-    if (held) return held;
+    const step = heldStep(prompt, results) ?? pullRequestStep(prompt, results);
+    if (step) return step;
     const [, kind, job] = [...prompt.matchAll(/(talk|read|write) (job-\d+)/g)].at(-1) ?? [];
     if (!job) return undefined;
     if (COMMANDS[kind] && results.length === 0) return { shell: COMMANDS[kind](job) };

@@ -118,7 +118,7 @@ export async function checkRun({ install: { client, slack, outside }, find, tall
 }
 
 export function checkWrites({ install, workload, find, tally }) {
-  for (const { outcome, breach } of workload.held) {
+  for (const { outcome, breach } of [...workload.held, ...workload.pulls]) {
     if (breach) find(...breach);
     else tally(outcome);
   }

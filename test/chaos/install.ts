@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { InstallFolder } from "../../api/backends/local/install-folder.ts";
 import { EmbeddedPostgres } from "../../cli/postgres/embedded.ts";
+import { startPlaygroundGitHub } from "../../playground/github/index.ts";
 import { startScriptedModel } from "../../playground/model/index.ts";
 import { startPlaygroundSlack } from "../../playground/slack/index.ts";
 import { BobbinClient } from "../../protocol/client.ts";
@@ -10,6 +11,7 @@ import { prepareBobbin } from "../support/bobbin.ts";
 import { startManagedPostgres } from "../support/managed-postgres.ts";
 import { agentScript } from "./agent-script.ts";
 import { OUTSIDE_HOST, startOutside } from "./outside.ts";
+import { REPO } from "./pull-requests.ts";
 import { startRelay } from "./relay.ts";
 
 export const WARM_POOL_SIZE = 2;
@@ -24,11 +26,18 @@ export async function prepareInstall({ command, managedPostgres }) {
   const outside = await startOutside();
   const model = await startScriptedModel({ script: agentScript() });
   const slack = await startPlaygroundSlack({ timeScale: SLACK_SPEED });
+  const github = await startPlaygroundGitHub();
+  github.createRepository(REPO);
   const env = {
+    ...github.env,
+    BOBBIN_GITHUB_POLL_SECONDS: "2",
+    BOBBIN_TRUSTED_REPOS: REPO,
     ...(managed && { DATABASE_URL: managed.url }),
     ANTHROPIC_API_KEY: "dummy-key",
     ANTHROPIC_BASE_URL: model.url,
-    BOBBIN_EGRESS_ROUTES: `${OUTSIDE_HOST}=${outside.url}`,
+    BOBBIN_EGRESS_ROUTES: `${OUTSIDE_HOST}=${outside.url},${github.env.BOBBIN_EGRESS_ROUTES}`,
+    // A snapshot's build would be one more sandbox, with no turn for a fault to strike.
+    BOBBIN_SNAPSHOT_DISK_GB: "0",
     BOBBIN_OVERLAY_DIRS: fileURLToPath(new URL("overlay", import.meta.url)),
     BOBBIN_WARM_POOL_SIZE: String(WARM_POOL_SIZE),
     // Fewer than there are threads, so that sandboxes are evicted and woken too.
@@ -47,6 +56,7 @@ export async function prepareInstall({ command, managedPostgres }) {
     managed,
     outside,
     slack,
+    github,
     apis,
     slackbots,
     relay,
@@ -73,7 +83,7 @@ export async function prepareInstall({ command, managedPostgres }) {
       for (const process of [...slackbots, ...apis.toReversed()]) await process.stop();
       relay.close();
       outside.close();
-      await Promise.all([slack.close(), model.close(), managed?.close()]);
+      await Promise.all([slack.close(), model.close(), github.close(), managed?.close()]);
     },
   };
   return install;

@@ -4,12 +4,14 @@ import { IDS, shownText } from "../../playground/slack/index.ts";
 import { isProgress } from "../slackbot/support.ts";
 import { KINDS } from "./agent-script.ts";
 import { runHeldRequest, untilAccepted } from "./held-requests.ts";
+import { runPullRequest } from "./pull-requests.ts";
 import { seededRandom } from "./random.ts";
 import { untilAnswered, waitFor } from "./waiting.ts";
 
 const LANES = 6;
 const TURNS_PER_RUN = 10;
 const TURNS_PER_HELD_REQUEST = 12;
+const TURNS_PER_PULL_REQUEST = 25;
 
 /** People in several Slack threads at once, a reader on each thread's stream, and a script that starts workflows. */
 export class Workload {
@@ -18,6 +20,8 @@ export class Workload {
   runs = [];
   /** What became of each held request, once it is over. */
   held = [];
+  /** The same, for each pull request. */
+  pulls = [];
   /** How many messages may have been sent by now. */
   allowed = 0;
   #install;
@@ -34,6 +38,7 @@ export class Workload {
     await Promise.all(Array.from({ length: LANES }, (_, lane) => this.#lane(seededRandom(this.#options.seed, lane))));
     await Promise.all(this.runs.map(({ started }) => started));
     this.held = await Promise.all(this.held);
+    this.pulls = await Promise.all(this.pulls);
   }
 
   unanswered() {
@@ -81,6 +86,8 @@ export class Workload {
     if (this.jobs.length % TURNS_PER_RUN === 0) this.#startRun(`job-${this.#options.turns + this.runs.length}`);
     if (this.jobs.length % TURNS_PER_HELD_REQUEST === 7)
       this.held.push(runHeldRequest(this.#install, this.held.length));
+    if (!this.#options.kinds && this.jobs.length % TURNS_PER_PULL_REQUEST === 2)
+      this.pulls.push(runPullRequest(this.#install, this.pulls.length));
     const sent = await this.#install.slack.mention(`${kind} ${job.name}`, { thread: thread.root, user });
     job.ts = sent.ts;
     if (!thread.root) {
