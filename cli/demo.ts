@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { loadBackend } from "../api/backends/choose.ts";
 import { ifExists, removeTree } from "../api/backends/host/files.ts";
 import { isAlive, OWN_PROCESS } from "../api/backends/host/processes.ts";
-import { demoScript, SUGGESTIONS, startDeployService } from "../playground/demo/index.ts";
+import { demoScript, SUGGESTIONS, startDeployService, startShop } from "../playground/demo/index.ts";
 import { startScriptedModel } from "../playground/model/index.ts";
 import { startPlaygroundPage } from "../playground/page/index.ts";
 import { startPlaygroundSlack } from "../playground/slack/index.ts";
@@ -48,11 +48,18 @@ async function startDemo(options: LaunchOptions, port: number | undefined): Prom
   const model = await startScriptedModel({ apiKey, script: demoScript });
   const slack = await startPlaygroundSlack();
   const page = await startPlaygroundPage(slack, { port, suggestions: SUGGESTIONS });
+  const shop = await startShop();
+  const deploys = await startDeployService(join(dataDir, "overlay"));
   const env = {
     ...options.env,
     ...DEMO_SETTINGS,
     ...slack.env,
-    ...(await startDeployService(join(dataDir, "overlay"))),
+    ...shop.env,
+    ...deploys,
+    BOBBIN_EGRESS_ROUTES: await asProxiesSee(
+      `${deploys.BOBBIN_EGRESS_ROUTES},${shop.env.BOBBIN_EGRESS_ROUTES}`,
+      options,
+    ),
     ANTHROPIC_API_KEY: apiKey,
     ANTHROPIC_BASE_URL: await asProxiesSee(model.url, options),
   };
@@ -65,20 +72,20 @@ async function startDemo(options: LaunchOptions, port: number | undefined): Prom
   Its console is at ${bobbin.url}/console. Sign in with ${bobbin.apiKey}
   or by this link, once: ${await signInLink(bobbin)}
 
-  The API, the sandbox and Claude Code are real. Slack is a stand-in, and the model is scripted.
+  The API, the sandbox and Claude Code are real. Slack and GitHub are stand-ins, and the model is scripted.
   Ctrl-C stops the demo and deletes its data.
 `);
   return {
     async stop() {
       await bobbin.stop("end");
-      await removeTree(dataDir);
+      await Promise.all([shop.close(), removeTree(dataDir)]);
     },
   };
 }
 
 async function asProxiesSee(url: string, options: LaunchOptions): Promise<string> {
   const alias = await (await loadBackend(options.env)).loopbackAlias?.(options);
-  return alias ? url.replace("127.0.0.1", alias) : url;
+  return alias ? url.replaceAll("127.0.0.1", alias) : url;
 }
 
 /** A demo that was killed leaves its sandboxes, its Postgres and its folder. */

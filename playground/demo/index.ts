@@ -2,16 +2,21 @@ import type { Reply, ScriptInput } from "../model/index.ts";
 import type { Suggestion } from "../page/index.ts";
 import { approval } from "./approval-scene.ts";
 import { benchmark } from "./benchmark-scene.ts";
+import { bugFix } from "./bug-scene.ts";
 import { goal } from "./goal-scene.ts";
 import { run, type Scene, say } from "./scene.ts";
 import { failure, runCommand, shortAnswer } from "./short-scenes.ts";
 
 export { startDeployService } from "./approval-scene.ts";
+export { startShop } from "./bug-scene.ts";
 
-const SCENES = [shortAnswer, benchmark, failure, approval, goal];
+const SCENES = [bugFix, shortAnswer, benchmark, failure, approval, goal];
 
 export const SUGGESTIONS: Suggestion[] = [
-  ...SCENES.map(({ title, command = "@Bobbin", prompt }) => ({ title, text: `${command} ${prompt}` })),
+  ...SCENES.map(({ title, command = "@Bobbin", flags = [], prompt }) => ({
+    title,
+    text: [command, flags, prompt].flat().join(" "),
+  })),
   { title: "Any command", text: "@Bobbin run `ls -la`" },
 ];
 

@@ -6,6 +6,8 @@ export interface Scene {
   prompt: string;
   /** A scene with this slash command is typed as one, and any other as a mention. */
   command?: string;
+  /** Typed before the prompt, and not seen by the model. */
+  flags?: string;
   /** Other words that start it. */
   cues?: string[];
   /** Yields each tool call, is given its result, and returns the last reply. */
@@ -22,7 +24,8 @@ export const run = (description: string, shell: string): Reply => ({ shell, args
 export const write = (path: string, content: string): Reply =>
   run(`Write ${path}`, `cat > ${path} <<'EOF'\n${content.trim()}\nEOF`);
 
-export const code = (text: string): string => `\`\`\`\n${text.trim().replaceAll("```", "'''")}\n\`\`\``;
+export const code = (text: string, language = ""): string =>
+  `\`\`\`${language}\n${text.replace(/^\n+|\s+$/g, "").replaceAll("```", "'''")}\n\`\`\``;
 
 /** A plan with its first `done` steps completed. */
 export function plan(steps: string[], done: number): Reply {

@@ -7,7 +7,7 @@ import { spawnCli } from "../support/bobbin.ts";
 import { launchChromium } from "../support/chromium.ts";
 import { CACHE_DIR } from "../support/folders.ts";
 
-test("the demo needs no account, holds a real request for a click, and leaves no data", {
+test("the demo needs no account, fixes a bug in a repository, holds a real request for a click, and leaves no data", {
   timeout: 240_000,
 }, async () => {
   const demo = spawnCli(["demo"], { cwd: tmpdir(), env: { BOBBIN_CACHE_DIR: CACHE_DIR } });
@@ -24,8 +24,12 @@ test("the demo needs no account, holds a real request for a click, and leaves no
   const page = await browser.newPage();
   page.setDefaultTimeout(90_000);
   await page.goto(/Open (\S+)/.exec(demo.stdout)[1]);
-  await page.getByRole("button", { name: "An approval" }).click();
   const thread = page.locator("#replies");
+  await page.getByRole("button", { name: "A bug, fixed" }).click();
+  await thread.getByText("+  return cents >= 5000").waitFor();
+  await thread.getByText("+2 −1 in 2 files").waitFor();
+
+  await page.getByRole("button", { name: "An approval" }).click();
   await thread.getByRole("button", { name: "Approve" }).click();
   await thread.getByText('{"status":"live"}').waitFor();
   expect(await thread.innerText()).toMatch(/POST deploy\.example\/releases.*Approved by @You/s);
