@@ -78,6 +78,7 @@ test("no name that is listed, or that Bobbin, its Compose file, its chart or Kub
     "BOBBIN_REPO",
     "BOBBIN_ENVIRONMENT",
     "BOBBIN_CHANNEL_SETUP",
+    "BOBBIN_GITHUB_APP_CREDENTIAL",
     "BOBBIN_TOKEN",
     "BOBBIN_TOOL",
   ];
