@@ -10,6 +10,8 @@ const ANSWER_SECONDS = 10;
 const STATEMENT_MS = 120_000;
 /** A frozen replica must not hold a thread's lock for ever. */
 const IDLE_IN_TRANSACTION_MS = 60_000;
+/** A password whose `/`, `?` or `#` ends the host early, so that its start is read as a port. */
+const UNESCAPED_PASSWORD = /^\w+:\/\/[^/?#@:[]*:(?!\d*[/?])[^/?#@]*[/?#].*@/s;
 
 export type Tls = ConnectionOptions | false;
 
@@ -27,6 +29,8 @@ export interface Address {
 
 /** Reads DATABASE_URL as libpq does. The driver alone would check certificates in every mode, and never fall back. */
 export function readAddress(url: string, env: Environment = process.env): Address {
+  if (UNESCAPED_PASSWORD.test(url))
+    throw new SetupError("The password in DATABASE_URL must have / written as %2F, ? as %3F and # as %23.");
   const [, base = "", query = ""] = /^([^?]*)\??(.*)$/s.exec(url) ?? [];
   const parameters = new URLSearchParams(query);
   const take = (name: string, variable = ""): string | undefined => {

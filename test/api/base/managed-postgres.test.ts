@@ -110,6 +110,10 @@ describe("sslmode, with a private certificate", async () => {
     expect(usesTls(dsn(mode, host))).rejects.toMatchObject(oneLine(message)),
   );
 
+  test.each(["a#b", "a/b", "a?b", "12#b"])("says how to write the password %s", (password) =>
+    expect(async () => usesTls(`postgres://bobbin:${password}@127.0.0.1/bobbin`)).rejects.toMatchObject(oneLine("%23")),
+  );
+
   test("serves turns", async () => {
     expect((await ask(await start(dsn("require")), newKey(), "hello")).status).toBe("completed");
   });
