@@ -1,5 +1,6 @@
 import { errorMessage } from "../../lib/text.ts";
 import type { Agent } from "../../protocol/api/sandboxes.ts";
+import { standingError } from "../../protocol/api/standing-error.ts";
 import { checkSlack } from "../../slackbot/check.ts";
 import { connect } from "../connect.ts";
 import type { Context } from "../context.ts";
@@ -58,7 +59,9 @@ function describeSandboxes(agents: Agent[]): Finding {
   const live = agents.filter(({ sandbox }) => sandbox !== "stopped");
   const [busy, warm] = [live.filter(({ status }) => status === "busy"), live.filter((agent) => agent.warm)];
   const stuck = live.flatMap(({ threadKey, agentId, lastError, bootState }) => {
-    const why = lastError?.message ?? (bootState === "trust_required" && "Its repository waits to be trusted.");
+    const why =
+      standingError({ bootState, lastError }) ??
+      (bootState === "trust_required" && "Its repository waits to be trusted.");
     return why ? `${threadKey ?? agentId}: ${oneLine(why, 200)}` : [];
   });
   const message = [`${live.length} live: ${busy.length} in a turn, ${warm.length} warm`, ...stuck.slice(0, 5)].join(

@@ -1,5 +1,6 @@
 import type { VNode } from "preact";
 import type { Agent } from "../../protocol/api/sandboxes.ts";
+import { standingError } from "../../protocol/api/standing-error.ts";
 import { call, path } from "../lib/api.ts";
 import { between, words } from "../lib/format.ts";
 import { POLL_MS, useLoad } from "../lib/load.ts";
@@ -33,7 +34,7 @@ export function SandboxDetail({ id }: { id: string }): VNode {
                   }}
                 />
               </div>
-              {sandbox.lastError && <Note tone="bad">{sandbox.lastError.message}</Note>}
+              {standingError(sandbox) && <Note tone="bad">{standingError(sandbox)}</Note>}
               {sandbox.status === "waiting_for_credentials" && (
                 <MissingCredentials who="This agent" missing={sandbox.missing} threadKey={sandbox.threadKey} />
               )}

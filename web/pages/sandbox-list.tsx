@@ -1,4 +1,5 @@
 import type { VNode } from "preact";
+import { standingError } from "../../protocol/api/standing-error.ts";
 import { plural, words } from "../lib/format.ts";
 import { POLL_MS, useLoad } from "../lib/load.ts";
 import { link, useRoute } from "../lib/route.ts";
@@ -11,7 +12,7 @@ const COLUMNS: Column<ListedSandbox>[] = [
   {
     title: "Agent",
     kind: "main",
-    cell: ({ agentId, threadKey, lastError }) => (
+    cell: ({ agentId, threadKey, ...sandbox }) => (
       <>
         <a class="lead mono" href={link("agents", { id: agentId })}>
           {agentId}
@@ -21,7 +22,7 @@ const COLUMNS: Column<ListedSandbox>[] = [
             <ThreadLink to={threadKey} />
           </small>
         )}
-        {lastError && <small class="failed">{lastError.message}</small>}
+        {standingError(sandbox) && <small class="failed">{standingError(sandbox)}</small>}
       </>
     ),
   },
