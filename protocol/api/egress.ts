@@ -81,7 +81,6 @@ export const auditRecord = z.object({
   /** What it did, in words, if a reader understood it. A proxy of the first release sends none. */
   summary: z.string().max(PROXY_LIMITS.summaryBytes).nullish(),
 });
-export type AuditRecord = z.infer<typeof auditRecord>;
 
 export const auditEntry = auditRecord.extend({ runtime_id: z.string() }).meta({ id: "AuditEntry" });
 export type AuditEntry = z.infer<typeof auditEntry>;

@@ -45,7 +45,7 @@ export function filesTool({ db }: Pick<Core, "db">): Tool {
           const end = offset + Buffer.byteLength(text ?? "", encoding === "utf-8" ? "utf8" : "utf16le");
           if (text === undefined || (text === "" && end < file.size)) {
             throw refusal(
-              `${file.name} is not UTF-8 or UTF-16 text at that offset. Save it with: call download ${id} <path>`,
+              `${file.name} is not UTF-8 text at that offset, nor UTF-16. Save it with: call download ${id} <path>`,
             );
           }
           const isMarked = encoding !== "utf-8" && offset === 0 && text.startsWith("\uFEFF");

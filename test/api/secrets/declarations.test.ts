@@ -77,7 +77,7 @@ test("the examples in the manual are valid", () => {
   const blocks = [...readFileSync("docs/secrets.md", "utf8").matchAll(/```yaml\n(.*?)```/gs)];
   const checked = checkDeclarations(blocks.flatMap(([, text]) => parse(text).secrets));
   expect(checked).toMatchObject({ errors: [], warnings: [] });
-  expect(new Set(checked.declarations.map(({ type }) => type)).size).toBe(5);
+  expect(new Set(checked.declarations.map(({ type }) => type)).size).toBe(6);
 });
 
 test("a name may be declared once", () => {

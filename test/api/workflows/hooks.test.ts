@@ -1,6 +1,6 @@
 import { createHmac, randomUUID } from "node:crypto";
-import { createRequire } from "node:module";
 import { resolve } from "node:path";
+import events from "@octokit/webhooks-examples" with { type: "json" };
 import { sign } from "@octokit/webhooks-methods";
 import fc from "fast-check";
 import { Webhook } from "standardwebhooks";
@@ -72,7 +72,6 @@ test.each(WEBHOOK_SENDERS)("%s starts one run for each delivery, and only with t
 });
 
 test("GitHub's own examples pass, as JSON and as a form, and its ping starts nothing", async () => {
-  const events = createRequire(import.meta.url)("@octokit/webhooks-examples");
   const send = async (event, body) =>
     post("github", body, { ...(await SIGN.github(body, randomUUID(), SECRET)), "x-github-event": event });
   for (const name of ["issues", "pull_request", "check_run"]) {
