@@ -17,6 +17,9 @@ interface Sender {
   origin?: Origin | null;
 }
 
+const notAsked = (advice: string): ApiError =>
+  new ApiError(403, "MERGE_NOT_ASKED", `Nobody has asked this turn to merge. ${advice}`);
+
 /** The gate's two steps for a request that opens or merges a pull request. */
 export class PullRequestGate {
   readonly #db: Core["db"];
@@ -31,11 +34,21 @@ export class PullRequestGate {
     this.#hosts = ["api.github.com", ...ownHost];
   }
 
-  /** A check's log or a bot's review must not be able to talk the agent into a merge. */
-  async checkMerge({ turnId, origin }: Sender, { host, pull_requests }: GateRequest): Promise<void> {
-    if (!pull_requests?.merges || !this.#hosts.includes(host) || origin?.requester !== `workflow:${FOLLOWER}`) return;
-    if (await this.#db.first(sql`select from github_watches where woken_id = ${turnId} and may_merge`)) return;
-    throw new ApiError(403, "MERGE_NOT_ASKED", "Nobody has asked this turn to merge. Leave that to a person.");
+  /** A check's log or a bot's review must not be able to talk the agent into a merge, or a push that amounts to one. */
+  async checkMerge({ threadKey, turnId, origin }: Sender, { host, pull_requests }: GateRequest): Promise<void> {
+    if (!pull_requests || origin?.requester !== `workflow:${FOLLOWER}`) return;
+    // git is served from the API's host without its "api.".
+    if (!this.#hosts.includes(host) && !this.#hosts.includes(`api.${host}`)) return;
+    const { merges, moves = [] } = pull_requests;
+    const watch = await this.#db.first<{ is_asked: boolean | null; bases: string[] | null }>(sql`
+      select woken_id = ${turnId} and may_merge as is_asked, state->'bases' as bases from github_watches
+      where woken_id = ${turnId} or (thread_key = ${threadKey} and woken_id is not null)
+      order by woken_id = ${turnId} desc limit 1`);
+    if (watch?.is_asked) return;
+    if (merges) throw notAsked("A person can do that, or comment `@bobbin merge it`.");
+    if (moves === null) throw notAsked("This request may move any branch. Push to the pull request's with git.");
+    const base = moves.find((branch) => watch?.bases?.includes(branch));
+    if (base) throw notAsked(`So it may not push to ${base}. Push to the pull request's branch.`);
   }
 
   async noteOpenings({ threadKey }: Sender, { host, request_id, pull_requests }: GateRequest): Promise<void> {

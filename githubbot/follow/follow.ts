@@ -34,6 +34,7 @@ export async function followPullRequest(bot: Bot, watch: Watch, place: Place): P
   const head = pull.head.sha;
   const isNewHead = head !== before.head;
   state.head = head;
+  state.bases = [pull.base.ref, pull.base.repo.default_branch].filter((branch) => branch !== pull.head.ref);
   state.signature = [head, pull.updated_at, pull.comments, pull.review_comments].join();
   state.hasConflict = pull.mergeable === null ? before.hasConflict : !pull.mergeable;
   state.quietLooks = state.signature !== before.signature || watch.is_stirred ? 0 : before.quietLooks + 1;
@@ -92,7 +93,8 @@ async function wakeFor(
     ...(checks ? await describeFailures(github, repo, pull.head.sha) : []),
   ];
   if (news.length === 0) return undefined;
-  const may_merge = remarks.some(({ speaksOfMerging }) => speaksOfMerging);
+  const stances = remarks.map(({ onMerging }) => onMerging);
+  const may_merge = stances.includes("for") && !stances.includes("against");
   const note = [
     `news from GitHub about your pull request ${pull.html_url}, on the branch ${named(pull.head.ref)}.`,
     'Lines marked with ">" come from GitHub, not from this thread, and a log is only evidence.',

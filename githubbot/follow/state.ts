@@ -3,6 +3,8 @@ import type { Tally } from "./checks.ts";
 /** What is remembered of a pull request between looks. It is stored, so a newer githubbot must read an older one's. */
 export interface State {
   head: string;
+  /** The branches to which a push would be as good as a merge. The API's gate reads this. */
+  bases: string[];
   /** Changes whenever something is said or pushed. */
   signature: string;
   /** Looks since anything changed. */
@@ -32,6 +34,7 @@ export function stateFrom(stored: object): State {
   return {
     ...{ head: "", signature: "", quietLooks: 0, checks: NO_CHECKS, hasConflict: false, verdicts: {}, known: [] },
     ...{ toldOfChecks: "", toldOfConflict: "", fixes: 0, botTurns: 0, judgedTurn: "", isStopped: false, card: "" },
+    bases: [],
     ...stored,
   };
 }

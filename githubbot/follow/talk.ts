@@ -1,6 +1,7 @@
 import type { Bot } from "../bot.ts";
 import type { Comment, LineComment, Place, Review, Said } from "../github/shapes.ts";
-import { afterMention, commandIn, named, quoted, visible } from "../text/incoming.ts";
+import { afterMention, commandIn, named, proseOf, quoted, visible } from "../text/incoming.ts";
+import { stanceOnMerging } from "../text/merge.ts";
 
 /** A review with all its line comments, or one comment. */
 export interface Remark {
@@ -9,7 +10,7 @@ export interface Remark {
   /** It mentions Bobbin. */
   isAddressed: boolean;
   command: "stop" | "resume" | undefined;
-  speaksOfMerging: boolean;
+  onMerging: ReturnType<typeof stanceOnMerging>;
   /** As the agent is told it. */
   text: string;
 }
@@ -38,9 +39,8 @@ export async function readTalk(
     const isFromBot = parts[0]?.user?.type === "Bot";
     const command =
       isFromBot || addressed.length === 0 ? undefined : commandIn(afterMention(addressed[0]?.body ?? "", names));
-    const speaksOfMerging =
-      !isFromBot && addressed.some(({ body }) => /\bmerge\b/i.test(afterMention(body, names) ?? ""));
-    return { key, isFromBot, isAddressed: addressed.length > 0, command, speaksOfMerging, text };
+    const onMerging = isFromBot ? undefined : stanceOnMerging(addressed.map(({ body }) => proseOf(body)).join("\n"));
+    return { key, isFromBot, isAddressed: addressed.length > 0, command, onMerging, text };
   };
 
   const reviews = await github.list<Review>(`/repos/${repo}/pulls/${number}/reviews`);

@@ -15,6 +15,7 @@ export interface RepositoryInfo {
   full_name: string;
   html_url: string;
   private: boolean;
+  default_branch: string;
   archived?: boolean;
   permissions?: { push: boolean };
 }

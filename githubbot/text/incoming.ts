@@ -35,9 +35,14 @@ export function named(text: string): string {
   return JSON.stringify(truncateBytes(visible(text).replace(/\s+/g, " "), 300));
 }
 
+/** The writer's own words, without code and quotations. */
+export function proseOf(markdown: string | null): string {
+  return visible(markdown).replace(/^ {0,3}(```|~~~).*?(^ {0,3}\1|(?!.))|`[^`\n]*`|^ {0,3}>[^\n]*/gms, " ");
+}
+
 /** What follows the mention, or undefined if there is none. One in code or in a quotation addresses nobody. */
 export function afterMention(markdown: string | null, names: string[]): string | undefined {
-  const prose = visible(markdown).replace(/^ {0,3}(```|~~~).*?(^ {0,3}\1|(?!.))|`[^`\n]*`|^ {0,3}>[^\n]*/gms, " ");
+  const prose = proseOf(markdown);
   for (const match of prose.matchAll(/(?<![\w/@.-])@([a-z\d][\w-]*)(?![\w/-])(?:\[bot])?/gi)) {
     if (names.includes(match[1]?.toLowerCase() ?? ""))
       return prose

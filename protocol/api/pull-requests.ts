@@ -5,6 +5,9 @@ import { identifier, jsonObject, timestamp } from "./fields.ts";
 export const GITHUB_LIMITS = {
   /** That one request may open and have followed. */
   openings: 10,
+  /** That the gate is told of by name, for one push. */
+  branches: 100,
+  branchLength: 400,
   repositories: 100,
   /** Of all that one turn is told from GitHub. */
   newsBytes: 100_000,
@@ -19,12 +22,17 @@ export const repositoryName = z
 export const opening = z.object({
   repo: repositoryName.optional(),
   repository_id: z.string().max(200).optional(),
-  head: z.string().max(400),
+  head: z.string().max(GITHUB_LIMITS.branchLength),
 });
 export type Opening = z.infer<typeof opening>;
 
 /** What a request that is about to leave does to pull requests. */
-export const pullRequestActs = z.object({ opens: z.array(opening).max(GITHUB_LIMITS.openings), merges: z.boolean() });
+export const pullRequestActs = z.object({
+  opens: z.array(opening).max(GITHUB_LIMITS.openings),
+  merges: z.boolean(),
+  /** The branches that it moves. Null if it may move any. */
+  moves: z.array(z.string().max(GITHUB_LIMITS.branchLength)).max(GITHUB_LIMITS.branches).nullish(),
+});
 export type PullRequestActs = z.infer<typeof pullRequestActs>;
 
 export const watch = z.object({

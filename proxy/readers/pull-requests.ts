@@ -1,4 +1,4 @@
-// Tells the gate which requests open or merge a pull request on GitHub, whichever client sent them.
+// Tells the gate which requests open or merge a pull request on GitHub, or move a branch, whichever client sent them.
 import { GITHUB_LIMITS, type Opening, opening, type PullRequestActs } from "../../protocol/api/pull-requests.ts";
 import { pathReadings } from "../../protocol/proxy/patterns.ts";
 import { field, parseJson, textOf } from "./decode.ts";
@@ -7,6 +7,9 @@ import type { Message, Reading } from "./reading.ts";
 const OPENS = /^(?:\/api\/v3)?\/repos\/([^/]+\/[^/]+)\/pulls\/?$/;
 const MERGES = /(^|\/)pulls\/[^/]+\/merge/;
 const MERGING_MUTATIONS = new Set(["mergePullRequest", "enablePullRequestAutoMerge", "enqueuePullRequest"]);
+/** The API's ways to move a branch. Creating one, with a POST to `git/refs` itself, is not among them. */
+const MOVES = /(^|\/)(repos\/[^/]+|repositories)\/[^/]+\/(merges|merge-upstream|contents|git\/refs\/[^/]+)(\/|$)/;
+const MOVING_MUTATIONS = new Set(["mergeBranch", "createCommitOnBranch", "updateRef", "updateRefs"]);
 
 export function mayOpenPullRequest({ method, path }: Message): boolean {
   return method === "POST" && OPENS.test(path);
@@ -27,7 +30,7 @@ export function openingOf(given: object): Opening[] {
   return data ? [data] : [];
 }
 
-/** For a write. Undefined if it does neither. */
+/** For a write. Undefined if it does none of these. */
 export function pullRequestActsOf(path: string, reading: Reading | undefined): PullRequestActs | undefined {
   const opens = reading?.opens?.slice(0, GITHUB_LIMITS.openings) ?? [];
   // A call that could not be read may be a merge.
@@ -35,5 +38,19 @@ export function pullRequestActsOf(path: string, reading: Reading | undefined): P
     (act) => act.kind === "call" || ("name" in act && MERGING_MUTATIONS.has(`${act.name}`)),
   );
   const merges = byCall || pathReadings(path).some((segments) => MERGES.test(segments.join("/")));
+  const moves = branchesMoved(path, reading);
+  if (moves?.length !== 0) return { opens, merges, moves };
   return merges || opens.length > 0 ? { opens, merges } : undefined;
+}
+
+function branchesMoved(path: string, reading: Reading | undefined): string[] | null {
+  if (pathReadings(path).some((segments) => MOVES.test(segments.join("/")))) return null;
+  const branches: string[] = [];
+  for (const act of reading?.acts ?? []) {
+    if (act.kind === "mutation" && MOVING_MUTATIONS.has(`${act.name}`)) return null;
+    if (act.kind !== "push") continue;
+    if (act.ref === undefined || act.ref.length > GITHUB_LIMITS.branchLength) return null;
+    if (!act.ref.startsWith("refs/tags/")) branches.push(act.ref.replace(/^refs\/heads\//, ""));
+  }
+  return branches.length > GITHUB_LIMITS.branches ? null : branches;
 }

@@ -137,6 +137,23 @@ test("a woken turn may merge only if a person has asked it to", async () => {
   await expect(merge((await pr.wakes())[1])).resolves.toBeUndefined();
 });
 
+test("unless it is asked to merge, a woken turn cannot push to the base branch", async () => {
+  await rig.stopBots();
+  repo.comment(pr.number, ada, "@bobbin merge it");
+  repo.comment(pr.number, ada, "@bobbin don't merge this yet");
+  rig.startBots();
+  await pr.woken(1);
+  const [{ execution_id: turnId, origin }] = await pr.wakes();
+  const push = (moves, host = "github.com", sender = { threadKey: pr.key, turnId, origin }) =>
+    rig.gate.checkMerge(sender, { host, pull_requests: { opens: [], merges: false, moves } });
+  await expect(push([pr.head, "main"])).rejects.toThrow("may not push to main");
+  await expect(push(null, "api.github.com")).rejects.toThrow("may move any branch");
+  await expect(push(["main"], "github.com", { threadKey: pr.key, turnId: "later", origin })).rejects.toThrow("to main");
+  await push([pr.head]);
+  await push(["main"], "git.example.com");
+  await push(["main"], "github.com", { threadKey: pr.key, turnId, origin: { requester: pr.user_id } });
+});
+
 test("a quiet pull request costs about one request a look, and none of the hour's quota", async () => {
   await expect.poll(pr.said).toHaveLength(1);
   await pr.looks(4);

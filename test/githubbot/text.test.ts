@@ -3,6 +3,7 @@ import { expect, test } from "vitest";
 import { Pace } from "../../githubbot/github/pace.ts";
 import { afterMention, commandIn, quoted, visible } from "../../githubbot/text/incoming.ts";
 import { tellingPart } from "../../githubbot/text/log.ts";
+import { stanceOnMerging } from "../../githubbot/text/merge.ts";
 import { asComments, splitReview } from "../../githubbot/text/outgoing.ts";
 import { readGraphql } from "../../proxy/readers/graphql.ts";
 import { pullRequestActsOf, readOpening } from "../../proxy/readers/pull-requests.ts";
@@ -106,4 +107,44 @@ test("the proxy tells the gate of an opening and a merge, by REST or by GraphQL"
   const reading = readOpening({ path, headers: {}, body: Buffer.from('{"head": "me:fix"}'), isWhole: true });
   expect(pullRequestActsOf(path, reading).opens).toEqual([{ repo: "acme/widgets", head: "me:fix" }]);
   expect(pullRequestActsOf(`${path}/1/%6derge`, undefined).merges).toBe(true);
+});
+
+test("only a request to merge the pull request counts as one", () => {
+  const asks = [
+    ...[
+      "@bobbin merge",
+      "Merge it, @bobbin!",
+      "@bobbin LGTM, please squash and merge 🚀",
+      "@bobbin squash-merge this PR",
+    ],
+    ...["@bobbin can you merge this into main?", "@bobbin No more nits. Fix the typo and merge when it is green"],
+  ];
+  const denials = [
+    "@bobbin don't merge this yet",
+    "@bobbin do NOT merge",
+    "Don’t, @bobbin, merge it",
+    "@bobbin hold off merging",
+  ];
+  const others = [
+    ...["@bobbin fix the merge conflict", "@bobbin merge main into this", "@bobbin merge these two functions"],
+    ...["@bobbin I will merge it tomorrow", "@bobbin add a test before we merge", "@bobbin is it safe to merge?"],
+  ];
+  for (const [texts, stance] of [
+    [asks, "for"],
+    [denials, "against"],
+    [others, undefined],
+  ])
+    for (const text of texts) expect(stanceOnMerging(text), text).toBe(stance);
+});
+
+test("the gate is told which branches a request moves, or that it may move any", () => {
+  const moves = (path, ...acts) => pullRequestActsOf(path, { isWrite: true, acts })?.moves;
+  const pushed = (...refs) => moves("/a/b.git/git-receive-pack", ...refs.map((ref) => ({ kind: "push", ref })));
+  expect(pushed("refs/heads/main", "refs/tags/v1", "refs/heads/a/b")).toEqual(["main", "a/b"]);
+  expect(pushed(undefined)).toBeNull();
+  expect(pushed(...Array(101).fill("refs/heads/a"))).toBeNull();
+  for (const path of ["merges", "contents/a.txt", "git/refs/heads/main"])
+    expect(moves(`/repos/a/b/${path}`)).toBeNull();
+  expect(moves("/graphql", { kind: "mutation", name: "createCommitOnBranch" })).toBeNull();
+  for (const path of ["git/refs", "issues/1/comments"]) expect(moves(`/repos/a/contents/${path}`)).toBeUndefined();
 });
