@@ -33,7 +33,9 @@ export async function setSecret(
     `Stored ${key} for ${describe({ ...address, scopeId: saved.scopeId ?? undefined })}${saved.isSecret ? "" : ", as a plain setting"}.`,
   );
   if (saved.isSecret && !saved.declared) {
-    console.error(`Nothing uses ${key} yet. Check the spelling, or declare it in egress.yaml or a tool.`);
+    console.error(
+      `Nothing uses ${key} yet. Check the spelling, or declare it in egress.yaml or a tool. A webhook's signing secret needs no declaring.`,
+    );
   }
 }
 
