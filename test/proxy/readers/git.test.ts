@@ -79,8 +79,8 @@ test("over HTTP/1.1 a push waits whole, and one too large for that goes through 
   await rig.decide((await thread.pending()).id, "approve");
   expect([(await small).code, tip("main")]).toEqual([0, "6"]);
 
-  // git says so once the last of its pack has been taken from it.
-  const huge = run(`${addMegabytes(72)}; ${commit(72)}; git push --progress 2> ../said`);
+  // git says so once the last of its pack has been taken from it, and the pack is more than the sockets can hold.
+  const huge = run(`${addMegabytes(90)}; ${commit(90)}; git push --progress 2> ../said`);
   const { id } = await thread.pending();
   await run("until grep -q ^Total ../said; do sleep 0.1; done; sleep 0.5");
   await rig.decide(id, "approve");
@@ -89,7 +89,7 @@ test("over HTTP/1.1 a push waits whole, and one too large for that goes through 
   await expect
     .poll(() => rig.api.query("select from approvals where id = $1 and used_by is null", [id]))
     .toHaveLength(1);
-  expect([(await run("git push")).code, tip("main")]).toEqual([0, "72"]);
+  expect([(await run("git push")).code, tip("main")]).toEqual([0, "90"]);
   expect(await thread.approvals()).toHaveLength(2);
 });
 
