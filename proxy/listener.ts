@@ -66,17 +66,17 @@ export class Listener {
     }
     socket.write("HTTP/1.1 200 Connection Established\r\n\r\n");
     onFirstByte(socket, async (byte, start) => {
-      if (byte === TLS_HANDSHAKE) return this.#endTls(socket, { ...tunnel, isTls: true });
+      if (byte === TLS_HANDSHAKE) return this.#endTls(socket, { ...tunnel, isTls: true }, protocolsFor(request));
       if (start.toString("latin1", 0, HTTP2_PREFACE.length) === HTTP2_PREFACE) return this.#speakHttp2(socket, tunnel);
       this.#tunnels.set(socket, tunnel);
       this.#speakHttp(socket);
     });
   }
 
-  async #endTls(socket: Socket, tunnel: Tunnel): Promise<void> {
+  async #endTls(socket: Socket, tunnel: Tunnel, ALPNProtocols: string[]): Promise<void> {
     const secureContext = await this.#parts.leaves.contextFor(tunnel.host);
     if (socket.destroyed) return;
-    const secured = new TLSSocket(socket, { isServer: true, secureContext, ALPNProtocols: ["h2", "http/1.1"] });
+    const secured = new TLSSocket(socket, { isServer: true, secureContext, ALPNProtocols });
     secured.on("error", () => secured.destroy());
     const giveUp = (): unknown => secured.destroy();
     secured.once("end", giveUp);
@@ -110,6 +110,11 @@ export class Listener {
     socket.unshift(rawHead(`${request.method} ${request.url} HTTP/${request.httpVersion}`, headers));
     this.#speakHttp(socket);
   }
+}
+
+/** Over HTTP/2, Debian 12's git can hang for good when flow control holds up the last bytes of a large push. */
+function protocolsFor({ headers }: IncomingMessage): string[] {
+  return headers["user-agent"]?.startsWith("git/") ? ["http/1.1"] : ["h2", "http/1.1"];
 }
 
 function putBack(socket: Socket, head: Buffer): Socket {

@@ -71,10 +71,10 @@ test("a late approval matches the same push in another pack, and no other push",
   expect(await thread.approvals()).toHaveLength(2);
 });
 
-test("over HTTP/1.1 a push waits whole, and one too large for that goes through at its second try", async () => {
+test("a push waits whole, and one too large for that goes through at its second try", async () => {
   const { thread, tip, run } = await cloneOf("ask.test", "acme/huge");
   const push = (megabytes) => run(`${addMegabytes(megabytes)}; ${commit(megabytes)}; git push`);
-  await run("git config http.version HTTP/1.1; git config core.compression 0");
+  await run("git config core.compression 0");
   const small = push(6);
   await rig.decide((await thread.pending()).id, "approve");
   expect([(await small).code, tip("main")]).toEqual([0, "6"]);
