@@ -41,6 +41,8 @@ export class DiskGuard implements Guard {
   /** Growth is counted from here: the size at the last breach, or the smallest since. */
   #floor = Number.POSITIVE_INFINITY;
   #walk: "none" | "running" | "done" = "none";
+  /** A program goes on writing between the walk that finds it and its stop. The next walk must not blame another for that. */
+  #hasJustStopped = false;
   #nextWalkAt = 0;
   #written = new Map<number, ReturnType<typeof writtenBy>>();
 
@@ -83,9 +85,11 @@ export class DiskGuard implements Guard {
     const used = this.#used ?? 0;
     const isOver = used > this.#limitBytes;
     this.#walk = "none";
-    if (!isOver && !isShort) this.#floor = used;
+    if ((!isOver && !isShort) || this.#hasJustStopped) this.#floor = used;
+    this.#hasJustStopped = false;
     if (used - this.#floor <= NOTICEABLE_BYTES) return undefined;
     this.#floor = used;
+    this.#hasJustStopped = true;
     const toDisk = this.#writersBy("toDisk", MB / 4, processes);
     const holds = `${this.#folder} holds ${inMegabytes(used)}`;
     return {
