@@ -1,6 +1,5 @@
-import { approvalWords } from "../../protocol/api/approval-words.ts";
+import { approvalWords, requestLine } from "../../protocol/api/approval-words.ts";
 import type { Approval } from "../../protocol/api/egress.ts";
-import { requestLine } from "../../protocol/api/events.ts";
 import type { Core } from "../base/core.ts";
 import type { Sql } from "../base/db/sql.ts";
 import { sql } from "../base/db/sql.ts";

@@ -1,5 +1,10 @@
+// The console uses this too, so it imports only types: zod would break the page's content policy.
 import type { Approval } from "./egress.ts";
-import { requestLine } from "./events.ts";
+import type { OutsideWrite } from "./events.ts";
+
+export function requestLine({ method, host, path }: OutsideWrite): string {
+  return `${method} ${host}${path.startsWith("/") ? "" : " "}${path}`;
+}
 
 type Described = Pick<Approval, "method" | "host" | "path" | "preview"> & Partial<Pick<Approval, "summary">>;
 

@@ -131,7 +131,3 @@ export type EventBody =
 
 /** One frame of a thread's stream. Readers must skip kinds that they do not know. */
 export type ThreadEvent = EventBody & { id: number };
-
-export function requestLine({ method, host, path }: OutsideWrite): string {
-  return `${method} ${host}${path.startsWith("/") ? "" : " "}${path}`;
-}

@@ -1,9 +1,8 @@
 import type { KnownBlock } from "@slack/types";
 import { truncateBytes } from "../../lib/text.ts";
-import { approvalWords } from "../../protocol/api/approval-words.ts";
+import { approvalWords, requestLine } from "../../protocol/api/approval-words.ts";
 import type { Approval } from "../../protocol/api/egress.ts";
 import type { ApprovalStateEvent } from "../../protocol/api/events.ts";
-import { requestLine } from "../../protocol/api/events.ts";
 import { actions, button, context, type Rendered, section } from "./blocks.ts";
 import { inline, inlineCode } from "./escape.ts";
 import { dotted, isSlackUser, localTime } from "./words.ts";

@@ -1,6 +1,6 @@
 import type { HomeView, KnownBlock } from "@slack/types";
 import { formatTokens, formatUsd } from "../../lib/amounts.ts";
-import { requestLine } from "../../protocol/api/events.ts";
+import { requestLine } from "../../protocol/api/approval-words.ts";
 import { parseSlackThreadKey, slackThreadKey } from "../../protocol/api/fields.ts";
 import type { PersonOverview } from "../../protocol/api/front-ends.ts";
 import { actions, button, context, section } from "./blocks.ts";
