@@ -205,7 +205,7 @@ export class Replay implements RunningJob {
   }
 
   #stir(): void {
-    if (this.#isSuspended && this.#idleSince) this.#onLate?.(performance.now() - this.#idleSince);
+    if (this.#isSuspended && this.#idleSince) this.#onLate?.(Math.ceil(performance.now() - this.#idleSince));
     this.#idleSince = undefined;
   }
 
