@@ -1,6 +1,6 @@
+import { requestLine } from "../../protocol/api/approval-words.ts";
 import type { DeliveryTarget } from "../../protocol/api/conversations.ts";
 import type { Approval } from "../../protocol/api/egress.ts";
-import { requestLine } from "../../protocol/api/approval-words.ts";
 import { targetOf } from "../../protocol/api/origin.ts";
 import type { Transaction } from "../base/db/database.ts";
 import { sql } from "../base/db/sql.ts";

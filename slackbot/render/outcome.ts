@@ -1,7 +1,7 @@
 import type { Button } from "@slack/types";
+import { requestLine } from "../../protocol/api/approval-words.ts";
 import type { GoalPayload, TurnPayload } from "../../protocol/api/deliveries.ts";
 import type { OutsideWrite, TerminalReason } from "../../protocol/api/events.ts";
-import { requestLine } from "../../protocol/api/approval-words.ts";
 import type { FailureCause } from "../../protocol/api/harness-events.ts";
 import { button, goalHandle } from "./blocks.ts";
 import { oneLine } from "./escape.ts";

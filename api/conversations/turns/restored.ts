@@ -1,6 +1,6 @@
 import type { Database } from "../../base/db/database.ts";
 import { sql } from "../../base/db/sql.ts";
-import { dropInstallFact } from "../../base/install.ts";
+import { dropInstallFact, storeFactStatement } from "../../base/install.ts";
 import type { LockedThread } from "../threads/lock.ts";
 import { finishTurn, type TurnEnding } from "./finish.ts";
 import { type TurnRow, unfinishedTurns, withTurn } from "./rows.ts";
@@ -8,9 +8,10 @@ import { type TurnRow, unfinishedTurns, withTurn } from "./rows.ts";
 const FACT = "restored_turns";
 
 /** What a restore runs, to list the turns that may have gone on after its backup. It suits every version's schema. */
-export const NOTE_RESTORED_TURNS = `
-  insert into install select '${FACT}', json_agg(id)::text from executions where completed_at is null having count(*) > 0
-  on conflict (name) do update set value = excluded.value`;
+export const NOTE_RESTORED_TURNS: string = storeFactStatement(
+  FACT,
+  "select json_agg(id)::text from executions where completed_at is null having count(*) > 0",
+);
 
 const ENDING: TurnEnding = {
   status: "failed_permanent",
