@@ -20,7 +20,7 @@ export async function offerInstallFact(tx: Transaction, name: string, value: str
   return stored.value;
 }
 
-/** A statement for `psql`, which stores the one value that `query` yields, if it yields one. Both arguments are code. */
+/** A plain statement that stores the one value that `query` yields, if it yields one. Both arguments are code. */
 export function storeFactStatement(name: string, query: string): string {
   return `insert into install select '${name}', value from (${query}) as found (value)
     on conflict (name) do update set value = excluded.value`;
