@@ -1,8 +1,10 @@
 // GraphQL and MCP name what they do inside a request. This finds which of them a request holds, and where.
+
 import { createHash } from "node:crypto";
+import { isObject } from "../../lib/objects.ts";
 import { PROXY_LIMITS } from "../../protocol/proxy/link.ts";
 import { pathReadings } from "../../protocol/proxy/patterns.ts";
-import { field, isObject, parseJson, textOf } from "./decode.ts";
+import { field, parseJson, textOf } from "./decode.ts";
 import type { GraphqlRequest } from "./graphql.ts";
 import { isJsonRpc, isMcpAddress, readMcp } from "./mcp.ts";
 import { isPlainPath, type Message, mediaType, type Reading, Unreadable, unreadable } from "./reading.ts";

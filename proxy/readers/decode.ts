@@ -1,4 +1,5 @@
 import { brotliDecompressSync, constants, unzipSync } from "node:zlib";
+import { isObject } from "../../lib/objects.ts";
 import { PROXY_LIMITS } from "../../protocol/proxy/link.ts";
 import { type Message, Unreadable } from "./reading.ts";
 
@@ -47,10 +48,6 @@ export function parseJson(text: string): unknown {
   }
   if (keysIn(value) !== colonsIn(text)) throw new Unreadable("it has a key twice");
   return value;
-}
-
-export function isObject(value: unknown): value is Record<string, unknown> {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
 /** Go's servers take `Query` for `query`, so another spelling of the name could hide a second value. */

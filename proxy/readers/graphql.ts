@@ -3,9 +3,9 @@
 import type { FieldNode, FragmentDefinitionNode, OperationDefinitionNode, SelectionSetNode } from "graphql";
 import { parse } from "graphql/language/parser.js";
 import { valueFromASTUntyped } from "graphql/utilities/valueFromASTUntyped.js";
+import { isObject } from "../../lib/objects.ts";
 import type { Opening } from "../../protocol/api/pull-requests.ts";
 import { PROXY_LIMITS } from "../../protocol/proxy/link.ts";
-import { isObject } from "./decode.ts";
 import { openingOf } from "./pull-requests.ts";
 import { type Reading, Unreadable } from "./reading.ts";
 

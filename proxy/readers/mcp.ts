@@ -1,6 +1,7 @@
 // The Model Context Protocol over HTTP: JSON-RPC messages, alone or in a batch.
+import { isObject } from "../../lib/objects.ts";
 import type { Act } from "../../protocol/proxy/rules.ts";
-import { field, isObject } from "./decode.ts";
+import { field } from "./decode.ts";
 import { type Message, type Reading, Unreadable } from "./reading.ts";
 
 const READS = new Set([

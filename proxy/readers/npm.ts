@@ -1,5 +1,6 @@
 // An npm registry. Installs are GETs, but for the audit that npm, pnpm and Yarn send as a POST.
-import { field, isObject, parseJson, textOf } from "./decode.ts";
+import { isObject } from "../../lib/objects.ts";
+import { field, parseJson, textOf } from "./decode.ts";
 import { isPlainPath, type Message, type Reading } from "./reading.ts";
 
 const AUDIT_PATH = /\/-\/npm\/v1\/security\/(advisories\/bulk|audits(\/quick)?)$/;

@@ -1,9 +1,7 @@
+import { isObject } from "../../lib/objects.ts";
+
 /** Readers for a harness's output, where any field may be missing or of another type. None of them throws. */
 export type JsonObject = Record<string, unknown>;
-
-export function isObject(value: unknown): value is JsonObject {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
-}
 
 export function asObject(value: unknown): JsonObject {
   return isObject(value) ? value : {};

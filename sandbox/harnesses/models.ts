@@ -1,3 +1,4 @@
+import { isObject } from "../../lib/objects.ts";
 import {
   AZURE_KEY,
   BEDROCK_IAM,
@@ -85,8 +86,4 @@ export function withSettings(own: JsonObject, given: JsonObject = {}): JsonObjec
     merged.set(name, isObject(before) && isObject(value) ? withSettings(before, value) : value);
   }
   return Object.fromEntries(merged);
-}
-
-export function isObject(value: unknown): value is JsonObject {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
 }

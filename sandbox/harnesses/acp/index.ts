@@ -1,6 +1,7 @@
 import type { ContentBlock } from "@agentclientprotocol/sdk";
+import { isObject } from "../../../lib/objects.ts";
 import type { Harness, HarnessOptions, HarnessWrapper, Prompt } from "../harness.ts";
-import { asCost, asObject, asObjects, isObject, type JsonObject } from "../json.ts";
+import { asCost, asObject, asObjects, type JsonObject } from "../json.ts";
 import type { LiveTurn } from "../live-turn.ts";
 import { Refusal, RpcHarness } from "../rpc-harness.ts";
 import { asPlainText, SKILLS_FOLDER } from "../setup.ts";

@@ -1,8 +1,9 @@
+import { isObject } from "../../../lib/objects.ts";
 import { AZURE_KEY, CODEX_LOGIN } from "../../../protocol/runner/credentials.ts";
 import { CODEX_ACCOUNT_PLACEHOLDER } from "../../../protocol/secrets/resolved.ts";
 import type { HarnessOptions } from "../harness.ts";
 import type { JsonObject } from "../json.ts";
-import { bedrockToken, DEFAULT_EFFORT, DEFAULT_MODELS, endpointOf, isObject } from "../models.ts";
+import { bedrockToken, DEFAULT_EFFORT, DEFAULT_MODELS, endpointOf } from "../models.ts";
 
 /** Where Codex calls, and with which variable's placeholder. */
 export function addressOf(options: HarnessOptions): JsonObject {
