@@ -68,6 +68,7 @@ export function fileRoutes(router: Router, { distDir }: Pick<Core, "distDir">): 
   router.raw("GET /console/{page}", spec, ({ c, params }) =>
     serve(c, "index.html", PAGE_NAMES.some((name) => name === params.page) ? 200 : 404),
   );
+  router.raw("GET /console/t/{id}", spec, ({ c }) => serve(c, "index.html"));
   router.raw("GET /console/assets/{file}", spec, ({ c, params }) => serve(c, params.file));
 }
 

@@ -193,6 +193,8 @@ export const steerReply = idempotentReply.extend({
 });
 
 export const threadStatus = z.object({
+  /** Its page is `/console/t/{id}`. Knowing the id grants nothing. */
+  id: z.string().optional(),
   thread_key: z.string(),
   /** `busy` while any turn is unfinished; `suspended` when an active thread has no sandbox. */
   status: z.enum(["busy", "idle", "suspended", "released"]),

@@ -162,6 +162,7 @@ export const ACCESS: Record<string, AccessRule> = {
   "GET /console": anyone,
   "GET /console/": anyone,
   "GET /console/{page}": anyone,
+  "GET /console/t/{id}": anyone,
   "GET /console/assets/{file}": anyone,
   "POST /console/api/session": consoleUser,
   "POST /console/api/session/link": anyone,

@@ -1,5 +1,6 @@
 import { ApiError } from "../../../lib/errors.ts";
 import type { ThreadStatus } from "../../../protocol/api/conversations.ts";
+import { threadIdOf } from "../../../protocol/console/thread-id.ts";
 import type { Queries } from "../../base/db/database.ts";
 import { type Sql, sql } from "../../base/db/sql.ts";
 import { ASSIGNMENT_COLUMNS, type AssignmentRow, describeAssignment } from "./assignments.ts";
@@ -25,6 +26,13 @@ export const unknownThread = (key: string): ApiError =>
 
 export async function isKnownThread(db: Queries, key: string): Promise<boolean> {
   return (await db.first(sql`select from threads where thread_key = ${key} and generation > 0`)) !== undefined;
+}
+
+export async function threadKeyOf(db: Queries, id: string): Promise<string | undefined> {
+  const row = await db.first<{ thread_key: string }>(
+    sql`select thread_key from threads where thread_id(thread_key) = ${id}`,
+  );
+  return row?.thread_key;
 }
 
 /** A range, not LIKE, so that the index serves it and no character is special. */
@@ -80,6 +88,7 @@ function describe({ assignment, is_busy, has_sandbox, position: _position, ...th
   const isActive = assignment.released_at === null;
   const atRest = has_sandbox ? "idle" : "suspended";
   return {
+    id: threadIdOf(thread.thread_key),
     ...thread,
     status: is_busy ? "busy" : isActive ? atRest : "released",
     harness: assignment.harness,
