@@ -25,3 +25,5 @@ export const DELIVERED_TOPIC = "delivered";
 export const INBOX_TOPIC = "inbox";
 /** The signing key or the CA was replaced. Heard by secrets/signing-keys.ts. */
 export const KEYS_TOPIC = "install-keys";
+/** Key: a person. They joined or left a channel, or their account changed. Heard by queues/deliveries/directory.ts. */
+export const PERSON_TOPIC = "person";

@@ -41,6 +41,14 @@ export const goalPayload = outcome.extend({
 });
 export type GoalPayload = z.infer<typeof goalPayload>;
 
+const said = z.object({
+  user_id: z.string().nullable(),
+  user_name: z.string(),
+  text: z.string(),
+  attachments: z.array(z.object({ id: z.string(), name: z.string() })),
+});
+export type SaidOnPage = z.infer<typeof said>;
+
 /**
  * Markdown for a channel or a thread. A post with an `approval` is that approval's card, and is delivered again after
  * each change, so that it can be edited in place.
@@ -52,6 +60,8 @@ export const postPayload = z.object({
   memory: memoryCard.optional(),
   /** Makes the post a pull request's card, which is delivered again in the same way. */
   pull_request: z.object({ repo: z.string(), number: z.number(), is_open: z.boolean() }).optional(),
+  /** Makes the post a copy of what someone wrote on the thread's page. The agent has already been given it. */
+  said: said.optional(),
   /** Set if a script wrote it. It may then notify the `people` that it mentions or, with `true`, groups too. */
   mentions: z.union([z.boolean(), z.literal("people")]).optional(),
 });

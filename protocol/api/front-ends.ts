@@ -4,12 +4,19 @@ import { executionStatus } from "./events.ts";
 import { identifier, textUpTo, timestamp } from "./fields.ts";
 import { workflowSchedule } from "./workflows.ts";
 
+export const NAMES_A_REQUEST = 50;
+
 /** What only a front end knows of its platform's people and channels. Each comes as a `request` delivery. */
 export const directoryRequest = z.discriminatedUnion("action", [
   /** `name` is `#channel` or `@person`. The delivery names no channel. */
   z.object({ action: z.literal("resolve_name"), name: z.string() }),
   /** Whether this person could ask for a turn in the delivery's channel now. */
   z.object({ action: z.literal("check_access"), user_id: z.string() }),
+  z.object({ action: z.literal("describe_person"), user_id: z.string() }),
+  /** The reply is the `surroundings` of a request by this person in that channel. */
+  z.object({ action: z.literal("describe_place"), user_id: z.string(), channel: z.string() }),
+  z.object({ action: z.literal("find_by_email"), email: z.string() }),
+  z.object({ action: z.literal("name_ids"), ids: z.array(z.string()).max(NAMES_A_REQUEST) }),
 ]);
 export type DirectoryRequest = z.infer<typeof directoryRequest>;
 
@@ -19,6 +26,22 @@ export type NameReply = z.infer<typeof nameReply>;
 
 /** `barred` is the reason, or null if they may. */
 export const accessReply = z.object({ barred: z.string().nullable() });
+
+export const personReply = accessReply.extend({
+  name: z.string(),
+  email: z.string().optional(),
+  timezone: z.string().optional(),
+  guest: z.boolean(),
+  /** Whether Bobbin is switched on in direct messages for them. */
+  may_direct: z.boolean(),
+  /** The conversations that they are in now and where they may ask. None if they are barred. */
+  channels: z.array(z.string()),
+});
+export type PersonReply = z.infer<typeof personReply>;
+
+/** A closed account is found too. */
+export const emailReply = z.object({ id: identifier.nullable() });
+export const namesReply = z.object({ names: z.record(z.string(), z.string()) });
 
 /** Logged, and posted in the operator's channel once for each id. */
 export const operatorNotice = z.object({ id: identifier, text: textUpTo(4000).min(1) });

@@ -1,7 +1,7 @@
 import type { UsersInfoResponse } from "@slack/web-api";
 import { ExpiringCache } from "../../lib/expiring-cache.ts";
 import { PermanentError } from "../../sdk/front-end/index.ts";
-import { ignoreRefusal } from "./errors.ts";
+import { ignoreRefusal, slackCode } from "./errors.ts";
 import { Rooms } from "./rooms.ts";
 import { pages, type Slack } from "./web.ts";
 
@@ -73,6 +73,39 @@ export class Directory {
       }
       throw new PermanentError(`Slack has no channel #${name} that the bot can see. Check the name, and invite it.`);
     });
+  }
+
+  /** Every conversation that a person is in, but for private ones without the bot. Never cached. */
+  async channelsOf(user: string): Promise<string[]> {
+    const ids: string[] = [];
+    const query = { user, types: "public_channel,private_channel,mpim,im", limit: 999 };
+    for await (const page of pages((cursor) =>
+      this.#slack.call("users.conversations", (web) => web.users.conversations({ ...query, cursor })),
+    )) {
+      ids.push(...(page.channels ?? []).flatMap(({ id }) => id ?? []));
+    }
+    return ids;
+  }
+
+  /** Null if nobody has this address, or the app may not read addresses. */
+  async idByEmail(email: string): Promise<string | null> {
+    try {
+      const { user } = await this.#slack.call("users.lookupByEmail", (web) => web.users.lookupByEmail({ email }));
+      return user?.id ?? null;
+    } catch (error) {
+      if (slackCode(error) === "missing_scope") return null;
+      if (slackCode(error) !== "users_not_found") throw error;
+    }
+    // Slack does not look up closed accounts, and someone who has left must not pass for a stranger.
+    for await (const page of pages((cursor) =>
+      this.#slack.call("users.list", (web) => web.users.list({ limit: 1000, cursor })),
+    )) {
+      const id = page.members?.find(
+        (user) => user.deleted && user.profile?.email?.toLowerCase() === email.toLowerCase(),
+      )?.id;
+      if (id) return id;
+    }
+    return null;
   }
 
   /** Never cached: someone who has left a channel loses access at once. Undefined if Slack refuses to say. */

@@ -3,7 +3,7 @@
 import type { z } from "zod";
 import type { DeliveryTarget } from "../../../protocol/api/conversations.ts";
 import type * as schemas from "../../../protocol/api/deliveries.ts";
-import type { Delivery, GoalPayload, PostMentions, TurnPayload } from "../../../protocol/api/deliveries.ts";
+import type { Delivery, GoalPayload, PostMentions, SaidOnPage, TurnPayload } from "../../../protocol/api/deliveries.ts";
 import type { DirectoryRequest } from "../../../protocol/api/front-ends.ts";
 import type { FileRequest, HistoryRequest } from "../../../protocol/api/history.ts";
 import type { Queries, Transaction } from "../../base/db/database.ts";
@@ -43,6 +43,20 @@ export function enqueuePost(
   post: { id: string; target: DeliveryTarget; text: string; mentions?: PostMentions },
 ): Promise<void> {
   return enqueue(tx, "post", post.id, post.target, { text: post.text, mentions: post.mentions || undefined });
+}
+
+/** Shows in a thread what someone wrote on its page, once for each id. Later deliveries of the thread wait for it. */
+export function enqueueSaid(
+  tx: Transaction,
+  { id, threadKey, target, ...said }: { id: string; threadKey: string; target: DeliveryTarget } & SaidOnPage,
+): void {
+  // For a front end that does not know `said`.
+  const text = `${said.user_name} wrote on the thread's page:\n\n${said.text}`;
+  tx.send(sql`
+    insert into deliveries (id, kind, thread_key, platform, target, payload, ready_at)
+    values (${id}, 'post', ${threadKey}, ${target.platform}, ${json(target)}, ${json({ text, said })}, now())
+    on conflict do nothing`);
+  tx.notify(DELIVERIES_TOPIC);
 }
 
 /** In the `reply` of a card that has changed since it was claimed. */
@@ -114,11 +128,12 @@ export async function markDelivered(
   id: string,
   request: z.output<typeof schemas.deliveredRequest>,
 ): Promise<void> {
-  const waited = await tx.first<{ lag: number }>(sql`
-    select extract(epoch from now() - ready_at) as lag from deliveries
+  const waited = await tx.first<{ lag: number; is_said: boolean }>(sql`
+    select extract(epoch from now() - ready_at) as lag, payload -> 'said' is not null as is_said from deliveries
     where id = ${id} and status = 'pending' and ready_at is not null`);
   await leases.finish(tx, id, request);
   if (waited) tx.afterCommit(() => deliveryLagSeconds.observe(waited.lag));
+  if (waited?.is_said) tx.notify(DELIVERIES_TOPIC);
   const isChanged = await tx.run(sql`
     update deliveries set status = 'pending', settled_at = null, lease_owner = null, available_at = now()
     where id = ${id} and kind = 'post' and reply = ${CHANGED}`);
@@ -134,8 +149,9 @@ export async function failDelivery(
   request: z.output<typeof schemas.failedRequest>,
 ): Promise<"pending" | "dead"> {
   const status = await leases.fail(tx, id, request);
-  if (status === "pending") tx.notify(DELIVERIES_TOPIC);
-  else tx.notify(DELIVERED_TOPIC, id);
+  // Others may have waited behind one that is given up.
+  tx.notify(DELIVERIES_TOPIC);
+  if (status === "dead") tx.notify(DELIVERED_TOPIC, id);
   return status;
 }
 

@@ -7,6 +7,11 @@ import { DELIVERIES_TOPIC } from "../../base/topics.ts";
 import { leaseDeliveries } from "./changes.ts";
 import { noteFrontEnd } from "./presence.ts";
 
+/** What someone wrote on a thread's page is shown before whatever follows it, such as its answer, unless it keeps failing. */
+const BEHIND_A_REPLY = sql`exists (
+  select from deliveries said where said.thread_key = deliveries.thread_key and said.status = 'pending'
+    and said.kind = 'post' and said.seq < deliveries.seq and said.payload -> 'said' is not null and said.failures < 3)`;
+
 /** Leases the deliveries that the request asks for. If there is none, it waits for one to arrive or fall due. */
 export async function claimDeliveries(
   { db, bus }: Pick<Core, "db" | "bus">,
@@ -16,7 +21,7 @@ export async function claimDeliveries(
   if (request.platform && request.kinds.includes("request")) await noteFrontEnd(db, request.platform);
   const onPlatform = request.platform ? sql`platform = ${request.platform}` : sql`true`;
   const wanted = sql`status = 'pending' and ${onPlatform} and kind = any(${request.kinds})
-    and (payload is not null or ${request.include_unfinished})`;
+    and (payload is not null or ${request.include_unfinished}) and not ${BEHIND_A_REPLY}`;
   const dueInMs = async (): Promise<number | null> => {
     const next = await db.one<{ ms: number | null }>(sql`
       select 1000 * extract(epoch from min(available_at) - now()) as ms from deliveries where ${wanted}`);

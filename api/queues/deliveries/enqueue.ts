@@ -12,7 +12,7 @@ import { DELIVERED_TOPIC } from "../../base/topics.ts";
 import { deleteDelivery, enqueueRequest } from "./changes.ts";
 
 // The changes that other folders may make.
-export { completeDelivery, enqueuePost, openDelivery, purgeDeliveries } from "./changes.ts";
+export { completeDelivery, enqueuePost, enqueueSaid, openDelivery, purgeDeliveries } from "./changes.ts";
 
 const REPLY_WAIT_MS = 30_000;
 
