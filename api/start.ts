@@ -20,6 +20,7 @@ import { Router } from "./base/http/router.ts";
 import { ensureKeyFile } from "./base/key-files.ts";
 import { apiSettings } from "./base/settings.ts";
 import { checkReach } from "./conversations/threads/reach.ts";
+import { directoryOf } from "./queues/deliveries/directory.ts";
 import { callerOfToken } from "./sandboxes/callers.ts";
 import { createSubjects } from "./subjects.ts";
 
@@ -55,7 +56,8 @@ export async function startApi(options: ApiOptions): Promise<RunningApi> {
     const apiKey = await firstKey(core.env, core.dataDir);
     const router = new Router(core, {
       token: (token, instance) => callerOfToken(core, token, instance),
-      reach: (route, call) => checkReach(core.db, route, call),
+      reach: (route, call) => checkReach(core, route, call),
+      onChange: (personId, listener) => directoryOf(core).onChange(personId, listener),
     });
 
     // The backend needs the port, and routes need the backend, so early requests wait here.

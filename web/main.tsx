@@ -10,7 +10,7 @@ function App(): VNode | null {
   const code = useStore(linkCode);
   if (signedIn === undefined) return null;
   if (code) return <SignInByLink code={code} />;
-  return signedIn ? <Shell key={signedIn.key.id} session={signedIn} /> : <SignIn />;
+  return signedIn ? <Shell key={(signedIn.key ?? signedIn.person)?.id} session={signedIn} /> : <SignIn />;
 }
 
 function searchOnSlash(event: KeyboardEvent): void {

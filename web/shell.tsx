@@ -51,12 +51,14 @@ export function Shell({ session }: { session: SessionView }): VNode {
           ))}
         </nav>
         <footer>
-          <span title={`Scopes: ${session.key.scopes.join(", ")}`}>{session.key.name}</span>
+          <span title={session.key && `Scopes: ${session.key.scopes.join(", ")}`}>
+            {(session.key ?? session.person)?.name}
+          </span>
           <Action label="Sign out" run={signOut} />
         </footer>
       </aside>
       <main ref={main} tabIndex={-1}>
-        <KnownKeys.Provider value={keys.data?.keys ?? [session.key]}>
+        <KnownKeys.Provider value={keys.data?.keys ?? (session.key ? [session.key] : [])}>
           <Content page={current} />
         </KnownKeys.Provider>
       </main>

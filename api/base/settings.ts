@@ -16,9 +16,16 @@ const acpAgents = setting.list().transform((entries, context) => {
   return agents;
 });
 
+/** The console's pages and cookies are at the root of their host, so there can be no path. */
+const publicUrl = z
+  .url({ protocol: /^https?$/, error: "must be an http or https URL", abort: true })
+  .refine((url) => new URL(url).href === `${new URL(url).origin}/`, "must have no path, as in https://bobbin.example")
+  .transform((url) => new URL(url).origin);
+
 export const apiSettings = {
   BOBBIN_HOST: z.string().default("127.0.0.1"),
   BOBBIN_API_PORT: setting.integer(8000, { max: 65_535 }),
+  BOBBIN_PUBLIC_URL: publicUrl.optional(),
   BOBBIN_DATABASE_POOL_SIZE: setting.integer(12, { min: 2, max: 1000 }),
   BOBBIN_OVERLAY_DIRS: setting.list([], ":"),
 

@@ -4,7 +4,7 @@ import { sessionRoutes } from "./session-routes.ts";
 import { threadViewRoutes } from "./thread-routes.ts";
 
 /** The server's side of the console. The page itself is in web/. */
-export function createConsole(core: Pick<Core, "db" | "distDir" | "installId" | "log">): Subject {
+export function createConsole(core: Core): Subject {
   return {
     routes(router): void {
       sessionRoutes(router, core);

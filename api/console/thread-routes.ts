@@ -2,9 +2,10 @@ import { z } from "zod";
 import { identifier } from "../../protocol/api/fields.ts";
 import { CONSOLE_LIMITS } from "../../protocol/console/contract.ts";
 import { eventsPage, threadsPage, threadView, transcriptEnd, turnsReply } from "../../protocol/console/views.ts";
-import type { Core } from "../base/core.ts";
 import type { Router } from "../base/http/router.ts";
+import { threadsOpenTo } from "../conversations/threads/audience.ts";
 import { threadsQuery } from "../conversations/threads/routes.ts";
+import type { PeopleNeeds } from "../people/standing.ts";
 import { pageOfThreads, viewOfThread } from "./threads.ts";
 import { endOfTranscript, eventsBefore, turnsOf } from "./transcript.ts";
 
@@ -21,11 +22,12 @@ const turnsQuery = z.object({
 });
 
 /** What the thread pages need and the public routes do not give. Every other page uses the public routes. */
-export function threadViewRoutes(router: Router, { db }: Pick<Core, "db">): void {
+export function threadViewRoutes(router: Router, core: PeopleNeeds): void {
+  const { db } = core;
   router.json(
     "GET /console/api/threads",
     { summary: "Threads with their cost", query: searchQuery, reply: threadsPage, internal: true },
-    ({ query }) => pageOfThreads(db, query),
+    async ({ caller, query }) => pageOfThreads(db, { ...query, among: await threadsOpenTo(core, caller) }),
   );
 
   router.json(

@@ -22,6 +22,7 @@ export function originOf(
   threadKey: string | null,
   { user_id, origin: given }: { user_id?: string | null; origin?: GivenOrigin | null },
 ): Origin {
+  if (caller.kind === "person") throw new Error("A person's origin comes from personOrigin, which asks Slack.");
   const vouched = mayActForPeople(caller);
   if (given && !vouched) throw new ApiError(403, "FORBIDDEN", "origin: is for a key with the scope frontend or admin.");
   const requester = requesterOf(caller, user_id && given ? prefixed(given.platform, user_id) : user_id);
@@ -38,7 +39,7 @@ function surroundingsIn({ visibility, guest, channel_name, channel_topic, timezo
 }
 
 /** Released front ends name a Slack place by the thread's key alone. This is the one reader of that form. */
-function placeInKey(threadKey: string | null): Place {
+export function placeInKey(threadKey: string | null): Place {
   const place = parseSlackThreadKey(threadKey ?? "");
   return place ? { platform: "slack", channel: place.channel, thread: place.threadTs } : NOWHERE;
 }

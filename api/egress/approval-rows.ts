@@ -2,7 +2,7 @@ import type { DeliveryTarget } from "../../protocol/api/conversations.ts";
 import type { Approval, ApprovalsQuery } from "../../protocol/api/egress.ts";
 import type { Origin } from "../../protocol/api/origin.ts";
 import type { Database, Queries, Transaction } from "../base/db/database.ts";
-import { sql } from "../base/db/sql.ts";
+import { type Sql, sql } from "../base/db/sql.ts";
 import { type LockedThread, withThread } from "../conversations/threads/lock.ts";
 
 /** Keyed by fingerprint: an approval was made or settled. */
@@ -49,10 +49,15 @@ export function findApproval(db: Queries, id: string): Promise<Approval | undefi
   return db.first(sql`select ${APPROVAL_COLUMNS} from approvals where id = ${id}`);
 }
 
-/** Newest first. */
-export function listApprovals(db: Queries, { thread_key, status, limit }: ApprovalsQuery): Promise<Approval[]> {
+/** Newest first. `among` selects the keys of the threads to keep to. */
+export function listApprovals(
+  db: Queries,
+  { thread_key, status, limit }: ApprovalsQuery,
+  among?: Sql,
+): Promise<Approval[]> {
   return db.rows(sql`
     select ${APPROVAL_COLUMNS} from approvals
     where (${status}::text is null or status = ${status}) ${thread_key ? sql`and thread_key = ${thread_key}` : sql``}
+      ${among ? sql`and thread_key in (${among})` : sql``}
     order by created_at desc limit ${limit}`);
 }

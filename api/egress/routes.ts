@@ -1,12 +1,14 @@
 import { z } from "zod";
 import { approval, approvalsQuery, auditPage, auditQuery, decisionRequest } from "../../protocol/api/egress.ts";
-import type { Core } from "../base/core.ts";
 import type { Router } from "../base/http/router.ts";
+import { threadsOpenTo } from "../conversations/threads/audience.ts";
+import type { PeopleNeeds } from "../people/standing.ts";
 import { listApprovals } from "./approval-rows.ts";
 import { searchAudit } from "./audit.ts";
 import { decide } from "./decisions.ts";
 
-export function egressRoutes(router: Router, { db, log }: Pick<Core, "db" | "log">): void {
+export function egressRoutes(router: Router, core: PeopleNeeds): void {
+  const { db, log } = core;
   router.json(
     "GET /agent/approvals",
     {
@@ -14,7 +16,7 @@ export function egressRoutes(router: Router, { db, log }: Pick<Core, "db" | "log
       query: approvalsQuery,
       reply: z.object({ approvals: z.array(approval) }),
     },
-    async ({ query }) => ({ approvals: await listApprovals(db, query) }),
+    async ({ caller, query }) => ({ approvals: await listApprovals(db, query, await threadsOpenTo(core, caller)) }),
   );
 
   router.json(

@@ -5,8 +5,10 @@ import { timestamp } from "../api/fields.ts";
 import { usage } from "../api/harness-events.ts";
 
 export const sessionView = z.object({
-  key: z.object({ id: z.string(), name: z.string(), scopes: z.array(z.string()) }),
-  /** The rows of the access table that this key passes. The page offers only those. */
+  /** A session has either this or `person`. */
+  key: z.object({ id: z.string(), name: z.string(), scopes: z.array(z.string()) }).optional(),
+  person: z.object({ id: z.string(), name: z.string() }).optional(),
+  /** The rows of the access table that this session passes. The page offers only those. */
   routes: z.array(z.string()),
 });
 export type SessionView = z.infer<typeof sessionView>;

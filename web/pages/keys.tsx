@@ -11,7 +11,7 @@ type NewKey = KeyInfo & { key: string };
 
 const KEYS = "/admin/api-keys";
 
-const isMine = (id: string): boolean => id === session.value?.key.id;
+const isMine = (id: string): boolean => id === session.value?.key?.id;
 
 const COLUMNS: Column<KeyInfo>[] = [
   {

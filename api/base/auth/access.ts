@@ -19,6 +19,11 @@ const allWorkflows: AccessRule = { scopes: ["workflows:*", "admin"] };
 /** Any key that can see at least one page. */
 const consoleUser: AccessRule = { scopes: ["agent:status", "workflows:", "frontend", "admin"] };
 
+/** Also open to a person, for a thread that they see. conversations/threads/reach.ts checks that before the handler runs. */
+const orMember = (rule: AccessRule): AccessRule => ({ ...rule, callers: [...(rule.callers ?? []), "person"] });
+/** Also open to any person. The handler must keep them to what is theirs. */
+const orPerson = (rule: AccessRule): AccessRule => ({ ...orMember(rule), personal: true });
+
 /** Who may call each route. A route that is not listed cannot be served. Handlers keep a token to its own thread. */
 export const ACCESS: Record<string, AccessRule> = {
   "GET /healthz": anyone,
@@ -29,31 +34,31 @@ export const ACCESS: Record<string, AccessRule> = {
   "POST /agent/spawn": execute,
   "POST /agent/message": execute,
   "POST /agent/execute": execute,
-  "GET /agent/threads/{key}/events": follow,
+  "GET /agent/threads/{key}/events": orMember(follow),
   "POST /agent/threads/{key}/release": stop,
   "POST /agent/threads/{key}/reset": stop,
   "POST /agent/threads/{key}/ask": { callers: ["agent"] },
 
-  "GET /agent/executions/{id}": follow,
-  "POST /agent/executions/{id}/cancel": stop,
+  "GET /agent/executions/{id}": orMember(follow),
+  "POST /agent/executions/{id}/cancel": orMember(stop),
   "POST /agent/executions/{id}/steer": execute,
-  "POST /agent/executions/{id}/resume": execute,
+  "POST /agent/executions/{id}/resume": orMember(execute),
   "GET /agent/threads": read,
-  "GET /agent/threads/{key}/executions": read,
-  "GET /agent/status": read,
+  "GET /agent/threads/{key}/executions": orMember(read),
+  "GET /agent/status": orMember(read),
   "GET /agent/runtime": { ...read, callers: ["agent"] },
   "POST /agent/stop": stop,
-  "GET /agent/catalog": follow,
-  "GET /agent/messages": { ...read, callers: ["agent"] },
+  "GET /agent/catalog": orPerson(follow),
+  "GET /agent/messages": orMember({ ...read, callers: ["agent"] }),
 
-  "POST /agent/attachments/upload": { ...execute, callers: ["agent", "tool_call"] },
-  "GET /agent/attachments": { ...read, callers: ["agent", "tool_call"] },
-  "GET /agent/attachments/{id}/download": { ...follow, callers: ["agent", "tool_call"] },
+  "POST /agent/attachments/upload": orMember({ ...execute, callers: ["agent", "tool_call"] }),
+  "GET /agent/attachments": orMember({ ...read, callers: ["agent", "tool_call"] }),
+  "GET /agent/attachments/{id}/download": orMember({ ...follow, callers: ["agent", "tool_call"] }),
 
   "GET /agent/goals": read,
   "PUT /agent/threads/{key}/goal": execute,
-  "GET /agent/threads/{key}/goal": { ...follow, callers: ["agent"] },
-  "DELETE /agent/threads/{key}/goal": stop,
+  "GET /agent/threads/{key}/goal": orMember({ ...follow, callers: ["agent"] }),
+  "DELETE /agent/threads/{key}/goal": orMember(stop),
   "POST /agent/threads/{key}/goal/report": { callers: ["agent"] },
   "POST /agent/threads/{key}/jobs": { callers: ["agent"] },
   "POST /agent/threads/{key}/jobs/{id}/end": { callers: ["agent"] },
@@ -73,6 +78,7 @@ export const ACCESS: Record<string, AccessRule> = {
   "POST /agent/final-deliveries/{id}/delivered": frontend,
   "POST /agent/final-deliveries/{id}/failed": frontend,
   "POST /agent/operator-notices": frontend,
+  "POST /agent/sign-in-links": frontend,
   "GET /agent/people/{id}": frontend,
   "DELETE /agent/people/{id}/schedules/{schedule}": frontend,
   "GET /agent/channels/{id}/setup": frontend,
@@ -104,8 +110,8 @@ export const ACCESS: Record<string, AccessRule> = {
   "POST /admin/sign-in-links": admin,
   "DELETE /admin/api-keys/{id}": admin,
 
-  "GET /agent/approvals": follow,
-  "POST /agent/approvals/{id}": frontend,
+  "GET /agent/approvals": orPerson(follow),
+  "POST /agent/approvals/{id}": orMember(frontend),
   "GET /admin/audit": admin,
 
   "WS /internal/proxy": proxy,
@@ -166,10 +172,10 @@ export const ACCESS: Record<string, AccessRule> = {
   "GET /console/assets/{file}": anyone,
   "POST /console/api/session": consoleUser,
   "POST /console/api/session/link": anyone,
-  "GET /console/api/session": consoleUser,
-  "DELETE /console/api/session": consoleUser,
-  "GET /console/api/threads": read,
-  "GET /console/api/threads/{key}": read,
-  "GET /console/api/threads/{key}/events": read,
-  "GET /console/api/threads/{key}/turns": read,
+  "GET /console/api/session": orPerson(consoleUser),
+  "DELETE /console/api/session": orPerson(consoleUser),
+  "GET /console/api/threads": orPerson(read),
+  "GET /console/api/threads/{key}": orMember(read),
+  "GET /console/api/threads/{key}/events": orMember(read),
+  "GET /console/api/threads/{key}/turns": orMember(read),
 };

@@ -5,7 +5,7 @@ import { INSTANCE_HEADER } from "../../../protocol/runner/link.ts";
 import type { Core } from "../core.ts";
 import type { Caller } from "./callers.ts";
 import { findKey } from "./keys.ts";
-import { keyOfSession } from "./sessions.ts";
+import { holderOfSession } from "./sessions.ts";
 import { looksLikeToken } from "./tokens.ts";
 
 /** Says whose a sandbox's token is, or refuses it. */
@@ -19,9 +19,9 @@ export async function authenticate(
   headers: IncomingHttpHeaders,
 ): Promise<Caller> {
   if (headers[SESSION_HEADER] !== undefined) {
-    const key = await keyOfSession(core, headers);
-    if (!key) throw unauthorized("Your session has ended. Sign in again.");
-    return key;
+    const holder = await holderOfSession(core, headers);
+    if (!holder) throw unauthorized("Your session has ended. Sign in again.");
+    return holder;
   }
   const credential = /^Bearer\s+(.+)$/i.exec(headers.authorization ?? "")?.[1] ?? headers["x-api-key"]?.toString();
   if (!credential) throw unauthorized("Send an API key, as Authorization: Bearer KEY or X-Api-Key: KEY.");

@@ -10,9 +10,18 @@ export interface KeyCaller {
   own: boolean;
 }
 
+/** Someone signed in as themselves. `id` is their requester id: Slack's own, or `oidc:…`. */
+export interface PersonCaller {
+  kind: "person";
+  id: string;
+  name: string;
+  email: string | null;
+}
+
 export type Caller =
   | { kind: "anyone" }
   | KeyCaller
+  | PersonCaller
   /** `threadKey` is null while the sandbox is in the warm pool. */
   | { kind: "agent"; sandboxId: string; threadKey: string | null }
   | { kind: "enrolment" | "runner" | "tool_host_enrolment" | "tool_host" | "proxy"; sandboxId: string }
@@ -46,6 +55,10 @@ const NOT_A_PERSON = /^(key|workflow):/;
 
 /** Whose secrets, budget and approvals apply. For most keys `user_id` is only a label. */
 export function requesterOf(caller: Caller, userId: string | null | undefined): string {
+  if (caller.kind === "person") {
+    if (userId && userId !== caller.id) throw new ApiError(403, "FORBIDDEN", "user_id: you can act only as yourself.");
+    return caller.id;
+  }
   if (caller.kind !== "key") throw new ApiError(403, "FORBIDDEN", "Only an API key can ask for this.");
   if (!userId || !mayActForPeople(caller)) return `key:${caller.id}`;
   if (NOT_A_PERSON.test(userId))
@@ -57,9 +70,9 @@ export function isPerson(requester: string): boolean {
   return !NOT_A_PERSON.test(requester);
 }
 
-/** Keys reach every thread, but for the limit in conversations/threads/reach.ts. A token reaches its own. */
+/** Keys and people are limited by conversations/threads/reach.ts, before any handler runs. A token reaches its own. */
 export function mayReachThread(caller: Caller, threadKey: string): boolean {
-  return caller.kind === "key" || ("threadKey" in caller && caller.threadKey === threadKey);
+  return caller.kind === "key" || caller.kind === "person" || ("threadKey" in caller && caller.threadKey === threadKey);
 }
 
 export function requireThread(caller: Caller, threadKey: string): void {

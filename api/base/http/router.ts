@@ -43,7 +43,7 @@ export interface Call<Route, Query, Body> {
   query: z.output<Query>;
   body: z.output<Body>;
   file?: SpooledFile;
-  /** Aborts when the client leaves or this process stops. */
+  /** Aborts when the client leaves, this process stops, or a person may no longer make this call. */
   readonly signal: AbortSignal;
   c: HttpContext;
 }
@@ -58,7 +58,11 @@ export interface CallerChecks {
     route: string,
     call: Pick<Call<string, unknown, unknown>, "caller" | "query" | "body"> & { params: Record<string, string> },
   ): Promise<void>;
+  /** Calls back when what a person may reach could have changed. Returns the way to stop. */
+  onChange(personId: string, listener: () => void): () => void;
 }
+
+const RECHECK_MS = 5000;
 
 /** Every route is added here by its name in the access table, which is checked before its input is read. */
 export class Router {
@@ -123,10 +127,11 @@ export class Router {
       const sent =
         spec.body && (await this.#bodies.read(incoming, { maxBytes, streamedField: spec.streamedField }, cleanups));
       const body = spec.body && sent && validate(spec.body, parseJson(sent.json));
-      await this.#checks.reach(route, { caller, params, query, body });
+      const reach = (): Promise<void> => this.#checks.reach(route, { caller, params, query, body });
+      await reach();
 
       let signal: AbortSignal | undefined;
-      const watch = (): AbortSignal => this.#signalFor(c);
+      const watch = (): AbortSignal => this.#signalFor(c, caller, () => this.#admit(route, incoming).then(reach));
       const call = {
         caller,
         params,
@@ -193,7 +198,7 @@ export class Router {
     return caller;
   }
 
-  #signalFor({ env: { outgoing } }: HttpContext): AbortSignal {
+  #signalFor({ env: { outgoing } }: HttpContext, caller: Caller, recheck: () => Promise<void>): AbortSignal {
     if (this.#closed || outgoing.destroyed) return AbortSignal.abort();
     const call = new AbortController();
     this.#waiting.add(call);
@@ -201,6 +206,15 @@ export class Router {
       this.#waiting.delete(call);
       call.abort();
     });
+    if (caller.kind === "person") {
+      const check = (): void => void recheck().catch(() => call.abort());
+      const timer = setInterval(check, RECHECK_MS);
+      const stopListening = this.#checks.onChange(caller.id, check);
+      call.signal.addEventListener("abort", () => {
+        clearInterval(timer);
+        stopListening();
+      });
+    }
     return call.signal;
   }
 

@@ -55,6 +55,8 @@ export interface ThreadFilter {
   q?: string;
   /** Only those that this API key started. */
   startedBy?: string;
+  /** Only those whose keys this selects. */
+  among?: Sql;
   cursor?: string;
   limit: number;
 }
@@ -62,7 +64,7 @@ export interface ThreadFilter {
 /** The most recently active come first. */
 export async function listThreads(
   db: Queries,
-  { prefix, active, busy, q, startedBy, cursor, limit }: ThreadFilter,
+  { prefix, active, busy, q, startedBy, among, cursor, limit }: ThreadFilter,
 ): Promise<{ threads: ThreadStatus[]; cursor: string | null; has_more: boolean }> {
   const [position, key = ""] = cursor?.split(".") ?? [];
   const after = position
@@ -73,7 +75,8 @@ export async function listThreads(
   const rows = await db.rows<Row>(sql`
     ${SELECT} where ${keyStartsWith(sql`t.thread_key`, prefix)} and ${activity} and ${after}
       ${startedBy ? sql`and started_by = ${startedBy}` : sql``}
-    ${busy ? sql`and t.thread_key in (select thread_key from executions where completed_at is null)` : sql``}
+      ${among ? sql`and t.thread_key in (${among})` : sql``}
+      ${busy ? sql`and t.thread_key in (select thread_key from executions where completed_at is null)` : sql``}
       ${q ? sql`and strpos(lower(concat_ws(' ', title, t.thread_key collate "default")), lower(${q})) > 0` : sql``}
     order by updated_at desc, t.thread_key desc limit ${limit + 1}`);
   const last = rows.length > limit ? rows[limit - 1] : undefined;

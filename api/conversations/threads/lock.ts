@@ -9,7 +9,7 @@ export interface ThreadRow {
   generation: number;
   last_event_id: number;
   title: string | null;
-  /** The API key whose request began it. */
+  /** The API key whose request began it, or the web channel of the person who did. */
   started_by: string | null;
   volume_id: string | null;
   pending_notice: FilesNotice | null;
