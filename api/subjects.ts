@@ -107,7 +107,7 @@ export async function createSubjects(
       createEnvironments(core, snapshots),
       tools,
       workflows,
-      createConsole(core),
+      createConsole(core, { conversations, chooser, overlays, vault }),
       createFrontEnds(core, { vault, overlays, chooser }),
     ],
     supervisor,

@@ -24,6 +24,6 @@ followLinks();
 addEventListener("hashchange", () => linkCode.set(codeInAddress()));
 addEventListener("keydown", searchOnSlash);
 // Another tab has signed in or out.
-addEventListener("storage", resume);
+addEventListener("storage", ({ key }) => key?.startsWith("bobbin-draft") || resume());
 render(<App />, document.body);
 resume();

@@ -4,6 +4,7 @@ import { CONSOLE_LIMITS } from "../../protocol/console/contract.ts";
 import { eventsPage, threadsPage, threadView, transcriptEnd, turnsReply } from "../../protocol/console/views.ts";
 import type { Router } from "../base/http/router.ts";
 import { threadsOpenTo } from "../conversations/threads/audience.ts";
+import { threadKeyOf, unknownThread } from "../conversations/threads/listing.ts";
 import { threadsQuery } from "../conversations/threads/routes.ts";
 import type { PeopleNeeds } from "../people/standing.ts";
 import { pageOfThreads, viewOfThread } from "./threads.ts";
@@ -33,7 +34,17 @@ export function threadViewRoutes(router: Router, core: PeopleNeeds): void {
   router.json(
     "GET /console/api/threads/{key}",
     { summary: "A thread with its cost and open turns", reply: threadView, internal: true },
-    ({ params }) => viewOfThread(db, params.key),
+    ({ caller, params }) => viewOfThread(db, params.key, caller),
+  );
+
+  router.json(
+    "GET /console/api/t/{id}",
+    { summary: "The same, by the id in its page's address", reply: threadView, internal: true },
+    async ({ caller, params }) => {
+      const key = await threadKeyOf(db, params.id);
+      if (key === undefined) throw unknownThread(params.id);
+      return viewOfThread(db, key, caller);
+    },
   );
 
   router.json(

@@ -20,6 +20,7 @@ import { resetConversation } from "./threads/reset.ts";
 import { type SpawnPlan, spawn } from "./threads/spawn.ts";
 import { cancelTurn } from "./turns/cancel.ts";
 import { execute } from "./turns/execute.ts";
+import { type Reply, reply } from "./turns/reply.ts";
 import { withTurn } from "./turns/rows.ts";
 
 type Of<Schema> = z.output<Schema>;
@@ -85,6 +86,22 @@ export class Conversations {
             : await spawn(thread, agentToUse);
         return execute(thread, assignment, { ...request, traceparent }, origin);
       }),
+    );
+  }
+
+  /** Spawns, stores and starts in one step, and once for each id. */
+  async reply(
+    key: string,
+    said: Reply,
+    selectors: schemas.Selectors,
+  ): Promise<{ execution_id: string; idempotent: boolean }> {
+    const origin = await this.bind(said.origin);
+    const plan = await this.#plan(selectors, key, origin);
+    const payload = { parts: said.parts, requester: origin.requester };
+    return withThread(this.#db, key, (thread) =>
+      once(thread, { field: "reply_id", id: said.id, payload }, async () => ({
+        execution_id: await reply(thread, await spawn(thread, plan), { ...said, origin }),
+      })),
     );
   }
 

@@ -1,10 +1,13 @@
 // Acts on what the githubbot saw. The turn, the card and the notes of what was seen commit together, so nothing is
 // missed or doubled.
+
 import { ApiError } from "../../lib/errors.ts";
 import type { DeliveryTarget } from "../../protocol/api/conversations.ts";
 import type { Origin } from "../../protocol/api/origin.ts";
 import type { WatchReport } from "../../protocol/api/pull-requests.ts";
-import type { Database, Transaction } from "../base/db/database.ts";
+import { threadPagePath } from "../../protocol/console/thread-id.ts";
+import type { Core } from "../base/core.ts";
+import type { Transaction } from "../base/db/database.ts";
 import { sql } from "../base/db/sql.ts";
 import { replaceSandbox } from "../conversations/sandboxes/ensure.ts";
 import { type LockedThread, withThread } from "../conversations/threads/lock.ts";
@@ -25,12 +28,18 @@ interface Row {
 
 const THREAD_ENDED = "The thread behind this pull request has ended, so I no longer follow it.";
 
-export async function takeReport(db: Database, id: string, report: WatchReport): Promise<void> {
+export async function takeReport(
+  { db, settings }: Pick<Core, "db" | "settings">,
+  id: string,
+  report: WatchReport,
+): Promise<void> {
   const owner = await db.first<{ thread_key: string | null }>(
     sql`select thread_key from github_watches where id = ${id}`,
   );
   if (owner?.thread_key)
-    return withThread(db, owner.thread_key, async (thread) => apply(thread, await held(thread.tx, id, report), report));
+    return withThread(db, owner.thread_key, async (thread) =>
+      apply(thread, await held(thread.tx, id, report), report, settings.BOBBIN_PUBLIC_URL),
+    );
   await db.transaction(async (tx) => markPolled(tx, (await held(tx, id, report)).id, report));
 }
 
@@ -42,7 +51,7 @@ async function held(tx: Transaction, id: string, { lease_epoch }: WatchReport): 
   return row;
 }
 
-async function apply(thread: LockedThread, row: Row, report: WatchReport): Promise<void> {
+async function apply(thread: LockedThread, row: Row, report: WatchReport, publicUrl?: string): Promise<void> {
   const { tx } = thread;
   const { id } = row;
   const { found, card, wake, notice, is_ended = false } = report;
@@ -61,7 +70,8 @@ async function apply(thread: LockedThread, row: Row, report: WatchReport): Promi
       await enqueuePost(tx, { id: `${step}-${name}`, target: inThread, text: `${repo}#${number}: ${text}` });
   }
 
-  if (found) await enqueuePost(tx, { id: `${step}-link`, target: onGitHub, text: linkBack(first.origin) });
+  const page = publicUrl && publicUrl + threadPagePath(thread.key);
+  if (found) await enqueuePost(tx, { id: `${step}-link`, target: onGitHub, text: linkBack(first.origin, page) });
   if (card && inThread) {
     const payload = { text: card, pull_request: { repo, number, is_open: !is_ended } };
     upsertCard(tx, { id: `pull-request-${id}`, threadKey: thread.key, target: inThread, payload });
@@ -82,13 +92,14 @@ async function apply(thread: LockedThread, row: Row, report: WatchReport): Promi
 }
 
 /** Only an address: GitHub's readers may not be the thread's. */
-function linkBack({ platform, channel, thread }: Origin): string {
+function linkBack({ platform, channel, thread }: Origin, page: string | undefined): string {
   const how = "Review it or mention `@bobbin`, and I will go on there. `@bobbin stop` ends that.";
+  const issue = platform === "github" && channel && thread && `${channel.replace(/^github:/, "")}#${thread}`;
+  if (page) return `This pull request comes from [a thread](${page})${issue ? ` about ${issue}` : ""}. ${how}`;
   if (platform === "slack" && channel && thread) {
     const address = `https://slack.com/archives/${encodeURIComponent(channel)}/p${thread.replace(/\D/g, "")}`;
     return `This pull request comes from [a Slack thread](${address}). ${how}`;
   }
-  const issue = platform === "github" && channel && thread && `${channel.replace(/^github:/, "")}#${thread}`;
   return `This pull request comes from ${issue || "one of my threads"}. ${how}`;
 }
 

@@ -73,7 +73,7 @@ export function createPullRequests(core: Core, vault: Pick<Vault, "sharedValue">
         "POST /agent/github/watches/{id}/report",
         { summary: "What a poll found", body: schemas.watchReport, reply: okReply, internal: true },
         async ({ params, body }) => {
-          await takeReport(db, params.id, body);
+          await takeReport(core, params.id, body);
           return { ok: true as const };
         },
       );

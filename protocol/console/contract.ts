@@ -16,6 +16,8 @@ export const CONSOLE_LIMITS = {
   eventBytesPerPage: 1024 * 1024,
   draftDeltas: 5000,
   turnsPerRequest: 100,
+  namesPerRequest: 100,
+  filesPerReply: 20,
   messagesPerTurn: 50,
   messageBytes: 32 * 1024,
 } as const;

@@ -36,6 +36,11 @@ export function may(route: string): boolean {
   return session.value?.routes.includes(route) ?? false;
 }
 
+/** The requester id of whoever is signed in. */
+export function viewerId(): string {
+  return session.value?.person?.id ?? `key:${session.value?.key?.id}`;
+}
+
 /** A template whose values are escaped as segments of a path. */
 export function path(strings: TemplateStringsArray, ...values: string[]): string {
   return String.raw(strings, ...values.map(encodeURIComponent));

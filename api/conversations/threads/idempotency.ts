@@ -5,7 +5,7 @@ import type { LockedThread } from "./lock.ts";
 
 export interface RequestKey {
   /** The request's field that holds the key. */
-  field: "spawn_id" | "message_id" | "execute_id" | "release_id" | "reset_id" | "request_id" | "wake_id";
+  field: "spawn_id" | "message_id" | "execute_id" | "release_id" | "reset_id" | "request_id" | "wake_id" | "reply_id";
   id: string | null | undefined;
   payload: object;
 }

@@ -75,7 +75,7 @@ async function mayJoin({ tx }: LockedThread, turn: TurnRow, own: NewTurn): Promi
   return !(await hasOwnSecrets(tx, requester)) && !(await whyNoNewTurn(tx, { ...own, metadata: own.metadata ?? {} }));
 }
 
-async function storeSteer(thread: LockedThread, turn: TurnRow, request: Request, origin: Origin): Promise<void> {
+export async function storeSteer(thread: LockedThread, turn: TurnRow, request: Request, origin: Origin): Promise<void> {
   const ownTurn: NewTurn = {
     user_id: request.user_id ?? turn.user_id,
     origin,

@@ -10,11 +10,11 @@ const { runner, thread_key, execution_id } = await hang(api);
 const makeKey = async (...scopes) => (await api.call("POST", "/admin/api-keys", { name: scopes.join(), scopes })).body;
 
 const AGENT_EXECUTE =
-  /^POST \/agent\/(spawn|message|execute|attachments\/upload|executions\/{id}\/(steer|resume))$|^PUT .*\/goal$/;
+  /^POST \/agent\/(spawn|message|execute|attachments\/upload|executions\/{id}\/(steer|resume))$|^PUT .*\/goal$| \/console\/api\/(choices|.*\/replies)$/;
 const AGENT_FOLLOW =
   /^GET \/agent\/(threads\/{key}\/(events|goal)|executions\/{id}|catalog|approvals|attachments\/{id}\/download)$/;
 const AGENT_READ =
-  /^GET \/agent\/(threads|threads\/{key}\/executions|status|runtime|messages|attachments|goals)$| \/console\/api\//;
+  /^GET \/agent\/(threads|threads\/{key}\/executions|status|runtime|messages|attachments|goals)$| \/console\/api\/(?!choices|.*\/replies)/;
 const AGENT_STOP = /^POST \/agent\/.*\/(release|reset|cancel)$|^POST \/agent\/stop$|^DELETE .*\/goal$/;
 const AGENT = [AGENT_EXECUTE, AGENT_FOLLOW, AGENT_READ, AGENT_STOP];
 const FRONTEND = [
