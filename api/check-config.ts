@@ -8,6 +8,7 @@ import { harnessesOf } from "./conversations/threads/agent-choice.ts";
 import { Authority } from "./egress/authority.ts";
 import { loadEgress } from "./egress/egress-file.ts";
 import { Overlays } from "./overlays/overlays.ts";
+import { oidcConfigOf } from "./people/settings.ts";
 import { secretsSettings } from "./secrets/settings.ts";
 import { chooseOnePassword } from "./secrets/values.ts";
 import { COMMON_SHAPES } from "./setting-names.ts";
@@ -26,6 +27,7 @@ export async function checkConfig(env: Environment, log: Logger): Promise<string
   if (egress.settings.BOBBIN_CA) new Authority(egress.settings.BOBBIN_CA);
   await readNetwork(env);
   checkTimezone(env);
+  oidcConfigOf(env);
   harnessesOf(settings);
   return egress.warnings;
 }

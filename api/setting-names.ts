@@ -5,6 +5,7 @@ import { firstKeySetting, signingKeySetting } from "./base/auth/keys.ts";
 import { apiSettings } from "./base/settings.ts";
 import { budgetSettings } from "./conversations/budgets/settings.ts";
 import { egressSettings } from "./egress/settings.ts";
+import { oidcSettings } from "./people/settings.ts";
 import { followSettings } from "./pull-requests/settings.ts";
 import { secretsSettings } from "./secrets/settings.ts";
 import { toolSettings } from "./tools/settings.ts";
@@ -16,6 +17,7 @@ export const COMMON_SHAPES = [
   budgetSettings,
   egressSettings,
   followSettings,
+  oidcSettings,
   secretsSettings,
   toolSettings,
   workflowSettings,

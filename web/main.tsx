@@ -1,5 +1,6 @@
 import { render, type VNode } from "preact";
 import { codeInAddress, linkCode, resume, session } from "./lib/api.ts";
+import { returnFromProvider } from "./lib/oidc.ts";
 import { followLinks } from "./lib/route.ts";
 import { useStore } from "./lib/store.ts";
 import { Shell } from "./shell.tsx";
@@ -26,4 +27,4 @@ addEventListener("keydown", searchOnSlash);
 // Another tab has signed in or out.
 addEventListener("storage", ({ key }) => key?.startsWith("bobbin-draft") || resume());
 render(<App />, document.body);
-resume();
+returnFromProvider().then(resume);

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { promisify } from "node:util";
 import { gzip } from "node:zlib";
 import { ApiError } from "../../lib/errors.ts";
-import { PAGE_NAMES } from "../../protocol/console/contract.ts";
+import { OIDC_CALLBACK_PATH, PAGE_NAMES } from "../../protocol/console/contract.ts";
 import type { Core } from "../base/core.ts";
 import { sha256 } from "../base/db/ids.ts";
 import type { HttpContext, Router } from "../base/http/router.ts";
@@ -68,6 +68,7 @@ export function fileRoutes(router: Router, { distDir }: Pick<Core, "distDir">): 
   router.raw("GET /console/{page}", spec, ({ c, params }) =>
     serve(c, "index.html", PAGE_NAMES.some((name) => name === params.page) ? 200 : 404),
   );
+  router.raw(`GET ${OIDC_CALLBACK_PATH}`, spec, ({ c }) => serve(c, "index.html"));
   router.raw("GET /console/t/{id}", spec, ({ c }) => serve(c, "index.html"));
   router.raw("GET /console/assets/{file}", spec, ({ c, params }) => serve(c, params.file));
 }

@@ -6,9 +6,13 @@ export const SESSION_HEADER = "x-bobbin-session";
 /** After the `#` of a link that signs in, it carries the code. */
 export const SIGN_IN_PARAMETER = "sign-in";
 
+/** Where an OpenID provider sends the browser back to. */
+export const OIDC_CALLBACK_PATH = "/console/oidc/callback";
+
 export const CONSOLE_LIMITS = {
   linkMinutes: 15,
   sessionDays: 7,
+  oidcSessionSeconds: 12 * 3600,
   sessionsPerKey: 100,
   rowsPerPage: 50,
   searchCharacters: 256,

@@ -15,6 +15,18 @@ export const sessionView = z.object({
 });
 export type SessionView = z.infer<typeof sessionView>;
 
+/** Whom a sign-in link is for. A key's has no `person`. */
+export const linkView = sessionView.pick({ person: true });
+export type LinkView = z.infer<typeof linkView>;
+
+/** How people can sign in here. `provider` is the OpenID provider's host. */
+export const waysIn = z.object({
+  public_url: z.string().nullable(),
+  slack: z.boolean(),
+  provider: z.string().nullable(),
+});
+export type WaysIn = z.infer<typeof waysIn>;
+
 /** `cost_usd` is null if no turn reported one. */
 const totals = z.object({ turns: z.number(), tokens: z.number(), cost_usd: z.number().nullable() });
 export type Totals = z.infer<typeof totals>;

@@ -104,7 +104,9 @@ test.each(["agent:status", "workflows:digest"])(
 );
 
 test("the console's data needs a key, and only its files do not", async () => {
-  for (const route of Object.keys(ACCESS).filter((route) => route.includes(" /console/api/"))) {
+  // These begin a sign-in. oidc.test.ts has them.
+  const isWayIn = (route) => /\/(sign-in|oidc)$/.test(route);
+  for (const route of Object.keys(ACCESS).filter((route) => route.includes(" /console/api/") && !isWayIn(route))) {
     const [method, path] = route.split(" ");
     const body = path.endsWith("/link") ? JSON.stringify({ code: "made-up" }) : undefined;
     expect((await fetch(api.url + path, { method, body })).status, route).toBe(401);

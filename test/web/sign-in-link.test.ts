@@ -24,7 +24,6 @@ test("a preview that runs the page leaves the link whole, and a press signs in o
   await button(page, "Sign out").click();
   await shows(page, "Sign in to Bobbin");
   await page.goto(api.url + path);
-  await button(page, "Open the console").click();
   await shows(page, "This link has been used or has expired");
   await page.getByLabel("API key").waitFor();
 });

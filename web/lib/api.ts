@@ -1,5 +1,5 @@
 import { SESSION_HEADER, SIGN_IN_PARAMETER } from "../../protocol/console/contract.ts";
-import type { SessionView } from "../../protocol/console/views.ts";
+import type { LinkView, SessionView } from "../../protocol/console/views.ts";
 import { Store } from "./store.ts";
 
 const TOKEN_ITEM = "bobbin-session";
@@ -83,19 +83,31 @@ export function codeInAddress(): string | null {
   return new URLSearchParams(location.hash.slice(1)).get(SIGN_IN_PARAMETER);
 }
 
+/** Whom a link would sign in, or why that cannot be said now. A dead link is dropped. */
+export async function readLink(code: string): Promise<LinkView | string | undefined> {
+  return call<LinkView>("POST", "/console/api/sign-in/link", { headers: {}, body: { code } })
+    .catch(dropIfDead)
+    .catch(messageOf);
+}
+
 export async function signInByLink(code: string): Promise<void> {
-  try {
-    await openSession(`${SESSION_PATH}/link`, { headers: {}, body: { code } });
-  } catch (error) {
-    // If Bobbin was not reached, the link is still good.
-    if (!(error instanceof Refusal) || error.status >= 500) throw error;
-    farewell.set(error.message);
-  }
+  await openSession(`${SESSION_PATH}/link`, { headers: {}, body: { code } }).then(dropLink, dropIfDead);
+}
+
+/** Leaves the page that the link led to. */
+export function dropLink(): void {
   history.replaceState(null, "", location.pathname + location.search);
   linkCode.set(null);
 }
 
-async function openSession(url: string, options: Options): Promise<void> {
+function dropIfDead(error: unknown): undefined {
+  // If Bobbin or Slack was not reached, the link is still good.
+  if (!(error instanceof Refusal) || error.status >= 500) throw error;
+  farewell.set(error.message);
+  dropLink();
+}
+
+export async function openSession(url: string, options: Options): Promise<void> {
   const { token, ...view } = await call<SessionView & { token: string }>("POST", url, options);
   localStorage.setItem(TOKEN_ITEM, token);
   session.set(view);

@@ -27,6 +27,16 @@ export async function issueSignInLink(
   return { path: `${page}#${SIGN_IN_PARAMETER}=${code}`, expires_at };
 }
 
+export async function holderOfLink(db: Queries, code: string): Promise<LinkHolder | undefined> {
+  const link = await db.first<{ holder: LinkHolder }>(sql`
+    select holder from sign_in_links where sha256 = ${sha256(code)} and expires_at > now()`);
+  return link?.holder;
+}
+
+export async function dropLinksOf(db: Queries, personId: string): Promise<void> {
+  await db.run(sql`delete from sign_in_links where holder ->> 'kind' = 'person' and holder ->> 'id' = ${personId}`);
+}
+
 /** Of callers who race, one gets the holder. */
 export async function spendSignInLink(db: Queries, code: string): Promise<LinkHolder | undefined> {
   const link = await db.first<{ holder: LinkHolder }>(sql`

@@ -2,6 +2,7 @@ import { accessReply } from "../../../protocol/api/front-ends.ts";
 import { targetOf, unprefixed } from "../../../protocol/api/origin.ts";
 import type { Core } from "../../base/core.ts";
 import { newId } from "../../base/db/ids.ts";
+import { webChannelOf, whyNotOnWeb } from "../../people/standing.ts";
 import { askFrontend } from "../../queues/deliveries/enqueue.ts";
 import { notifyOperator } from "../../queues/deliveries/operator.ts";
 import { hasFrontEnd } from "../../queues/deliveries/presence.ts";
@@ -62,13 +63,19 @@ export class OwnerChecks {
 
   async #check(id: string, owner: string, channel: string): Promise<void> {
     const { db } = this.#core;
-    const target = targetOf(channel);
-    if (!(await hasFrontEnd(db, target.platform, EXPECTED_SECONDS))) return;
-    const request = { action: "check_access", user_id: unprefixed(owner).id } as const;
-    const reply = await askFrontend(this.#core, target, request, { signal: this.#stopping.signal });
-    const { barred } = accessReply.parse(reply);
+    const barred =
+      channel === webChannelOf(owner) ? await whyNotOnWeb(this.#core, owner) : await this.#ask(owner, channel);
+    if (barred === undefined) return;
     if (!(await markBarred(db, id, barred)) || barred === null) return;
     const text = `The schedule \`${id}\` of ${owner} in ${channel} is paused: ${barred} It runs again once that changes.`;
     await notifyOperator(this.#core, newId("barred"), text);
+  }
+
+  /** Undefined if there is no front end to ask. */
+  async #ask(owner: string, channel: string): Promise<string | null | undefined> {
+    const target = targetOf(channel);
+    if (!(await hasFrontEnd(this.#core.db, target.platform, EXPECTED_SECONDS))) return undefined;
+    const request = { action: "check_access", user_id: unprefixed(owner).id } as const;
+    return accessReply.parse(await askFrontend(this.#core, target, request, { signal: this.#stopping.signal })).barred;
   }
 }

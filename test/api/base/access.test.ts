@@ -24,7 +24,8 @@ const FRONTEND = [
 ];
 const TOOLS = [/ \/(tools|mcp)/];
 const WORKFLOWS = [/ \/workflows/, / \/console\/api\/session$/];
-const KEYLESS = /\/session\/link$|^POST \/hooks\/|^GET \/(healthz?|readyz|openapi\.json)$|^GET \/(console(?!\/api)|$)/;
+const KEYLESS =
+  /\/session\/(link|oidc)$| \/console\/api\/sign-in\b|^POST \/hooks\/|^GET \/(healthz?|readyz|openapi\.json)$|^GET \/(console(?!\/api)|$)/;
 
 /** What each caller may reach, written apart from the table so that a slip in either shows. */
 const CALLERS = {
