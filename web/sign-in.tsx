@@ -53,7 +53,7 @@ export function SignIn(): VNode | null {
 
 function ByProvider({ host, publicUrl }: { host: string; publicUrl: string | null }): VNode {
   return (
-    <section class="card padded">
+    <div class="card padded">
       <h2>With your work account</h2>
       {publicUrl === location.origin ? (
         <Form submit={`Sign in with ${host}`} run={goToProvider}>
@@ -65,13 +65,13 @@ function ByProvider({ host, publicUrl }: { host: string; publicUrl: string | nul
           Sign in at <a href={`${publicUrl}${location.pathname}${location.search}`}>{publicUrl}</a>.
         </p>
       )}
-    </section>
+    </div>
   );
 }
 
 function BySlack({ isThread }: { isThread: boolean }): VNode {
   return (
-    <section class="card padded">
+    <div class="card padded">
       <h2>From Slack</h2>
       {isThread ? (
         <p>
@@ -84,7 +84,7 @@ function BySlack({ isThread }: { isThread: boolean }): VNode {
         </p>
       )}
       <p>Slack then shows you a link of your own, which signs you in{isThread && " and brings you here"}.</p>
-    </section>
+    </div>
   );
 }
 

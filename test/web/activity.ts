@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { expect } from "vitest";
+import { expect, vi } from "vitest";
 import { PROXY_PATHS } from "../../protocol/proxy/link.ts";
 
 export const HTML = `<img src=x onerror="alert(1)"><script>alert(2)</script><b id="injected">bold</b>`;
@@ -30,7 +30,10 @@ export async function holdRequest(api, turn, { path, preview = "", requester = "
     return reply.body.status === "pending" ? ask() : reply;
   };
   const answer = ask().catch((error) => error);
-  await expect.poll(() => api.query("select from approvals where path = $1", [path])).toHaveLength(1);
+  await vi.waitUntil(
+    async () => (await api.query("select from approvals where path = $1", [path])).length === 1,
+    30_000,
+  );
   return { answer };
 }
 

@@ -3,6 +3,8 @@ import type { LinkView, SessionView } from "../../protocol/console/views.ts";
 import { Store } from "./store.ts";
 
 const TOKEN_ITEM = "bobbin-session";
+/** Set by a sign-out or a refusal. The OpenID provider would otherwise send the same account back, and ask nothing. */
+export const ASK_AGAIN_ITEM = "bobbin-ask-again";
 const SESSION_PATH = "/console/api/session";
 
 export type Query = Record<string, string | number | boolean | null | undefined>;
@@ -115,6 +117,7 @@ export async function openSession(url: string, options: Options): Promise<void> 
 
 export async function signOut(): Promise<void> {
   await call("DELETE", SESSION_PATH);
+  if (session.value?.person) localStorage.setItem(ASK_AGAIN_ITEM, "");
   forget("");
 }
 

@@ -1,13 +1,11 @@
 import { OIDC_CALLBACK_PATH } from "../../protocol/console/contract.ts";
-import { call, farewell, messageOf, openSession } from "./api.ts";
+import { ASK_AGAIN_ITEM, call, farewell, messageOf, openSession } from "./api.ts";
 
 const ATTEMPT_ITEM = "bobbin-sign-in";
-/** Set after a refusal. Otherwise the provider would send the same account back for ever, and ask nothing. */
-const REFUSED_ITEM = "bobbin-sign-in-refused";
 
 /** Leaves for the provider. This tab remembers the page that was wanted. */
 export async function goToProvider(): Promise<void> {
-  const body = { choose: sessionStorage.getItem(REFUSED_ITEM) !== null };
+  const body = { choose: localStorage.getItem(ASK_AGAIN_ITEM) !== null };
   const { url, attempt } = await call<{ url: string; attempt: string }>("POST", "/console/api/sign-in/oidc", {
     headers: {},
     body,
@@ -26,9 +24,9 @@ export async function returnFromProvider(): Promise<void> {
   dispatchEvent(new PopStateEvent("popstate"));
   try {
     await openSession("/console/api/session/oidc", { headers: {}, body: { attempt, answer } });
-    sessionStorage.removeItem(REFUSED_ITEM);
+    localStorage.removeItem(ASK_AGAIN_ITEM);
   } catch (error) {
-    sessionStorage.setItem(REFUSED_ITEM, "");
+    localStorage.setItem(ASK_AGAIN_ITEM, "");
     farewell.set(messageOf(error));
   }
 }

@@ -40,12 +40,17 @@ export function attachmentRoutes(router: Router, { db }: Pick<Core, "db">): void
   router.raw(
     "GET /agent/attachments/{id}/download",
     { summary: "Download a file", produces: "application/octet-stream" },
-    async ({ caller, params }) => {
+    async (call) => {
+      const { caller, params } = call;
       const file = await findAttachment(db, params.id);
       if (!file || !mayReachThread(caller, file.thread_key)) {
         throw new ApiError(404, "ATTACHMENT_NOT_FOUND", `There is no attachment ${params.id}.`);
       }
       const chunks = Readable.from(readAttachment(db, file), { objectMode: false });
+      // It ends if they leave the channel. Any other download may finish while this replica stops.
+      const { outgoing } = call.c.env;
+      if (caller.kind === "person")
+        call.signal.addEventListener("abort", () => outgoing.writableFinished || outgoing.destroy());
       return new Response(Readable.toWeb(chunks) as ReadableStream, {
         headers: {
           "content-type": file.mime_type.replace(/\s+/g, " "),

@@ -29,7 +29,17 @@ export function openDelivery(
   thread.tx.send(sql`
     insert into deliveries (id, kind, thread_key, user_id, platform, target, after_event_id)
     values (${id}, ${kind}, ${thread.key}, ${userId}, ${target.platform}, ${json(target)}, ${thread.lastEventId})`);
-  thread.tx.notify(DELIVERIES_TOPIC);
+  offer(thread.tx, id, target);
+}
+
+/** Wakes the front ends. A thread that a person began on the web has none: its page reads the thread itself. */
+function offer(tx: Transaction, id: string, { platform, channel, thread_ts }: DeliveryTarget): void {
+  if (platform === "web") {
+    tx.send(sql`
+      delete from deliveries where id = ${id}
+        and exists (select from threads where thread_key = ${thread_ts} and started_by = ${`web:${channel}`})`);
+  }
+  tx.notify(DELIVERIES_TOPIC);
 }
 
 export async function completeDelivery(tx: Transaction, id: string, payload: TurnPayload | GoalPayload): Promise<void> {
@@ -75,7 +85,7 @@ export function upsertCard(
       status = 'pending', settled_at = null,
       lease_owner = case when d.status = 'pending' then d.lease_owner end,
       available_at = case when d.status = 'pending' then d.available_at else now() end`);
-  tx.notify(DELIVERIES_TOPIC);
+  offer(tx, card.id, card.target);
 }
 
 export function enqueueRequest(
@@ -97,7 +107,7 @@ async function enqueue(
   await tx.run(sql`
     insert into deliveries (id, kind, platform, target, payload, ready_at)
     values (${id}, ${kind}, ${target.platform}, ${json(target)}, ${json(payload)}, now()) on conflict do nothing`);
-  tx.notify(DELIVERIES_TOPIC);
+  offer(tx, id, target);
 }
 
 /** Leases the due rows that meet `wanted`, finished ones first, and returns them oldest first. */

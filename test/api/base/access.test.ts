@@ -27,7 +27,7 @@ const WORKFLOWS = [/ \/workflows/, / \/console\/api\/session$/];
 const KEYLESS =
   /\/session\/(link|oidc)$| \/console\/api\/sign-in\b|^POST \/hooks\/|^GET \/(healthz?|readyz|openapi\.json)$|^GET \/(console(?!\/api)|$)/;
 
-/** What each caller may reach, written apart from the table so that a slip in either shows. */
+/** What each caller may reach, written apart from the table so that a slip in either shows. People are in ../people/. */
 const CALLERS = {
   nobody: [null, []],
   "a wrong key": ["bbn_wrong", []],
