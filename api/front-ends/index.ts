@@ -1,6 +1,6 @@
 import { SetupError } from "../../lib/settings.ts";
 import { okReply } from "../../protocol/api/fields.ts";
-import { operatorNotice } from "../../protocol/api/front-ends.ts";
+import { operatorNotice, publicUrlReply } from "../../protocol/api/front-ends.ts";
 import type { Core, Subject } from "../base/core.ts";
 import { payloadHash } from "../base/db/ids.ts";
 import { notifyOperator } from "../queues/deliveries/operator.ts";
@@ -16,6 +16,11 @@ export function createFrontEnds(core: Core, uses: SetupUses): Subject {
     routes(router): void {
       peopleRoutes(router, core);
       setupRoutes(router, core, uses);
+      router.json(
+        "GET /agent/public-url",
+        { summary: "Where people reach the console", reply: publicUrlReply },
+        async () => ({ url: core.settings.BOBBIN_PUBLIC_URL ?? null }),
+      );
       router.json(
         "POST /agent/operator-notices",
         { summary: "Tell the operator of something to mend", body: operatorNotice, reply: okReply },

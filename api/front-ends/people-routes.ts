@@ -4,6 +4,7 @@ import type { Core } from "../base/core.ts";
 import type { Queries } from "../base/db/database.ts";
 import { sql } from "../base/db/sql.ts";
 import type { Router } from "../base/http/router.ts";
+import { PERSON_TOPIC } from "../base/topics.ts";
 import { capIn } from "../conversations/budgets/caps.ts";
 import { usageReport } from "../conversations/budgets/usage.ts";
 import { cancelSchedule } from "../workflows/schedules/personal.ts";
@@ -16,6 +17,15 @@ export function peopleRoutes(router: Router, { db }: Pick<Core, "db">): void {
     "GET /agent/people/{id}",
     { summary: "A person's unfinished turns, approvals, schedules and spending", reply: personOverview },
     ({ params }) => overviewOf(db, params.id),
+  );
+
+  router.json(
+    "POST /agent/people/{id}/changed",
+    { summary: "Say that a person's channels or account have changed", reply: okReply },
+    async ({ params }) => {
+      await db.transaction(async (tx) => tx.notify(PERSON_TOPIC, params.id.slice(0, 200)));
+      return { ok: true as const };
+    },
   );
 
   router.json(

@@ -43,6 +43,10 @@ export type PersonReply = z.infer<typeof personReply>;
 export const emailReply = z.object({ id: identifier.nullable() });
 export const namesReply = z.object({ names: z.record(z.string(), z.string()) });
 
+/** `BOBBIN_PUBLIC_URL`, or null. */
+export const publicUrlReply = z.object({ url: z.string().nullable() });
+export type PublicUrlReply = z.infer<typeof publicUrlReply>;
+
 /** Logged, and posted in the operator's channel once for each id. */
 export const operatorNotice = z.object({ id: identifier, text: textUpTo(4000).min(1) });
 
