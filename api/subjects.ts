@@ -3,6 +3,8 @@ import type { SandboxBackend } from "./backends/backend.ts";
 import { keyRoutes } from "./base/auth/routes.ts";
 import type { Core, Subject } from "./base/core.ts";
 import { keylessRoutes } from "./base/http/health.ts";
+import { purgeConnectRequests } from "./connections/changes.ts";
+import { createConnections } from "./connections/index.ts";
 import { createConsole } from "./console/index.ts";
 import { attachmentRoutes } from "./conversations/attachments/routes.ts";
 import { createBudgets } from "./conversations/budgets/index.ts";
@@ -20,7 +22,7 @@ import { failRestoredTurns } from "./conversations/turns/restored.ts";
 import { watchProviderLimits } from "./conversations/turns/resumptions.ts";
 import { turnRoutes } from "./conversations/turns/routes.ts";
 import { purgeApprovals } from "./egress/approval-changes.ts";
-import { createEgress } from "./egress/index.ts";
+import { createEgress, type Egress } from "./egress/index.ts";
 import { createEnvironments } from "./environments/index.ts";
 import { Snapshots } from "./environments/snapshots.ts";
 import { createFrontEnds } from "./front-ends/index.ts";
@@ -52,14 +54,15 @@ export async function createSubjects(
 ): Promise<{ subjects: Subject[]; supervisor: Supervisor }> {
   const overlays = await Overlays.open(core.settings.BOBBIN_OVERLAY_DIRS, core.log);
   const vault = await createVault(core, (sandboxId) => reposOfSandbox(core, overlays, sandboxId));
+  const connections = createConnections(core, vault, () => egress.syncAllProxies());
   const catalog = createToolCatalog(core, vault);
-  const egress = await createEgress(core, vault, (tool) => catalog.find(tool));
+  const egress: Egress = await createEgress(core, vault, (tool) => catalog.find(tool));
   const secrets: Subject = { ...vault, routes: (router) => vault.routes(router, () => egress.syncAllProxies()) };
   const budgets = await createBudgets(core);
   const chooser = new AgentChooser(core.settings, overlays, vault);
   const snapshots = new Snapshots(core, overlays, backend.host);
   const pool = new WarmPool(core, backend, { chooser, overlays, snapshots });
-  const purgers = [purgeJobs, purgePullRequests, purgeApprovals, purgeRuns, purgeNotes];
+  const purgers = [purgeJobs, purgePullRequests, purgeApprovals, purgeRuns, purgeNotes, purgeConnectRequests];
   const conversations = new Conversations(core.db, { chooser, pool, purgers });
   const links = new RunnerLinks(core, { vault, egress, overlays, recall: (origin) => recall(core.db, origin) });
   const supervisor = new Supervisor(core, backend, pool, snapshots, purgers);
@@ -103,6 +106,7 @@ export async function createSubjects(
       links,
       turns,
       createJobs(core),
+      connections,
       createPullRequests(core, vault),
       createEnvironments(core, snapshots),
       tools,

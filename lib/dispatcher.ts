@@ -1,3 +1,4 @@
+import type { LookupFunction } from "node:net";
 import { rootCertificates } from "node:tls";
 import { Agent, type Dispatcher, Pool, ProxyAgent, setGlobalDispatcher } from "undici";
 import { type CompanyProxy, endpointOf, loginOf, proxyFor } from "./company-proxy.ts";
@@ -9,12 +10,16 @@ export interface Network {
 }
 
 /** For `fetch` and WebSockets. Plain HTTP is not tunnelled, since proxies commonly allow CONNECT only to port 443. */
-export function createDispatcher({ company, extraCa }: Network, options: Pool.Options = {}): Dispatcher {
+export function createDispatcher(
+  { company, extraCa }: Network,
+  options: Pool.Options = {},
+  lookup?: LookupFunction,
+): Dispatcher {
   const tls = extraCa ? { ca: [...rootCertificates, extraCa] } : {};
   return new Agent({
     factory(origin): Dispatcher {
       const proxy = proxyFor(company, endpointOf(new URL(origin)));
-      if (!proxy) return new Pool(origin, { ...options, connect: tls });
+      if (!proxy) return new Pool(origin, { ...options, connect: { ...tls, ...(lookup && { lookup }) } });
       const through = { uri: proxy.origin, token: loginOf(proxy), proxyTunnel: false };
       return new ProxyAgent({ ...options, ...through, requestTls: tls, proxyTls: tls });
     },

@@ -61,6 +61,8 @@ export class Contexts {
     const scope = {
       ...scopeFor(turn?.runtime_id ?? null, threadKey, origin),
       requester,
+      turnId,
+      origin,
       isBetweenTurns: requester === null,
     };
     await this.#loadTool(tool);

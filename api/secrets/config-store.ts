@@ -79,7 +79,8 @@ export class ConfigStore {
     return this.#keyring.open(entry.sealed, addressText(entry));
   }
 
-  put(address: Address, value: string, isSecret: boolean): Promise<StoredEntry> {
+  /** With `isNewLogin`, the tokens that followed from the earlier value are deleted. */
+  put(address: Address, value: string, isSecret: boolean, isNewLogin = false): Promise<StoredEntry> {
     const { scope, scopeId, key } = address;
     return this.#core.db.transaction(async (tx) => {
       const sealed = (await this.#keyring.current(tx)).seal(value, addressText(address));
@@ -87,7 +88,7 @@ export class ConfigStore {
       if (others.count >= CONFIG_LIMITS.entries) {
         throw new ApiError(413, "PAYLOAD_TOO_LARGE", `At most ${CONFIG_LIMITS.entries} entries can be stored.`);
       }
-      await forgiveCredential(tx, address);
+      await (isNewLogin ? deleteTokens : forgiveCredential)(tx, address);
       tx.notify(CONFIG_TOPIC);
       return tx.one<StoredEntry>(sql`
         insert into config values (${scope}, ${scopeId}, ${key}, ${sealed}, ${isSecret})

@@ -42,10 +42,16 @@ export class Declarations {
     return tool === undefined ? this.#sandbox : (this.#tools.get(tool) ?? []);
   }
 
+  all(): SecretDeclaration[] {
+    return [this.#sandbox, ...this.#tools.values()].flat();
+  }
+
   /** The names whose values some declaration reads. */
   usedNames(): Set<string> {
-    const all = [this.#sandbox, ...this.#tools.values()].flat();
+    const all = this.all();
     const names = new Set(all.flatMap(sourcesOf).map(({ secret }) => secret));
+    for (const secret of all)
+      if (secret.type === "http" && secret.connect?.clientSecret) names.add(secret.connect.clientSecret);
     return all.some(({ type }) => type === "aws_sigv4") ? names.add(AWS_SESSION_TOKEN) : names;
   }
 }

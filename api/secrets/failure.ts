@@ -2,15 +2,19 @@
 export class SecretFailure extends Error {
   override readonly name = "SecretFailure";
   readonly state: "unset" | "deferred" | "failed";
+  /** Whether a person's own login would mend it. */
+  readonly needsLogin: boolean;
 
-  constructor(message: string, state: SecretFailure["state"] = "failed") {
+  constructor(message: string, state: SecretFailure["state"] = "failed", needsLogin = false) {
     super(message);
     this.state = state;
+    this.needsLogin = needsLogin;
   }
 }
 
 /** Only the code of a failed request, since its message can quote a header. */
 export function unreachable(what: string, error: unknown): SecretFailure {
+  if (error instanceof SecretFailure) return error;
   const { name, code, cause } = error as { name?: string; code?: unknown; cause?: { code?: string } };
   return new SecretFailure(`${what} could not be reached (${typeof code === "string" ? code : (cause?.code ?? name)})`);
 }

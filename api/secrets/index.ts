@@ -19,6 +19,9 @@ import { tellOperator } from "./oauth/notice.ts";
 import { Refresher } from "./oauth/refresher.ts";
 import { RETIRED_TOPIC } from "./oauth/retire.ts";
 import { forgiveEnvironment } from "./oauth/token-rows.ts";
+import { Accounts } from "./personal/accounts.ts";
+import { Lacks } from "./personal/lacks.ts";
+import { declaredService, type TurnScope } from "./personal/service.ts";
 import { Reading } from "./reading.ts";
 import { resolveAll, resolveOne } from "./resolve.ts";
 import { configRoutes } from "./routes.ts";
@@ -42,13 +45,17 @@ export interface ResolveOptions {
 
 export interface Vault extends Omit<Subject, "routes"> {
   installKeys: InstallKeys;
+  accounts: Accounts;
+  lacks: Lacks;
+  /** Throws a 403 if a tool needs, or `names` holds, a personal credential with no value here. Its person is asked. */
+  requireAccounts(of: { tool: string } | { names: string[] }, scope: TurnScope): Promise<void>;
   /** A change is answered only once `confirm` has settled, which is called after the commit. */
   routes(router: Router, confirm: () => Promise<void>): void;
   /** Sets, on this replica, what sandboxes may use besides the built-in secrets; or what one tool may use. */
   declare(declarations: SecretDeclaration[], tool?: string): void;
 
   /** Real values, for a proxy alone. */
-  resolve(scope: ScopeContext, options?: ResolveOptions): Promise<SecretSet>;
+  resolve(scope: TurnScope, options?: ResolveOptions): Promise<SecretSet>;
   /** A real value of the global scope, for Bobbin's own use. It throws a `SecretFailure` if there is none. */
   sharedValue(name: string): Promise<string>;
   /** What a sandbox is shown. */
@@ -82,6 +89,7 @@ export async function createVault(
     keyring,
     tellOperator: (tx, grant) => tellOperator(tx, grant, settings.BOBBIN_OPERATOR_CHANNEL),
   });
+  const lacks = new Lacks(declarations, app, values);
   await keyring.start(core);
   const installKeys = new InstallKeys(core, keyring);
   await shareSigningKey(core, installKeys);
@@ -99,6 +107,15 @@ export async function createVault(
   const loops: Loop[] = [];
   return {
     installKeys,
+    accounts: new Accounts({ db, store, keyring, values, refresher }),
+    lacks,
+    requireAccounts(of, scope): Promise<void> {
+      const needed =
+        "tool" in of
+          ? declarations.of(of.tool).filter((secret) => !secret.optional && declaredService(secret))
+          : declarations.all().filter(({ name }) => of.names.includes(name));
+      return lacks.require(needed, scope);
+    },
     routes(router, confirm): void {
       const warn = (error: unknown): void => log.warn({ err: error }, "A change was stored, but is not yet confirmed");
       const settled = (): Promise<void> => confirm().catch(warn);
@@ -116,9 +133,14 @@ export async function createVault(
     resolve: async (scope, { tool, need = [], refused = [] } = {}) => {
       const resolve = (secret: SecretDeclaration): Promise<ResolvedSecret[]> => {
         const reading = new Reading(values, refresher, { scope, mayWait: need.includes(secret.name), refused });
-        return tool === undefined && isGitHubToken(secret, app.site)
-          ? resolveGitHub(github, secret, reading)
-          : resolveOne(secret, reading);
+        if (tool === undefined && isGitHubToken(secret, app.site)) {
+          return lacks.resolve(secret, reading, scope, () => resolveGitHub(github, secret, reading));
+        }
+        const own = (): Promise<ResolvedSecret[]> => resolveOne(secret, reading);
+        // A tool does without an optional secret, so nobody is asked for one.
+        return declaredService(secret) && !(tool && secret.optional)
+          ? lacks.resolve(secret, reading, scope, own)
+          : own();
       };
       const set = await resolveAll(declarations.of(tool), resolve, log);
       // Only when a request is waiting for it: a broken secret that nobody uses would fill the log.

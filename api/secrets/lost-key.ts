@@ -4,6 +4,7 @@ import { offerInstallFact, setInstallFact } from "../base/install.ts";
 import { discardEntries } from "./config-store.ts";
 import { discardInstallKeys } from "./install-keys.ts";
 import { discardTokens } from "./oauth/token-rows.ts";
+import { discardFlows } from "./personal/flow-rows.ts";
 import { CONFIG_TOPIC } from "./scope.ts";
 
 /**
@@ -27,6 +28,7 @@ export async function adoptVaultKey(
     }
     const dropped = await discardEntries(tx);
     await discardTokens(tx);
+    await discardFlows(tx);
     await discardInstallKeys(tx);
     await setInstallFact(tx, label, fingerprint);
     tx.notify(CONFIG_TOPIC);

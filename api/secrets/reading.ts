@@ -1,6 +1,7 @@
 import type { ValueSource } from "../../protocol/secrets/fields.ts";
 import type { ResolvedSecret } from "../../protocol/secrets/resolved.ts";
 import { sha256 } from "../base/db/ids.ts";
+import { SecretFailure } from "./failure.ts";
 import type { Grant } from "./oauth/grant.ts";
 import type { Refresher } from "./oauth/refresher.ts";
 import type { Lookup, Value, Values } from "./values.ts";
@@ -11,6 +12,10 @@ type Lifetime = Pick<ResolvedSecret, "refreshAt" | "expiresAt">;
 export class Reading {
   readonly lifetime: Lifetime = { refreshAt: null, expiresAt: null };
   readonly lookup: Lookup;
+  /** The turn's person can be asked to connect this secret. */
+  isPersonal = false;
+  /** One of its values is the person's own. */
+  isOwn = false;
   readonly #values: Values;
   readonly #refresher: Refresher;
 
@@ -23,6 +28,7 @@ export class Reading {
   async one(source: ValueSource): Promise<Value> {
     const found = await this.#values.read(source, this.lookup);
     if (found.refreshAt !== null) this.refreshBy(found.refreshAt);
+    this.isOwn ||= found.address.scope === "user";
     return found;
   }
 
@@ -37,6 +43,15 @@ export class Reading {
     const isRefused = mayWait && refused?.includes(sha256(held.value));
     const { value, refreshAt, expiresAt } = isRefused ? await this.#refresher.replace(grant, held) : held;
     this.refreshBy(refreshAt);
+    this.lifetime.expiresAt = expiresAt;
+    return value;
+  }
+
+  /** A person's token that cannot be renewed. Once it has expired, or a host has refused it, they must give another. */
+  fixedToken(value: string, expiresAt: number | null): string {
+    if (expiresAt !== null && expiresAt <= Date.now()) throw new SecretFailure("it has expired", "failed", true);
+    if (this.lookup.refused?.includes(sha256(value)))
+      throw new SecretFailure("its host has refused it", "failed", true);
     this.lifetime.expiresAt = expiresAt;
     return value;
   }

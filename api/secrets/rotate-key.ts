@@ -4,6 +4,7 @@ import { SecretFailure } from "./failure.ts";
 import { resealInstallKeys } from "./install-keys.ts";
 import type { Keyring } from "./keyring.ts";
 import { resealTokens } from "./oauth/token-rows.ts";
+import { resealFlows } from "./personal/flow-rows.ts";
 import { CONFIG_TOPIC } from "./scope.ts";
 
 /** Encrypts everything again under the next key, in one transaction. Returns how many values that was. */
@@ -19,6 +20,7 @@ export async function rotateKey(db: Database, keyring: Keyring): Promise<number>
 
     tx.notify(CONFIG_TOPIC);
     await resealInstallKeys(tx, reseal);
+    await resealFlows(tx, reseal);
     return (await resealEntries(tx, reseal)) + (await resealTokens(tx, reseal));
   });
   await db.transaction((tx) => keyring.settle(tx));

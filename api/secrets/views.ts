@@ -8,8 +8,9 @@ import type { Cloud } from "../base/upstreams/clouds.ts";
 import type { ConfigStore, Snapshot } from "./config-store.ts";
 import { type Declarations, sourcesOf } from "./declarations.ts";
 import { APP_ADDRESS } from "./github/app.ts";
-import { enterpriseVariables, GITHUB_TOKEN, isGitHubToken } from "./github/identity.ts";
+import { enterpriseVariables, GITHUB_TOKEN, isGitHubToken, loginVariables } from "./github/identity.ts";
 import { mayHoldLogin } from "./oauth/logins.ts";
+import { declaredService } from "./personal/service.ts";
 import type { ScopeContext } from "./scope.ts";
 import { environmentValue } from "./sources/built-in.ts";
 import { googleVariablesOf, variablesOf } from "./variables.ts";
@@ -62,10 +63,10 @@ export class Views {
     shown.sort((a, b) => Number(isBuiltIn(a)) - Number(isBuiltIn(b)));
     const ids = await this.#hostedIds(snapshot, scope);
     const plain = Object.assign({}, ...this.#clouds.map(({ variables }) => variables), this.#modelNames(), ids);
-    const enterprise =
-      usesGitHub && shown.some(({ name }) => name === GITHUB_TOKEN) && enterpriseVariables(this.#github);
+    const hasToken = shown.some(({ name }) => name === GITHUB_TOKEN);
+    const github = usesGitHub && (hasToken ? enterpriseVariables : loginVariables)(this.#github);
     return {
-      env: { ...enterprise, ...googleVariablesOf(shown), ...variablesOf(shown), ...plain },
+      env: { ...github, ...googleVariablesOf(shown), ...variablesOf(shown), ...plain },
       available: [...available, ...this.#cloudNames(declared, available), ...Object.keys(ids)],
     };
   }
@@ -76,7 +77,10 @@ export class Views {
     return {
       env: variablesOf(declared.filter(({ name }) => available.includes(name))),
       available,
-      missing: declared.flatMap(({ name, optional }) => (optional || available.includes(name) ? [] : name)),
+      // A tool stays on offer to those who have not connected yet, since calling it is what asks them.
+      missing: declared.flatMap((secret) =>
+        secret.optional || available.includes(secret.name) || declaredService(secret) ? [] : secret.name,
+      ),
     };
   }
 

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { connectCard } from "./connections.ts";
 import { deliveryTarget } from "./conversations.ts";
 import { approval } from "./egress.ts";
 import { executionStatus, goalStatus, outsideWrite, terminalReason } from "./events.ts";
@@ -62,6 +63,8 @@ export const postPayload = z.object({
   pull_request: z.object({ repo: z.string(), number: z.number(), is_open: z.boolean() }).optional(),
   /** Makes the post a copy of what someone wrote on the thread's page. The agent has already been given it. */
   said: said.optional(),
+  /** Asks one person to connect an account. */
+  connect: connectCard.optional(),
   /** Set if a script wrote it. It may then notify the `people` that it mentions or, with `true`, groups too. */
   mentions: z.union([z.boolean(), z.literal("people")]).optional(),
 });

@@ -2,6 +2,7 @@ import { isIP } from "node:net";
 import { z } from "zod";
 import { describeIssues, sayRequired } from "../../lib/errors.ts";
 import { AWS_REGION } from "../proxy/model-apis.ts";
+import { connectSpec, scopeList } from "./connect.ts";
 import {
   byHeader,
   headerName,
@@ -23,7 +24,6 @@ const complainer =
 
 /** `optional` matters to tools: one is listed even if such a secret has no value. */
 const common = { name: secretName, optional: z.boolean().default(false) };
-const scopes = z.array(z.string().regex(/^\S{1,512}$/, "must be one scope, with no spaces")).max(100);
 
 const http = z
   .strictObject({
@@ -38,6 +38,7 @@ const http = z
     injectHeader: headerName.optional(),
     injectQueryParam: z.string().min(1).max(256).optional(),
     injectFormat: headerTemplate.optional(),
+    connect: connectSpec.optional(),
   })
   .transform((secret) => ({
     ...secret,
@@ -45,6 +46,8 @@ const http = z
   }))
   .superRefine((secret, context) => {
     const complain = complainer(context);
+    if (secret.connect && secret.from)
+      complain("from", "cannot be used with connect, which stores under the secret's name");
     const matches = secret.matchHeaders.length > 0 || secret.matchPath || secret.matchQuery;
     if (secret.mode === "replace") {
       if (!matches) complain("matchHeaders", "say where the placeholder goes: matchHeaders, matchPath or matchQuery");
@@ -77,7 +80,7 @@ const oauthToken = z
     grant: z.enum(["refresh_token", "client_credentials", "password", "jwt_bearer"]),
     tokenEndpoint: z.url({ protocol: /^https$/, error: "must be an https URL" }).max(2048),
     fields: z.record(z.string(), valueSource),
-    scopes: scopes.default([]),
+    scopes: scopeList.default([]),
     audience: z.string().min(1).max(2048).optional(),
     clientAuth: z.enum(["body", "basic"]).default("body"),
     tokenEndpointHeaders: byHeader(valueSource).default({}),
@@ -97,7 +100,7 @@ const gcpAuth = z.strictObject({
   ...common,
   hosts: hostList.default(["*.googleapis.com"]),
   from: valueSource.optional(),
-  scopes: scopes.min(1).default(["https://www.googleapis.com/auth/cloud-platform"]),
+  scopes: scopeList.min(1).default(["https://www.googleapis.com/auth/cloud-platform"]),
 });
 
 const hmacSign = z

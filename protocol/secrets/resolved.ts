@@ -62,6 +62,8 @@ interface Resolved extends Bound {
   refreshAt: number | null;
   /** When it stops working. A proxy that cannot reach the API may use it until then. */
   expiresAt: number | null;
+  /** It is the requester's own, and they can be asked for another. So the API is told at once of a 401. */
+  isPersonal?: boolean;
 }
 
 export interface ReplaceSecret extends Resolved {

@@ -125,10 +125,12 @@ async function sendOutside(
   trail.markSent();
   const client = { isHttp2: exchange.isHttp2, signal: call?.signal ?? signal };
   const reply = await parts.upstreams.send(destination, policy, outgoing, client);
-  if (reply.status === 401) parts.grants.noteRefusal(chosen.secrets.filter(({ name }) => applied.names.includes(name)));
+  const sent = chosen.secrets.filter(({ name }) => applied.names.includes(name));
+  const noted = reply.status === 401 && parts.grants.noteRefusal(callToken, sent);
   if (isModelCall) parts.modelRefusals.watch(outgoing.method, path, reply);
   relay(exchange, reply, mask);
   call?.watch(reply);
+  await noted;
   return reply.status;
 }
 

@@ -73,11 +73,16 @@ export class Grants {
     return { grant, secrets };
   }
 
-  /** An upstream answered 401 to these. The access tokens among them are replaced before their next use. */
-  noteRefusal(secrets: ResolvedSecret[]): void {
-    for (const { name, mask, expiresAt } of secrets) {
-      if (expiresAt !== null && mask[0]) this.#refused.set(name, mask[0]);
+  /**
+   * An upstream answered 401 to these. The access tokens among them are replaced before their next use. A person's own
+   * is asked about at once, since the agent may not try again, and they may have to connect anew.
+   */
+  async noteRefusal(callToken: string | undefined, secrets: ResolvedSecret[]): Promise<void> {
+    for (const { name, mask, expiresAt, isPersonal } of secrets) {
+      if ((expiresAt !== null || isPersonal) && mask[0]) this.#refused.set(name, mask[0]);
     }
+    const names = secrets.flatMap(({ name, isPersonal }) => (isPersonal ? name : []));
+    if (names.length > 0) await this.select(callToken, ({ name }) => names.includes(name)).catch(() => {});
   }
 
   /** Covers all the host's secrets, since it may echo one that an earlier request gave it. */

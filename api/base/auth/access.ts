@@ -114,6 +114,14 @@ export const ACCESS: Record<string, AccessRule> = {
   "GET /admin/people": admin,
   "DELETE /admin/people/{id}": admin,
 
+  "GET /agent/connections": orPerson(frontend),
+  "POST /agent/connections/{name}/start": orPerson(frontend),
+  "POST /agent/connections/finish": orPerson(frontend),
+  "POST /agent/connections/{name}/decline": orPerson(frontend),
+  "DELETE /agent/connections/{name}": orPerson(frontend),
+  // No front end may pass a token on.
+  "PUT /agent/connections/{name}/token": orPerson({}),
+
   "GET /agent/approvals": orPerson(follow),
   "POST /agent/approvals/{id}": orMember(frontend),
   "GET /admin/audit": admin,

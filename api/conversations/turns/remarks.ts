@@ -28,11 +28,11 @@ export async function askThread(thread: LockedThread, asked: Question): Promise<
 export async function keepRemark(thread: LockedThread, turn: TurnRow, event: SystemEvent): Promise<boolean> {
   const { kind, message, options } = event;
   if (!kind || !message) return false;
-  if (kind !== "question") return post(thread, turn, { kind, message });
+  if (kind !== "question") return postNotice(thread, turn, { kind, message });
   const asked = question.safeParse({ question: message, options });
   if (asked.success) return putQuestion(thread, turn, asked.data);
   // A harness's own tool cannot be refused, so what does not fit on buttons is shown as text.
-  return post(thread, turn, { kind, message: questionText({ question: message, options: options ?? [] }) });
+  return postNotice(thread, turn, { kind, message: questionText({ question: message, options: options ?? [] }) });
 }
 
 /** An agent that asked and said no more has the question as its answer. */
@@ -44,14 +44,15 @@ export async function lastQuestion({ tx }: LockedThread, turn: TurnRow): Promise
 }
 
 async function putQuestion(thread: LockedThread, turn: TurnRow, asked: Question): Promise<boolean> {
-  if (!(await post(thread, turn, { kind: "question", message: questionText(asked), ...asked }))) return false;
+  if (!(await postNotice(thread, turn, { kind: "question", message: questionText(asked), ...asked }))) return false;
   // Otherwise the goal's next turn would start before anyone could answer.
   const goal = turn.goal_id ? await activeGoal(thread) : undefined;
   if (goal?.id === turn.goal_id && !goal.reported) markGoalReported(thread, goal, "blocked", "It waits for an answer.");
   return true;
 }
 
-async function post(
+/** False if the turn has sent too many. */
+export async function postNotice(
   thread: LockedThread,
   turn: TurnRow,
   notice: Omit<NoticeEvent, "type" | "execution_id">,

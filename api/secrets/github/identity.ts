@@ -51,7 +51,8 @@ export async function resolveGitHub(
     return resolveHttp({ ...secret, hosts }, reading, minted.token.value);
   }
   if (plain) return resolveHttp(secret, reading);
-  if (minted) throw new SecretFailure(`the GitHub App ${app.slug} is not installed on ${repos.join(" or ")}`);
+  if (minted)
+    throw new SecretFailure(`the GitHub App ${app.slug} is not installed on ${repos.join(" or ")}`, "failed", true);
   const why = `the GitHub App acts only on a thread's own repositories, and this thread has none on ${site.host}`;
   throw new SecretFailure(`${why}. Start a thread that names the repository`, "unset");
 }
@@ -68,4 +69,10 @@ export function enterpriseVariables({ host, isEnterprise }: GitHubSite): Record<
   const placeholder = placeholderFor(GITHUB_TOKEN);
   const forGit = `GIT_TOKEN_${host.toUpperCase().replace(/\W/g, "_")}`;
   return { GH_HOST: host, GH_ENTERPRISE_TOKEN: placeholder, [forGit]: placeholder };
+}
+
+/** With no token anywhere, git and gh still get the placeholder. They send it only when they must log in, so their person is asked. */
+export function loginVariables(site: GitHubSite): Record<string, string> {
+  const placeholder = placeholderFor(GITHUB_TOKEN);
+  return site.isEnterprise ? enterpriseVariables(site) : { GH_TOKEN: placeholder, GIT_TOKEN_GITHUB_COM: placeholder };
 }

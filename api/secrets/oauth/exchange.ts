@@ -5,7 +5,7 @@ import type { Environment } from "../../../lib/settings.ts";
 import { parseJsonObject, SecretFailure, unreachable } from "../failure.ts";
 import { type AccessToken, accessToken, type Grant, limitedUntil } from "./grant.ts";
 import { claimsOf } from "./logins.ts";
-import { post } from "./post.ts";
+import { sendToProvider } from "./send.ts";
 
 const ASSUMED_LIFE_MS = 15 * 60_000;
 const ASSUMED_WAIT_MS = 5 * 60_000;
@@ -13,7 +13,7 @@ const LONGEST_WAIT_MS = 86_400_000;
 
 /** GitHub and OpenAI have their own words for `invalid_grant`. */
 const REJECTED = /^(invalid_grant|bad_refresh_token|refresh_token_(expired|reused|invalidated))$/;
-/** The RFCs' and Google's. No other text of a reply is repeated, since an endpoint may echo what it was sent. */
+/** The RFCs', Google's and GitHub's. No other text of a reply is repeated, since an endpoint may echo what it was sent. */
 const KNOWN_ERRORS = new Set([
   "invalid_request",
   "invalid_client",
@@ -28,7 +28,17 @@ const KNOWN_ERRORS = new Set([
   "deleted_client",
   "disabled_client",
   "org_internal",
+  "authorization_pending",
+  "slow_down",
+  "expired_token",
+  "device_flow_disabled",
+  "invalid_redirect_uri",
+  "invalid_client_metadata",
 ]);
+
+export function knownError(error: unknown): string | undefined {
+  return typeof error === "string" && KNOWN_ERRORS.has(error) ? error : undefined;
+}
 
 // The library's own reading is strict about token_type and id_token, and would drop a reply's new refresh token.
 const text = z.string().trim().min(1).optional().catch(undefined);
@@ -44,7 +54,11 @@ export interface ExchangeResult {
   refreshToken?: string;
   /** Why there is no token. */
   failure?: string;
+  /** The endpoint's own name for the failure, if it is a known one. */
+  error?: string;
   isRejected?: boolean;
+  /** The endpoint did not say when the token ends. */
+  isLifeAssumed?: boolean;
   /** The endpoint is not to be asked again before this time, in epoch milliseconds. */
   waitUntil?: number;
 }
@@ -66,12 +80,13 @@ export async function exchange(grant: Grant, env: Environment): Promise<Exchange
     return { refreshToken, waitUntil, failure: limitedUntil(waitUntil) };
   }
   if (!response.ok || !value) {
-    const detail = KNOWN_ERRORS.has(error) ? error : "no access token";
-    return { refreshToken, failure: `${endpoint} answered with status ${response.status} and ${detail}` };
+    const known = knownError(error);
+    const failure = `${endpoint} answered with status ${response.status} and ${known ?? "no access token"}`;
+    return { refreshToken, error: known, failure };
   }
   const { exp } = claimsOf(value);
   const lifeMs = seconds ? seconds * 1000 : exp ? Math.max(exp * 1000 - sentAt, 0) : ASSUMED_LIFE_MS;
-  return { token: accessToken(value, sentAt + lifeMs, lifeMs), refreshToken };
+  return { token: accessToken(value, sentAt + lifeMs, lifeMs), refreshToken, isLifeAssumed: !seconds && !exp };
 }
 
 /** `Retry-After` is a number of seconds, or a date. */
@@ -89,8 +104,11 @@ async function send(grant: Grant, env: Environment, parameters: Record<string, s
     grant.type === "jwt_bearer" ? "urn:ietf:params:oauth:grant-type:jwt-bearer" : grant.type,
     parameters,
     {
-      [oauth.customFetch]: (_url, { body, headers }) =>
-        post(env, endpoint, {
+      [oauth.allowInsecureRequests]: grant.trusted !== undefined,
+      [oauth.customFetch]: (_url, { method, body, headers }) =>
+        sendToProvider(env, endpoint, {
+          method,
+          trusted: grant.trusted,
           headers: { ...headers, ...(grant.sendsJson && { "content-type": "application/json" }), ...grant.headers },
           body: grant.sendsJson ? JSON.stringify(Object.fromEntries(body)) : body.toString(),
         }),
@@ -98,7 +116,10 @@ async function send(grant: Grant, env: Environment, parameters: Record<string, s
   );
 }
 
-function clientAuthentication({ fields: { clientId, clientSecret }, clientAuth }: Grant): oauth.ClientAuth {
+export function clientAuthentication({
+  fields: { clientId, clientSecret },
+  clientAuth,
+}: Omit<Grant, "type">): oauth.ClientAuth {
   if (!clientId) return () => {};
   if (!clientSecret) return oauth.None();
   if (clientAuth !== "basic") return oauth.ClientSecretPost(clientSecret);
@@ -110,6 +131,7 @@ function clientAuthentication({ fields: { clientId, clientSecret }, clientAuth }
 async function parametersOf(grant: Grant): Promise<Record<string, string>> {
   const { type, fields, scopes, audience } = grant;
   const all = {
+    ...grant.parameters,
     scope: scopes.join(" "),
     refresh_token: fields.refreshToken,
     username: fields.username,

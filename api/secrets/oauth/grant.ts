@@ -7,18 +7,26 @@ export interface AccessToken {
   expiresAt: number;
 }
 
+export const DEVICE_GRANT = "urn:ietf:params:oauth:grant-type:device_code";
+
 /** All that one request to a token endpoint needs. */
 export interface Grant {
   /** The declared secret. */
   name: string;
   /** The entry that holds the credential. */
   address: Address;
-  type: "refresh_token" | "client_credentials" | "password" | "jwt_bearer";
+  type: "refresh_token" | "client_credentials" | "password" | "jwt_bearer" | "authorization_code" | typeof DEVICE_GRANT;
   endpoint: string;
   /** By the names that an `oauth_token` declaration uses. */
   fields: Record<string, string>;
   scopes: string[];
   audience?: string;
+  /** Sent as they are. */
+  parameters?: Record<string, string>;
+  /** See `Message` in send.ts. */
+  trusted?: string[];
+  /** A person connected it, so they are asked when it is refused, and the operator is not told. */
+  isConnected?: boolean;
   clientAuth?: "body" | "basic";
   headers?: Record<string, string>;
   sendsJson?: boolean;

@@ -11,7 +11,7 @@ export async function tellOperator(
   grant: Grant & { waitUntil?: number },
   channel?: string,
 ): Promise<void> {
-  if (!channel) return;
+  if (!channel || (grant.isConnected && !grant.waitUntil)) return;
   const text = grant.waitUntil ? mustWait(grant, grant.waitUntil) : needsLogin(grant);
   const advice = mayHoldLogin(grant.address.key) ? `\n${USE_A_KEY}` : "";
   await enqueuePost(tx, { id: newId("post"), target: targetOf(channel), text: text + advice });

@@ -89,11 +89,12 @@ export class Refresher {
     const last = row.issued.tokens[job.slot] ?? job.grant.firstToken;
     if (last && Date.now() < last.refreshAt) return last;
     try {
-      if (isDead(job, row) && !this.#unsaved.has(job.id)) throw new SecretFailure(NEEDS_LOGIN);
+      if (isDead(job, row) && !this.#unsaved.has(job.id)) throw new SecretFailure(NEEDS_LOGIN, "failed", true);
       return await this.#refresh(job);
     } catch (error) {
-      // Renewal starts early, so the last token may have some life left.
-      if (!last || Date.now() >= last.expiresAt) throw error;
+      // Renewal starts early, so the last token may have some life left. A person, though, can mend a refusal at once.
+      const isRevoked = job.grant.address.scope === "user" && error instanceof SecretFailure && error.needsLogin;
+      if (!last || isRevoked || Date.now() >= last.expiresAt) throw error;
       return { ...last, refreshAt: Math.min(last.expiresAt, Date.now() + FAILURE_MS) };
     }
   }
@@ -108,7 +109,8 @@ export class Refresher {
         .transaction((tx) => this.#underLock(tx, job))
         .catch((error) => (error instanceof DatabaseOutage ? undefined : Promise.reject(error)));
       if (outcome?.token) return outcome.token;
-      if (outcome?.isRejected) throw new SecretFailure(job.grant.type === "jwt_bearer" ? BAD_ASSERTION : NEEDS_LOGIN);
+      if (outcome?.isRejected && job.grant.type === "jwt_bearer") throw new SecretFailure(BAD_ASSERTION);
+      if (outcome?.isRejected) throw new SecretFailure(NEEDS_LOGIN, "failed", true);
       if (outcome) throw new SecretFailure(`${outcome.failure}`);
       if (backoff.waits >= (this.#options.lockRetries ?? LOCK_RETRIES)) {
         report(log, "retry_limit_reached", job.grant);

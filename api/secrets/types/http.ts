@@ -9,6 +9,7 @@ import {
 import { mainSource } from "../declarations.ts";
 import { SecretFailure } from "../failure.ts";
 import { loginIn } from "../oauth/logins.ts";
+import { accountIn, tokenOf } from "../personal/account.ts";
 import type { Reading } from "../reading.ts";
 
 export function fitForHeader(value: string): string {
@@ -21,8 +22,10 @@ async function storedValue(
   reading: Reading,
 ): Promise<{ value: string; accountId?: string }> {
   const { value, address } = await reading.one(mainSource(secret));
+  const account = accountIn(value);
+  if (account) return { value: await tokenOf(account, address, reading) };
   const login = loginIn(address.key, value);
-  if (!login) return { value };
+  if (!login) return { value: reading.isPersonal && reading.isOwn ? reading.fixedToken(value, null) : value };
   const { grant, fields, accountId } = login;
   return { value: await reading.token({ name: secret.name, address, ...grant, fields }), accountId };
 }

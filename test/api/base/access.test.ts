@@ -19,7 +19,7 @@ const AGENT_STOP = /^POST \/agent\/.*\/(release|reset|cancel)$|^POST \/agent\/st
 const AGENT = [AGENT_EXECUTE, AGENT_FOLLOW, AGENT_READ, AGENT_STOP];
 const FRONTEND = [
   ...AGENT,
-  /\/agent\/(inbox|github|memories|final-deliveries|operator-notices|sign-in-links|people|public-url|channels|approvals)/,
+  /\/agent\/(connections(?!.*token$)|inbox|github|memories|final-deliveries|operator-notices|sign-in-links|people|public-url|channels|approvals)/,
   /\/trust$/,
 ];
 const TOOLS = [/ \/(tools|mcp)/];
