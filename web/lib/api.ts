@@ -5,6 +5,7 @@ import { Store } from "./store.ts";
 const TOKEN_ITEM = "bobbin-session";
 /** Set by a sign-out or a refusal. The OpenID provider would otherwise send the same account back, and ask nothing. */
 export const ASK_AGAIN_ITEM = "bobbin-ask-again";
+const RETRY_MS = 3000;
 const SESSION_PATH = "/console/api/session";
 
 export type Query = Record<string, string | number | boolean | null | undefined>;
@@ -127,8 +128,11 @@ export async function resume(): Promise<void> {
   try {
     session.set(await call<SessionView>("GET", SESSION_PATH));
   } catch (error) {
-    farewell.set(messageOf(error));
+    // Unless it was refused, the session is still good, and only Bobbin or Slack is away.
+    const isKept = localStorage.getItem(TOKEN_ITEM) !== null;
+    farewell.set(messageOf(error) + (isKept ? " This page keeps trying." : ""));
     session.set(null);
+    if (isKept) setTimeout(() => session.value || resume(), RETRY_MS);
   }
 }
 

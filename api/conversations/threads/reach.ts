@@ -48,8 +48,11 @@ async function checkPerson(core: PeopleNeeds, route: string, call: Reaching, per
   if (route === "DELETE /console/api/session") return;
   if (ACCESS[route]?.personal) return void (await standingOf(core, person));
   const threadKey = await threadNamed(core.db, route, call);
-  if (route !== "POST /agent/attachments/upload" || threadKey === undefined)
+  if (route !== "POST /agent/attachments/upload" || threadKey === undefined) {
+    // Reading may lag behind Slack by a minute. A decision may not.
+    if (!route.startsWith("GET ")) await standingOf(core, person, { isFresh: true });
     return requireAudience(core, person, threadKey);
+  }
   if ((call.body as { share?: boolean }).share)
     throw new ApiError(403, "FORBIDDEN", "share: only the agent adds files to its answer.");
   await personOrigin(core, person, threadKey);

@@ -103,11 +103,17 @@ describe("a person has no right that Slack would refuse", () => {
     expect((await api.client.execution(execution_id)).origin).toMatchObject(origin);
   });
 
-  test("a reply asks Slack afresh, so it needs no event to be refused", async () => {
+  test("a reply and a decision ask Slack afresh, so they need no event to be refused", async () => {
     const [person, key] = [await join(), slackKey("CENG")];
     await ask(api, key, "hi");
     people[person.id].channels = [];
     expect((await reply(person, key, "hi")).status).toBe(404);
+
+    const approver = await join();
+    const started = await api.client.execute({ thread_key: key, message: "@hang", user_id: approver.id });
+    const { approval } = await furnish(api, started, approver.id, "merge");
+    people[approver.id].channels = [];
+    expect((await approver.call("POST", `/agent/approvals/${approval}`, { decision: "approve" })).status).toBe(404);
   });
 
   test("a guest stays one on the web, and where DMs are off nobody begins a thread there", async () => {
