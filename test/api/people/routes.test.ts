@@ -37,6 +37,14 @@ const OF_THEIR_OWN = {
   "GET /console/api/choices": () => ({}),
   "GET /console/api/names": () => ({ query: { ids: "CSECRET" } }),
   "GET /console/api/threads": () => ({ query: { q: "secret" } }),
+  "GET /agent/connections": (t) => ({ query: { thread_key: t.key } }),
+  "POST /agent/connections/{name}/start": () => ({ body: {} }),
+  "POST /agent/connections/{name}/decline": () => ({ body: {} }),
+  "POST /agent/connections/finish": () => ({
+    body: { address: "http://127.0.0.1/console/connections?code=a&state=b" },
+  }),
+  "PUT /agent/connections/{name}/token": () => ({ body: { token: "made-up" } }),
+  "DELETE /agent/connections/{name}": () => ({}),
   "GET /console/api/session": () => ({}),
   "DELETE /console/api/session": () => ({}),
 };
@@ -133,6 +141,23 @@ describe.each(Object.entries({ ...BOBS, "schedule's thread": scheduled }))("anot
       expect(JSON.stringify(await ada.call("GET", path)), path).not.toContain("secret-words");
     expect((await reply(ada, own, "read it", { attachment_ids: [thread.attachment] })).status).toBe(422);
   });
+});
+
+test("no route that takes a user_id lets a person name someone else", async () => {
+  const ada = await personSession(api, "UADA");
+  const { paths } = (await api.call("GET", "/openapi.json")).body;
+  const naming = Object.entries({ ...OF_THEIR_OWN, ...OF_A_THREAD }).filter(([route]) => {
+    const [method, path] = route.split(" ");
+    const { parameters, requestBody } = paths[path]?.[method.toLowerCase()] ?? {};
+    return JSON.stringify([parameters, requestBody]).includes('"user_id"');
+  });
+  expect(naming.length).toBeGreaterThan(1);
+  const thread = await furnished(inSlack(slackKey("CENG"), "CENG"));
+  for (const [route, request] of naming) {
+    const { query, body } = request(thread);
+    const named = { query: { ...query, user_id: "UBOB" }, body: body && { ...body, user_id: "UBOB" } };
+    expect((await call(ada, route, thread, named)).text, route).toContain("only as yourself");
+  }
 });
 
 test.each(Object.entries(BOBS))("the same requests reach a person's own %s", async (_, thread) => {
