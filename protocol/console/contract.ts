@@ -41,6 +41,7 @@ export const PAGE_NAMES = [
   "workflows",
   "schedules",
   "memory",
+  "connections",
   "usage",
   "environments",
   "tools",

@@ -1,5 +1,6 @@
 import type { VNode } from "preact";
 import type { PageName } from "../../protocol/console/contract.ts";
+import { Connections } from "../connections/page.tsx";
 import type { Query } from "../lib/api.ts";
 import { Approvals } from "./approvals.tsx";
 import { Audit } from "./audit.tsx";
@@ -48,6 +49,7 @@ export const PAGES: Record<PageName, PageEntry> = {
   workflows: { title: "Workflows", needs: "GET /workflows/runs", View: Workflows },
   schedules: { title: "Schedules", needs: "GET /workflows/schedules", View: Schedules },
   memory: { title: "Memory", needs: "GET /agent/memories", View: MemoryPage },
+  connections: { title: "Connections", needs: "PUT /agent/connections/{name}/token", View: Connections },
   usage: { title: "Usage", needs: "GET /admin/usage", View: Usage },
   environments: { title: "Environments", needs: "GET /admin/environments", View: Environments },
   tools: { title: "Tools", needs: "GET /admin/tools", View: Tools },

@@ -10,6 +10,7 @@ const PATHS: Record<PageName, string> = {
   workflows: "M3 3h5v5H3zM12 12h5v5h-5zM5.5 8v4a2.5 2.5 0 002.5 2.5h4",
   schedules: "M10 3a7 7 0 100 14 7 7 0 000-14M10 6v4l3 2",
   memory: "M5 3h10v14l-5-3.5L5 17z",
+  connections: "M8 12l4-4M9 6l2-2a3.5 3.5 0 015 5l-2 2M11 14l-2 2a3.5 3.5 0 01-5-5l2-2",
   usage: "M3 17h14M5 14v-4M10 14V3M15 14V7",
   environments: "M10 3l8 4-8 4-8-4zM2 10.5l8 4 8-4M2 14l8 4 8-4",
   tools: "M7 2v4M13 2v4M4 6h12v3a6 5 0 01-12 0zM10 14v4",
