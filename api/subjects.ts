@@ -55,7 +55,7 @@ export async function createSubjects(
   const overlays = await Overlays.open(core.settings.BOBBIN_OVERLAY_DIRS, core.log);
   const vault = await createVault(core, (sandboxId) => reposOfSandbox(core, overlays, sandboxId));
   const connections = createConnections(core, vault, () => egress.syncAllProxies());
-  const catalog = createToolCatalog(core, vault);
+  const catalog = createToolCatalog(core, vault, connections);
   const egress: Egress = await createEgress(core, vault, (tool) => catalog.find(tool));
   const secrets: Subject = { ...vault, routes: (router) => vault.routes(router, () => egress.syncAllProxies()) };
   const budgets = await createBudgets(core);

@@ -19,6 +19,8 @@ const common = {
   target: "node20",
   outdir: "dist",
   logLevel: "warning",
+  // Its main file hides its imports from a bundler.
+  alias: { "jsonc-parser": "jsonc-parser/lib/esm/main.js" },
   banner: {
     js: 'import { createRequire as __createRequire } from "node:module"; const require = __createRequire(import.meta.url);',
   },
@@ -49,6 +51,7 @@ await Promise.all([
       "sandbox/call": "sandbox/call/main.ts",
       "sandbox/anthropic-sdk": "sandbox/harnesses/hosted/anthropic-sdk.ts",
       "sandbox/tool-host": "sandbox/tool-host/main.ts",
+      "sandbox/mcp-servers": "sandbox/tool-host/servers/main.ts",
       "sandbox/tool-job": "sandbox/tool-host/job/main.ts",
     },
   }),

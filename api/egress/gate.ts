@@ -6,7 +6,7 @@ import type { GateRequest } from "../../protocol/api/egress.ts";
 import type { OutsideWrite } from "../../protocol/api/events.ts";
 import type { Origin } from "../../protocol/api/origin.ts";
 import { previewOf } from "../../protocol/proxy/preview.ts";
-import { denialMessage } from "../../protocol/proxy/rules.ts";
+import { denialMessage, judgeRequest, strictest } from "../../protocol/proxy/rules.ts";
 import { isPerson } from "../base/auth/callers.ts";
 import type { Core } from "../base/core.ts";
 import { payloadHash } from "../base/db/ids.ts";
@@ -17,7 +17,7 @@ import type { Held } from "./approval-rows.ts";
 import { APPROVAL_TOPIC, type ApprovalLock, withApprovals } from "./approval-rows.ts";
 import type { ApprovalSettings } from "./hold.ts";
 import { consider } from "./hold.ts";
-import { type ActionRule, judgeAction } from "./rules.ts";
+import { judgeAction, type Rules } from "./rules.ts";
 
 const POLL_MS = 25_000;
 
@@ -32,8 +32,15 @@ export interface Asker {
   agentSandboxId?: string;
 }
 
+/** A call to an outside MCP server. A remote one meets the rules for its host too, as if a sandbox had sent it. */
+interface OutsideCall {
+  /** The server's own name for the method. */
+  given: string;
+  destination?: { host: string; path: string };
+}
+
 export type Action =
-  | { kind: "tool"; name: string; method: string; readOnly: boolean; input: unknown }
+  | { kind: "tool"; name: string; method: string; readOnly: boolean; input: unknown; outside?: OutsideCall }
   | { kind: "workflow"; name: string; input: unknown };
 
 export interface Passage extends OutsideWrite {
@@ -45,11 +52,11 @@ export interface Passage extends OutsideWrite {
 /** What may change something outside is recorded here before it leaves, and held if a rule says to ask. */
 export class Gate {
   readonly #core: Pick<Core, "db" | "bus">;
-  readonly #rules: ActionRule[];
+  readonly #rules: Rules;
   readonly #settings: ApprovalSettings;
   readonly #people: NamedPeople;
 
-  constructor(core: Pick<Core, "db" | "bus">, rules: ActionRule[], lifetimeSeconds: number, operatorChannel?: string) {
+  constructor(core: Pick<Core, "db" | "bus">, rules: Rules, lifetimeSeconds: number, operatorChannel?: string) {
     this.#core = core;
     this.#people = new NamedPeople(core);
     this.#rules = rules;
@@ -58,8 +65,13 @@ export class Gate {
 
   async passAction(asker: Asker, action: Action, signal: AbortSignal): Promise<void> {
     const { kind, name, input } = action;
-    const [path, isWrite] = kind === "tool" ? [action.method, !action.readOnly] : ["start", true];
-    const verdict = judgeAction(this.#rules, kind, name, path);
+    const { method: path = "start", readOnly = false, outside = undefined } = kind === "tool" ? action : {};
+    const own = judgeAction(this.#rules.actions, kind, name, path, outside?.given);
+    const acts = [{ kind: "tool", name: outside?.given } as const];
+    const ofHost =
+      outside?.destination && judgeRequest(this.#rules.requests, { ...outside.destination, methods: ["POST"], acts });
+    const verdict = ofHost ? strictest([own, ofHost]) : own;
+    const isWrite = !readOnly && !ofHost?.isRead;
     if (verdict.action === "deny") {
       throw new ApiError(
         403,

@@ -59,7 +59,7 @@ export async function createEgress(core: Core, vault: Vault, loadTool: LoadTool)
   const links = new ProxyLinks(core, contexts);
   const gate = new Gate(
     core,
-    rules.actions,
+    rules,
     settings.BOBBIN_APPROVAL_SECONDS,
     readSettings(secretsSettings, core.env).BOBBIN_OPERATOR_CHANNEL,
   );

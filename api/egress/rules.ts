@@ -106,7 +106,8 @@ export const rule = fields.superRefine((given, context) => {
   }
   if (given.method && given.methods) complain("method", "give method or methods, not both");
   for (const field of ["path", "operation", "ref", "force", "delete", "effect"] as const) {
-    if (given[field] !== undefined && !given.host) complain(field, "is for a rule with a host");
+    const isMethod = field === "operation" && given.tool && !methods;
+    if (given[field] !== undefined && !given.host && !isMethod) complain(field, "is for a rule with a host");
   }
   if (given.effect && given.action === "deny") complain("effect", "is for the actions allow and ask");
   const problem = given.host && neverMatches(requestRule(given));
@@ -121,7 +122,9 @@ export function compileRule(given: Fields): RequestRule | ActionRule {
   if (given.host) return requestRule(given);
   const { tool, workflow, action, approvers, reason } = given;
   const name = tool ?? workflow ?? "";
-  return { kind: tool ? "tool" : "workflow", name, methods: methodsOf(given), action, approvers, reason };
+  // An MCP server's tools are operations in a rule for its host, so that word serves here too.
+  const methods = methodsOf({ ...given, method: given.method ?? given.operation });
+  return { kind: tool ? "tool" : "workflow", name, methods, action, approvers, reason };
 }
 
 function requestRule(given: Fields): RequestRule {
@@ -135,13 +138,19 @@ function methodsOf({ method, methods = method }: Fields): string[] | undefined {
   return methods?.includes("*") ? undefined : methods;
 }
 
-export function judgeAction(rules: ActionRule[], kind: ActionRule["kind"], name: string, method: string): Verdict {
+export function judgeAction(
+  rules: ActionRule[],
+  kind: ActionRule["kind"],
+  name: string,
+  method: string,
+  otherName = method,
+): Verdict {
   const matches = (pattern: string, text: string): boolean => matchesGlob(pattern.toLowerCase(), text.toLowerCase());
   const first = rules.find(
     (candidate) =>
       candidate.kind === kind &&
       matches(candidate.name, name) &&
-      (candidate.methods?.some((pattern) => matches(pattern, method)) ?? true),
+      (candidate.methods?.some((pattern) => matches(pattern, method) || matches(pattern, otherName)) ?? true),
   );
   return first ?? { action: "allow" };
 }

@@ -58,6 +58,12 @@ export interface Vault extends Omit<Subject, "routes"> {
   resolve(scope: TurnScope, options?: ResolveOptions): Promise<SecretSet>;
   /** A real value of the global scope, for Bobbin's own use. It throws a `SecretFailure` if there is none. */
   sharedValue(name: string): Promise<string>;
+  /** Whose value a name has in a scope, if it has one. It follows no reference. */
+  sourceOf(name: string, scope: ScopeContext): Promise<{ address: Address; isSecret: boolean } | undefined>;
+  /** That value, for a request that the API itself sends. It throws a `SecretFailure` if there is none. */
+  readValue(name: string, scope: ScopeContext): Promise<string>;
+  /** What sandboxes may use, the built-in secrets included. */
+  declared(): SecretDeclaration[];
   /** What a sandbox is shown. */
   sandboxView(scope: ScopeContext): Promise<SecretsView>;
   /** What a tool is shown of its own secrets. `missing` are the required ones that have no value. */
@@ -154,6 +160,15 @@ export async function createVault(
       const scope = { sandboxId: null, threadKey: null, channel: null, requester: null };
       return (await values.read({ secret }, { scope, mayWait: true })).value;
     },
+    async sourceOf(name, scope): ReturnType<Vault["sourceOf"]> {
+      const entry = (await store.snapshot()).narrowest(name, scope);
+      if (entry)
+        return { address: { scope: entry.scope, scopeId: entry.scopeId, key: name }, isSecret: entry.isSecret };
+      const address = (await values.find(name, scope))?.address;
+      return address && { address, isSecret: true };
+    },
+    readValue: async (secret, scope) => (await values.read({ secret }, { scope, mayWait: true })).value,
+    declared: () => declarations.of(),
     sandboxView: (scope) => views.sandbox(scope),
     toolView: (tool, scope) => views.tool(tool, scope),
     plainValues: (scope) => views.plain(scope),

@@ -1,5 +1,6 @@
 import { readSettings } from "../../lib/settings.ts";
 import type { Core, Subject } from "../base/core.ts";
+import type { ServerAccounts } from "../connections/servers.ts";
 import type { Egress } from "../egress/index.ts";
 import type { Overlays } from "../overlays/overlays.ts";
 import type { Vault } from "../secrets/index.ts";
@@ -18,8 +19,8 @@ import { workflowUser } from "./users.ts";
 
 export type Tools = Subject & ToolCaller;
 
-export function createToolCatalog(core: Core, vault: Vault): Catalog {
-  return new Catalog(core, vault, [filesTool(core), memoryTool(core), scheduleTool(core), slackTool(core)]);
+export function createToolCatalog(core: Core, vault: Vault, accounts: ServerAccounts): Catalog {
+  return new Catalog(core, vault, accounts, [filesTool(core), memoryTool(core), scheduleTool(core), slackTool(core)]);
 }
 
 export async function createTools(

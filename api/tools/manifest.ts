@@ -9,15 +9,15 @@ import { duration } from "../workflows/duration.ts";
 
 /** Joins a tool's name to a method's in MCP. No name may hold it, so no two pairs give the same. */
 export const NAME_SEPARATOR = "__";
-const NAME = /^[a-z\d]+([_-][a-z\d]+)*$/i;
-const NAME_RULE = "must be letters and digits, with single dashes or underscores between them";
+export const NAME = /^[a-z\d]+([_-][a-z\d]+)*$/i;
+export const NAME_RULE = "must be letters and digits, with single dashes or underscores between them";
 
 const description = z
   .string({ error: "is required, as text" })
   .trim()
   .min(1)
   .max(TOOL_LIMITS.descriptionCharacters, `must be at most ${TOOL_LIMITS.descriptionCharacters} characters`);
-const timeout = duration
+export const timeout = duration
   .refine((ms) => ms >= 1000, 'must be at least "1s"; a number counts milliseconds')
   .refine((ms) => ms <= TOOL_LIMITS.maxTimeoutSeconds * 1000, `must be at most ${TOOL_LIMITS.maxTimeoutSeconds} s`)
   .optional();

@@ -7,15 +7,17 @@ import {
   ErrorCode,
   ListToolsRequestSchema,
   McpError,
-  type Tool as McpTool,
 } from "@modelcontextprotocol/sdk/types.js";
 import type { jsonSchemaValidator } from "@modelcontextprotocol/sdk/validation";
 import type { Logger } from "pino";
+import type { z } from "zod";
 import { ApiError } from "../../lib/errors.ts";
 import manifest from "../../package.json" with { type: "json" };
+import { checkArguments } from "../../sdk/tool-input.ts";
 import { resultText } from "./large-results.ts";
 import { NAME_SEPARATOR } from "./manifest.ts";
-import type { Tool } from "./tool.ts";
+import { CALL, DISCOVER, listForMcp } from "./mcp-listing.ts";
+import { detailOf } from "./search.ts";
 import type { Toolbox } from "./toolbox.ts";
 import type { ToolUser } from "./users.ts";
 
@@ -47,7 +49,7 @@ export async function answerMcp(toolbox: Toolbox, { request, body, user, signal,
     { capabilities: { tools: {} }, jsonSchemaValidator: NO_VALIDATOR },
   );
   server.setRequestHandler(ListToolsRequestSchema, async () => ({
-    tools: (await toolbox.list(user).catch(hide)).flatMap(describe),
+    tools: listForMcp(await toolbox.list(user, { isShared: user.agentSandboxId !== undefined }).catch(hide)),
   }));
   server.setRequestHandler(CallToolRequestSchema, ({ params }) => call(toolbox, user, params, signal).catch(hide));
   // A call can take an hour, and clients and load balancers give up on silence. A stream has keep-alive lines.
@@ -65,15 +67,6 @@ function refuseOtherSites({ headers }: Request): void {
   }
 }
 
-function describe({ name, description, methods }: Tool): McpTool[] {
-  return methods.map((method) => ({
-    name: `${name}${NAME_SEPARATOR}${method.name}`,
-    description: `${method.description}\n\n${name}: ${description}`,
-    inputSchema: { properties: {}, ...method.input_schema, type: "object" },
-    annotations: { readOnlyHint: method.read_only },
-  }));
-}
-
 /** An unknown name is an error of the protocol. Any other refusal is a result, so that the model reads it. */
 async function call(
   toolbox: Toolbox,
@@ -82,13 +75,37 @@ async function call(
   signal: AbortSignal,
 ): Promise<CallToolResult> {
   const unknown = (why: string): McpError => new McpError(ErrorCode.InvalidParams, `Unknown tool ${name}. ${why}`);
-  const [tool, method, extra] = name.split(NAME_SEPARATOR);
-  if (!tool || !method || extra !== undefined) throw unknown(`A name is tool${NAME_SEPARATOR}method.`);
+  const isStandIn = name === DISCOVER.name || name === CALL.name;
+  const [tool = "", method = "", extra] = name.split(NAME_SEPARATOR);
+  if (!isStandIn && (!tool || !method || extra !== undefined)) throw unknown(`A name is tool${NAME_SEPARATOR}method.`);
   try {
-    return { content: [{ type: "text", text: resultText(await toolbox.call(user, { tool, method, args, signal })) }] };
+    const result = isStandIn
+      ? callStandIn(toolbox, user, name, args, signal)
+      : toolbox.call(user, { tool, method, args, signal });
+    return { content: [{ type: "text", text: resultText(await result) }] };
   } catch (error) {
     if (!(error instanceof ApiError)) throw error;
-    if (error.status === 404) throw unknown(error.message);
+    if (error.status === 404 && !isStandIn) throw unknown(error.message);
     return { content: [{ type: "text", text: `${error.code}: ${error.message}` }], isError: true };
   }
+}
+
+async function callStandIn(
+  toolbox: Toolbox,
+  user: ToolUser,
+  name: string,
+  given: unknown,
+  signal: AbortSignal,
+): Promise<unknown> {
+  const read = async <Input>(input: z.ZodType<Input>): Promise<Input> => {
+    const checked = await checkArguments(name, input, given);
+    if ("problem" in checked) throw new ApiError(422, "INVALID_ARGUMENTS", checked.problem);
+    return checked.value as Input;
+  };
+  if (name === DISCOVER.name) {
+    const { tool, search } = await read(DISCOVER.input);
+    return detailOf(await toolbox.require(user, tool), search, true);
+  }
+  const { tool, method, arguments: args = {} } = await read(CALL.input);
+  return toolbox.call(user, { tool, method, args, signal });
 }

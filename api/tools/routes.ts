@@ -1,11 +1,19 @@
 import { z } from "zod";
 import { ApiError } from "../../lib/errors.ts";
 import { jsonObject } from "../../protocol/api/fields.ts";
-import { toolCallQuery, toolCallReply, toolDetail, toolQuery, toolsReply } from "../../protocol/api/tools.ts";
+import {
+  toolCallQuery,
+  toolCallReply,
+  toolDetail,
+  toolDetailQuery,
+  toolQuery,
+  toolsReply,
+} from "../../protocol/api/tools.ts";
 import type { Core } from "../base/core.ts";
 import type { Router } from "../base/http/router.ts";
 import type { Overlays } from "../overlays/overlays.ts";
 import { untilCancelled } from "./mcp-cancel.ts";
+import { detailOf } from "./search.ts";
 import type { Toolbox } from "./toolbox.ts";
 import { userOf } from "./users.ts";
 
@@ -31,13 +39,10 @@ export function toolRoutes(
 
   router.json(
     "GET /tools/{tool}",
-    { summary: "A tool's methods, with their JSON schemas", query: toolQuery, reply: toolDetail },
+    { summary: "A tool's methods, with their JSON schemas", query: toolDetailQuery, reply: toolDetail },
     async ({ caller, params, query }) => {
-      const { name, description, methods } = await toolbox.require(
-        await userOf(db, overlays, caller, query),
-        params.tool,
-      );
-      return { tool: name, description, methods };
+      const tool = await toolbox.require(await userOf(db, overlays, caller, query), params.tool);
+      return detailOf(tool, query.q, caller.kind === "agent");
     },
   );
 

@@ -11,11 +11,29 @@ export interface ToolCall {
   onLog?(text: string): void;
 }
 
+/** Where a call to a remote MCP server goes. */
+export interface Destination {
+  host: string;
+  path: string;
+  /** With any secret in it masked. */
+  shownPath: string;
+  /** The names of those that go with it. */
+  secrets: string[];
+}
+
 /** A tool that can be called, whether built in or from an overlay. Its failures are `ApiError`s. */
 export interface Tool {
   name: string;
   description: string;
+  /** What an outside server says of how to use it. */
+  instructions?: string;
   methods: ToolMethod[];
+  /** Set for an outside MCP server. */
+  outside?: {
+    /** Bobbin's name for a method and the server's, given either. */
+    namesOf(method: string): { name: string; given: string } | undefined;
+    destination(scope: SandboxScope): Promise<Destination | undefined>;
+  };
   /** The names that it declares. */
   secrets: string[];
   /** Refuses wrong arguments, and does nothing else. */

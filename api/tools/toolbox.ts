@@ -5,11 +5,15 @@ import type { Vault } from "../secrets/index.ts";
 import type { AdmittedCall } from "../workflows/tool-caller.ts";
 import type { Catalog } from "./catalog.ts";
 import { attachIfLarge } from "./large-results.ts";
+import { beginAudit } from "./outside/audit.ts";
+import { methodNames } from "./search.ts";
 import type { Tool, ToolCall } from "./tool.ts";
 import type { ToolUser } from "./users.ts";
 
 /** A harness gives its MCP servers ten seconds to start. */
 const LISTING_PATIENCE_MS = 7000;
+/** An outside server that has not answered by then is listed without its methods, and can still be called. */
+const SERVER_PATIENCE_MS = 2000;
 
 interface CallRequest extends Pick<ToolCall, "args" | "signal" | "onLog"> {
   tool: string;
@@ -30,22 +34,25 @@ export class Toolbox {
     this.#egress = egress;
   }
 
-  async list(user: ToolUser, patienceMs = LISTING_PATIENCE_MS): Promise<Tool[]> {
-    const usable: Tool[] = [];
-    for (const { name, previous, tool = previous } of await this.#catalog.all(patienceMs)) {
-      if (tool && !user.forbids(name) && (await this.#missingSecrets(user, name)).length === 0) usable.push(tool);
-    }
-    return usable;
+  /** `isShared` is for a list that outlasts the turn, which therefore shows nothing that is one person's own. */
+  async list(user: ToolUser, { patienceMs = LISTING_PATIENCE_MS, isShared = false } = {}): Promise<Tool[]> {
+    const entries = (await this.#catalog.all(patienceMs)).filter(({ name }) => !user.forbids(name));
+    const usable = entries.map(async ({ name, server, previous, tool = previous }) => {
+      if (!server) return tool && (await this.#missingSecrets(user, name)).length === 0 ? tool : [];
+      return (await server.listedFor(user.scope, Math.min(patienceMs, SERVER_PATIENCE_MS), isShared)) ?? [];
+    });
+    return (await Promise.all(usable)).flat();
   }
 
-  async require(user: ToolUser, name: string): Promise<Tool> {
+  async require(user: ToolUser, name: string, method?: string): Promise<Tool> {
     const forbidden = user.forbids(name);
     if (forbidden) throw new ApiError(403, "FORBIDDEN", forbidden);
     const entry = await this.#catalog.find(name);
     if (!entry) {
-      const names = (await this.list(user, 0)).map((tool) => tool.name).join(", ") || "none";
+      const names = (await this.list(user, { patienceMs: 0 })).map((tool) => tool.name).join(", ") || "none";
       throw new ApiError(404, "TOOL_NOT_FOUND", `There is no tool ${name}. The tools are: ${names}.`);
     }
+    if (entry.server) return entry.server.require(user.scope, method);
     if (!entry.tool) {
       const [status, code] = entry.retryAt ? [503, "TOOL_UNAVAILABLE"] : [404, "TOOL_NOT_FOUND"];
       throw new ApiError(status, code, `The tool ${name} did not load: ${entry.error}`);
@@ -65,19 +72,36 @@ export class Toolbox {
   async admit(user: ToolUser, request: CallRequest): Promise<AdmittedCall> {
     const { scope, agentSandboxId } = user;
     const { args, signal, onLog } = request;
-    const tool = await this.require(user, request.tool);
-    const method = tool.methods.find(({ name }) => name === request.method);
+    const tool = await this.require(user, request.tool, request.method);
+    const names = tool.outside?.namesOf(request.method);
+    const method = tool.methods.find(({ name }) => name === (names?.name ?? request.method));
     if (!method) {
-      const names = tool.methods.map(({ name }) => name).join(", ");
-      throw new ApiError(404, "METHOD_NOT_FOUND", `${tool.name} has no method ${request.method}. It has: ${names}.`);
+      const known = methodNames(tool, request.method);
+      throw new ApiError(404, "METHOD_NOT_FOUND", `${tool.name} has no method ${request.method}. It has: ${known}.`);
     }
+    if (!tool.outside) await this.#vault.requireAccounts({ tool: tool.name }, scope);
     const call = { method, args, scope, signal };
     const readOnly = method.read_only;
     // A write is recorded, and may be put to a person, so it must be known to be well formed.
     if (!readOnly) await tool.check(call);
-    const action = { kind: "tool", name: tool.name, method: method.name, readOnly, input: args } as const;
-    await this.#egress.passGate({ ...scope, agentSandboxId }, action, signal);
-    return { isReadOnly: readOnly, run: () => this.#run(user, tool, { ...call, onLog }) };
+    const destination = await tool.outside?.destination(scope);
+    const outside = names && { given: names.given, destination };
+    const action = { kind: "tool", name: tool.name, method: method.name, readOnly, input: args, outside } as const;
+    // What an overlay's own tool sends is recorded by its proxy. A call to an outside server passes none.
+    const audit = outside && beginAudit(this.#core, { tool: tool.name, method: method.name, scope, destination });
+    await this.#egress.passGate({ ...scope, agentSandboxId }, action, signal).catch(async (error) => {
+      await audit?.({ wasSent: false, error });
+      throw error;
+    });
+    const run = async (): Promise<unknown> => {
+      const running = this.#run(user, tool, { ...call, onLog });
+      await running.then(
+        () => audit?.({ wasSent: true }),
+        (error) => audit?.({ wasSent: true, error }),
+      );
+      return running;
+    };
+    return { isReadOnly: readOnly, run };
   }
 
   async #run({ scope, agentSandboxId }: ToolUser, tool: Tool, call: ToolCall): Promise<unknown> {

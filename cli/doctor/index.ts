@@ -5,7 +5,7 @@ import { errorMessage } from "../../lib/text.ts";
 import { type Context, loadContext } from "../context.ts";
 import { usesLocalSandbox } from "../launch.ts";
 import { modelAccess } from "../model-access.ts";
-import { checkSettings } from "./config.ts";
+import { checkMcpServers, checkSettings, hasMcpFile } from "./config.ts";
 import { checkDatabase } from "./database.ts";
 import { type Finding, printFinding } from "./finding.ts";
 import { checkApi, checkHarness, checkSandbox, checkSlackApp } from "./host.ts";
@@ -29,6 +29,7 @@ async function startChecks(context: Context): Promise<Record<string, Promise<Fin
   const mayBeStored = !api.client && existsSync(keyFilePath(context.dataDir, FIRST_KEY_FILE));
   return {
     Settings: attempt(() => checkSettings(context)),
+    ...(hasMcpFile(context) && { MCP: attempt(() => checkMcpServers(context)) }),
     Bobbin: attempt(() => api),
     Sandbox: attempt(() => checkSandbox(context)),
     ...(hasLocalSandbox(context) && { Programs: attempt(checkPrograms) }),

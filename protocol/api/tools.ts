@@ -17,11 +17,22 @@ export const toolMethod = z.object({
 });
 export type ToolMethod = z.infer<typeof toolMethod>;
 
-export const toolDetail = z.object({ tool: z.string(), description: z.string(), methods: z.array(toolMethod) });
+export const toolDetail = z.object({
+  tool: z.string(),
+  description: z.string(),
+  /** What an outside MCP server says of how to use it. */
+  instructions: z.string().optional(),
+  methods: z.array(toolMethod),
+  /** For an agent, the methods that were left out to spare its context, and as many of their names as fit. */
+  more: z.object({ count: z.int(), names: z.array(z.string()) }).optional(),
+});
 export type ToolDetail = z.infer<typeof toolDetail>;
 
 /** For whom a key calls, which selects secrets and approvers. Only `frontend` and `admin` may say. */
 export const toolQuery = z.object({ thread_key: threadKey.optional(), user_id: identifier.optional() });
+
+/** With `q`, only the methods that have that name, or any of those words. */
+export const toolDetailQuery = toolQuery.extend({ q: z.string().max(200).optional() });
 
 /** With `log`, what the tool printed comes with its result or its error. */
 export const toolCallQuery = toolQuery.extend({ log: z.stringbool().default(false) });

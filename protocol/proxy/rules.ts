@@ -166,7 +166,7 @@ function asTwins(rules: RequestRule[], addressed: RequestRule[], host: string, s
   });
 }
 
-function strictest(met: Judgement[]): Judgement {
+export function strictest(met: Judgement[]): Judgement {
   const action = STRICTNESS.findLast((one) => met.some((judgement) => judgement.action === one)) ?? "allow";
   const equals = met.filter((one) => one.action === action && (action !== "allow" || one.isCertain));
   const named = equals.filter(({ approvers }) => approvers);

@@ -1,6 +1,7 @@
 // What a tool host and the API say to each other. It has no schemas, so that a host starts without loading zod.
 
 import type { LinkVersions } from "../link-version.ts";
+import type { McpLaunch, McpRequest } from "../mcp/requests.ts";
 
 const KB = 1024;
 const MB = 1024 * KB;
@@ -61,17 +62,30 @@ export interface CallContext {
 }
 
 /** `check` stops after the arguments, so that nobody is asked to approve a call that could not run. */
-export type Task = { tool: string } & (
+export type CodeTask = { tool: string } & (
   | { kind: "describe" }
   | { kind: "check" | "run"; method: string; args: unknown; context: CallContext }
 );
+
+/** A request to an MCP server that is a command. Those with the same `session` go to one process, which is kept. */
+export interface McpTask {
+  kind: "mcp";
+  tool: string;
+  launch: McpLaunch;
+  request: McpRequest;
+  session: string | null;
+  /** For the request, once the server has started. */
+  timeoutSeconds: number;
+}
+
+export type Task = CodeTask | McpTask;
 
 export interface Job {
   id: string;
   codeId: string;
   task: Task;
   timeoutMs: number;
-  /** The call's credential, for the proxy and for attachments. Only a `run` has one. */
+  /** The call's credential, for the proxy and for attachments. A `describe` or a `check` has none. */
   token: string | null;
 }
 

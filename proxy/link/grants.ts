@@ -2,9 +2,9 @@ import { createHash } from "node:crypto";
 import { ExpiringCache } from "../../lib/expiring-cache.ts";
 import { type Grant, PROXY_LINK_VERSIONS, PROXY_PATHS } from "../../protocol/proxy/link.ts";
 import { forProxyVersion } from "../../protocol/proxy/secret-kinds.ts";
+import { Mask } from "../../protocol/secrets/mask.ts";
 import { matchesHost, type ResolvedSecret } from "../../protocol/secrets/resolved.ts";
 import { Refusal } from "../refusal.ts";
-import { Mask } from "../secrets/mask.ts";
 import type { ApiLink } from "./link.ts";
 
 /** A call's token is checked again this often. */

@@ -4,9 +4,9 @@ import { truncateBytes } from "../../lib/text.ts";
 import type { GateRequest } from "../../protocol/api/egress.ts";
 import { type Grant, PROXY_LIMITS } from "../../protocol/proxy/link.ts";
 import { previewOf, summaryOf } from "../../protocol/proxy/preview.ts";
+import { Mask } from "../../protocol/secrets/mask.ts";
 import type { Outgoing } from "../http/outgoing.ts";
 import type { Target } from "../http/target.ts";
-import { Mask } from "../secrets/mask.ts";
 import type { Classified } from "./classify.ts";
 
 /** Far more than is shown, so that a value that straddles the cut is still masked. */

@@ -1,13 +1,13 @@
 import type { Socket } from "node:net";
 import { errorMessage } from "../../lib/text.ts";
 import { judgeRequest } from "../../protocol/proxy/rules.ts";
+import { Mask } from "../../protocol/secrets/mask.ts";
 import type { PostgresSecret } from "../../protocol/secrets/resolved.ts";
 import { splice } from "../http/relay.ts";
 import { Trail } from "../link/audit-spool.ts";
 import { passGate } from "../link/gate.ts";
 import type { Parts } from "../parts.ts";
 import { asRefusal, deniedByRule, Refusal } from "../refusal.ts";
-import { Mask } from "../secrets/mask.ts";
 import { dial } from "./dial.ts";
 import { parseDsn } from "./dsn.ts";
 import { logIn } from "./login.ts";

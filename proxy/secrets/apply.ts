@@ -1,8 +1,8 @@
+import { inPath, type StandIn } from "../../protocol/secrets/mask.ts";
 import type { InjectSecret, ReplaceSecret, ResolvedSecret } from "../../protocol/secrets/resolved.ts";
 import { basicCredentials } from "../http/head.ts";
 import type { Outgoing } from "../http/outgoing.ts";
 import { Refusal } from "../refusal.ts";
-import { inPath, type StandIn } from "./mask.ts";
 import { sign } from "./sign.ts";
 
 export interface Applied {
@@ -34,7 +34,7 @@ function replace(secret: ReplaceSecret, outgoing: Outgoing, encoded: StandIn[]):
       return spell();
     });
 
-  for (const name of secret.matchHeaders) {
+  for (const name of secret.matchHeaders.includes("*") ? Object.keys(headers) : secret.matchHeaders) {
     const given = headers[name];
     if (typeof given !== "string") continue;
     const pair = name === "authorization" ? basicCredentials(given) : undefined;

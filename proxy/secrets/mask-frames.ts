@@ -1,5 +1,5 @@
 import { Transform } from "node:stream";
-import type { Mask } from "./mask.ts";
+import type { Mask } from "../../protocol/secrets/mask.ts";
 
 /** Masks the payloads of a server's WebSocket frames as they pass. Lengths are kept, so no frame is rewritten. */
 export function maskFrames(mask: Mask): Transform {

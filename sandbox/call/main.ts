@@ -7,7 +7,7 @@ import { callTool, discover, listTools } from "./tools.ts";
 import { workflow } from "./workflows.ts";
 
 const HELP = `call tools                            List the team's tools
-call discover <tool>                  Describe a tool's methods and their arguments
+call discover <tool> [<words>]        Describe a tool's methods, or those that fit the words
 call <tool> <method> ['<json>' | -]   Run a method; - reads the JSON from standard input
 call share <path>...                  Give files to the people in this thread
 call download <attachment id> <path>  Save one of this thread's attachments

@@ -41,11 +41,18 @@ export class Host {
     const dropped = new AbortController();
     this.#jobs.set(job.id, dropped);
     const outcome = await this.#fileOf(job.codeId)
-      .then((file) => runJob(job, file, this.#around, dropped.signal))
+      .then((file) => this.#run(job, file, dropped.signal))
       .catch((error): JobOutcome => {
         return { ending: { failure: "TOOL_CRASHED", message: `It did not start: ${errorMessage(error)}` }, log: "" };
       });
     if (!dropped.signal.aborted) await this.#link.report(job.id, outcome);
+  }
+
+  async #run({ task, ...job }: Job, file: string, dropped: AbortSignal): Promise<JobOutcome> {
+    if (task.kind !== "mcp") return runJob({ ...job, task }, file, this.#around, dropped);
+    const program = pathToFileURL(join(this.#around.layout.programs, "mcp-servers.js")).href;
+    const { runServerJob }: typeof import("./servers/main.ts") = await import(program);
+    return runServerJob({ ...job, task }, file, this.#around, dropped);
   }
 
   #fileOf(codeId: string): Promise<string> {

@@ -5,13 +5,15 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { pause } from "../../lib/timing.ts";
 import { localDsn } from "../../protocol/secrets/resolved.ts";
-import { type Ending, type Job, type JobOutcome, TOOL_LIMITS } from "../../protocol/tool-host/link.ts";
+import { type CodeTask, type Ending, type Job, type JobOutcome, TOOL_LIMITS } from "../../protocol/tool-host/link.ts";
 import { childEnvironment } from "../runner/workspace/environment.ts";
 import type { Layout } from "../runner/workspace/layout.ts";
 import type { Order } from "./job/perform.ts";
 
 /** A process that left the job's group can hold its output open. */
-const LAST_OUTPUT_MS = 200;
+export const LAST_OUTPUT_MS = 200;
+
+type CodeJob = Job & { task: CodeTask };
 
 export interface Surroundings {
   layout: Layout;
@@ -28,7 +30,7 @@ export function jobProgram({ layout }: Surroundings): string {
  * variables from the next. It ends with all that it started, and its working folder goes with it.
  */
 export async function runJob(
-  given: Job,
+  given: CodeJob,
   file: string,
   around: Surroundings,
   dropped: AbortSignal,
@@ -78,7 +80,7 @@ function endingOf(child: ChildProcess, timeoutMs: number, dropped: AbortSignal):
   }).finally(() => clearTimeout(timer));
 }
 
-function killGroup({ pid }: ChildProcess): void {
+export function killGroup({ pid }: ChildProcess): void {
   try {
     if (pid) process.kill(-pid, "SIGKILL");
   } catch {
@@ -87,7 +89,7 @@ function killGroup({ pid }: ChildProcess): void {
 }
 
 /** The proxy learns which call a database connection belongs to from its password. */
-function withDatabasePasswords(job: Job): Job {
+function withDatabasePasswords(job: CodeJob): CodeJob {
   const { task, token } = job;
   if (task.kind === "describe" || !token) return job;
   const placeholders = Object.entries(task.context.placeholders).map(([name, value]) => [
@@ -98,7 +100,7 @@ function withDatabasePasswords(job: Job): Job {
 }
 
 /** An agent's environment, except that the proxy's address holds the call's credential. */
-function environmentOf({ task, token }: Job, { layout, relayPort }: Surroundings): Record<string, string> {
+function environmentOf({ task, token }: CodeJob, { layout, relayPort }: Surroundings): Record<string, string> {
   const env = childEnvironment(layout, relayPort, task.kind === "describe" ? {} : task.context.placeholders);
   for (const [name, value] of Object.entries(env)) {
     if (token && /^https?_proxy$/i.test(name)) env[name] = value.replace("//", `//call:${token}@`);

@@ -5,13 +5,13 @@ import { describe, expect, test } from "vitest";
 import { previewOf } from "../../protocol/proxy/preview.ts";
 import { routedPath } from "../../protocol/proxy/routes.ts";
 import { judgeRequest } from "../../protocol/proxy/rules.ts";
+import { Mask } from "../../protocol/secrets/mask.ts";
 import { parseTarget } from "../../proxy/http/target.ts";
 import { isPublicAddress, publicOnly } from "../../proxy/policy/addresses.ts";
 import { classify } from "../../proxy/policy/classify.ts";
 import { readStartup, startupPacket } from "../../proxy/postgres/wire.ts";
 import { Refusal } from "../../proxy/refusal.ts";
 import { applySecrets } from "../../proxy/secrets/apply.ts";
-import { Mask } from "../../proxy/secrets/mask.ts";
 import { maskFrames } from "../../proxy/secrets/mask-frames.ts";
 
 const check = (property) => fc.assert(property, { seed: 7, numRuns: 300 });

@@ -157,7 +157,7 @@ describe("an approval", () => {
   test("that no turn holds, as for a workflow's tool call, has one card with buttons, where its origin is", async () => {
     const thread = await slack.mention("hello");
     await world.settled(thread);
-    const gate = new Gate(api.core, [], 60);
+    const gate = new Gate(api.core, { requests: [], actions: [] }, 60);
     const asker = {
       threadKey: keyOf(thread),
       requester: "workflow:triage",

@@ -75,7 +75,7 @@ export async function bundleModule(path: string, sdkSpecifier: string): Promise<
   }
 }
 
-function describeFailure(error: unknown): string {
+export function describeFailure(error: unknown): string {
   const [first] = (error as Partial<BuildFailure>).errors ?? [];
   if (!first) return errorMessage(error);
   const { location, text, pluginName } = first;

@@ -1,7 +1,7 @@
 import { pathToFileURL } from "node:url";
 import { inspect } from "node:util";
 import { byteLength, errorMessage, truncateBytes } from "../../../lib/text.ts";
-import { type Ending, type Task, TOOL_LIMITS } from "../../../protocol/tool-host/link.ts";
+import { type CodeTask, type Ending, TOOL_LIMITS } from "../../../protocol/tool-host/link.ts";
 import type { ToolDefinition } from "../../../sdk/tool.ts";
 import { enterCall } from "../../../sdk/tool-call.ts";
 import { checkArguments } from "../../../sdk/tool-input.ts";
@@ -12,7 +12,7 @@ import { describeTool } from "./describe.ts";
 
 /** What the host sends to a job's process. */
 export interface Order {
-  task: Task;
+  task: CodeTask;
   file: string;
   token: string | null;
   proxy: string;

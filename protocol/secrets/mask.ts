@@ -1,5 +1,5 @@
 import { Transform, type TransformCallback } from "node:stream";
-import type { ResolvedSecret } from "../../protocol/secrets/resolved.ts";
+import type { ResolvedSecret } from "./resolved.ts";
 
 /** Masking anything shorter would mangle ordinary text. */
 const SHORTEST_MASKED = 6;

@@ -1,0 +1,25 @@
+import type { SecretDeclaration } from "../../../../protocol/secrets/declarations.ts";
+import { declarationsOf } from "./declarations.ts";
+import { pastedSecrets } from "./pasted-secrets.ts";
+import type { ServerConfig } from "./server.ts";
+import { fill } from "./template.ts";
+
+const LOOPBACK = /^http:\/\/(localhost|127\.[\d.]+|\[::1\])([:/]|$)/i;
+
+/** What works, but is likely not what the operator wants. `shared` are the secrets that sandboxes have. */
+export function warningsOf(config: ServerConfig, shared: SecretDeclaration[]): string[] {
+  const warnings = pastedSecrets(config).map(
+    ({ field }) => `${field} seems to hold a secret. Write \${NAME} there, and run "bobbin secret set NAME"`,
+  );
+  if ("url" in config) {
+    const url = fill(config.url, () => undefined);
+    if (/^http:/i.test(url) && !LOOPBACK.test(url))
+      warnings.push("its url is plain HTTP, so its calls are not encrypted");
+  } else if (config.args.some((arg) => /^mcp-remote(@|$)/.test(fill(arg, () => undefined)))) {
+    warnings.push("mcp-remote cannot open a browser here. Give the server's address as url instead");
+  }
+  const unbound = "command" in config ? declarationsOf(config, shared).unbound : [];
+  if (unbound.length > 0)
+    warnings.push(`it may send ${unbound.join(" and ")} to any allowed host. Name its own in hosts`);
+  return warnings;
+}
