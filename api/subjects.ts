@@ -46,6 +46,7 @@ import { createToolCatalog, createTools } from "./tools/index.ts";
 import { createTraces } from "./traces/index.ts";
 import { createWorkflows } from "./workflows/index.ts";
 import { purgeRuns } from "./workflows/store/runs.ts";
+import { announceReads, createWorkspaces } from "./workspaces/index.ts";
 
 /** Makes the API's subjects, each after those that it uses. They are started in this order, and stopped in reverse. */
 export async function createSubjects(
@@ -64,7 +65,13 @@ export async function createSubjects(
   const pool = new WarmPool(core, backend, { chooser, overlays, snapshots });
   const purgers = [purgeJobs, purgePullRequests, purgeApprovals, purgeRuns, purgeNotes, purgeConnectRequests];
   const conversations = new Conversations(core.db, { chooser, pool, purgers });
-  const links = new RunnerLinks(core, { vault, egress, overlays, recall: (origin) => recall(core.db, origin) });
+  const links = new RunnerLinks(core, {
+    vault,
+    egress,
+    overlays,
+    recall: (origin) => recall(core.db, origin),
+    announceReads: (runner, canRead) => announceReads(core, runner, canRead),
+  });
   const supervisor = new Supervisor(core, backend, pool, snapshots, purgers);
   const uses = { vault, egress, overlays, conversations };
   const tools = await createTools(core, catalog, uses);
@@ -105,6 +112,7 @@ export async function createSubjects(
       createTraces(core),
       links,
       turns,
+      createWorkspaces(core),
       createJobs(core),
       connections,
       createPullRequests(core, vault),

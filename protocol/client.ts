@@ -7,6 +7,7 @@ import type * as inbox from "./api/inbox.ts";
 import type * as memories from "./api/memories.ts";
 import type { Agent } from "./api/sandboxes.ts";
 import { type ClientOptions, type RequestOptions, send } from "./api/transport.ts";
+import type * as workspace from "./api/workspace.ts";
 
 export { ApiError } from "../lib/errors.ts";
 export type { Attachment, Execution, Goal, Message, ThreadStatus } from "./api/conversations.ts";
@@ -109,6 +110,21 @@ export class BobbinClient {
 
   async download(id: string): Promise<Uint8Array> {
     const response = await send(this.#options, "GET", `/agent/attachments/${segment(id)}/download`, {});
+    return new Uint8Array(await response.arrayBuffer());
+  }
+
+  /** All that differs from where the branch began, committed or not, in each of the thread's repositories. */
+  diff(threadKey: string, query: In<typeof workspace.diffQuery> = {}): Promise<workspace.DiffReply> {
+    return this.request("GET", `${thread(threadKey)}/diff`, { query });
+  }
+
+  /** Lists a folder of the workspace, or reads a file as text. */
+  files(threadKey: string, path = ""): Promise<workspace.FilesReply> {
+    return this.request("GET", `${thread(threadKey)}/files`, { query: { path } });
+  }
+
+  async downloadFile(threadKey: string, path: string): Promise<Uint8Array> {
+    const response = await send(this.#options, "GET", `${thread(threadKey)}/files/download`, { query: { path } });
     return new Uint8Array(await response.arrayBuffer());
   }
 

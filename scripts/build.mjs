@@ -47,6 +47,7 @@ await Promise.all([
       proxy: "proxy/main.ts",
       "install-harnesses": "api/backends/docker/install-harnesses.ts",
       "sandbox/runner": "sandbox/runner/main.ts",
+      "sandbox/reader": "sandbox/runner/inspect/main.ts",
       "sandbox/background": "sandbox/background/main.ts",
       "sandbox/call": "sandbox/call/main.ts",
       "sandbox/anthropic-sdk": "sandbox/harnesses/hosted/anthropic-sdk.ts",
@@ -69,8 +70,10 @@ await Promise.all([
     entryPoints: [
       { in: "web/main.tsx", out: "app" },
       { in: "web/styles/app.css", out: "app" },
+      { in: "web/workspace/highlighter/main.ts", out: "highlighter" },
     ],
     bundle: true,
+    external: ["/console/assets/*"],
     minify: true,
     format: "esm",
     target: ["chrome123", "firefox120", "safari17.5"],

@@ -1,7 +1,8 @@
 export interface SandboxSpec {
   /** The sandbox's id: lower-case letters, digits and dashes, at most 40. */
   id: string;
-  program: "runner" | "tool-host";
+  /** A reader gets its volume read-only. */
+  program: "runner" | "tool-host" | "reader";
   /** Made on first use and mounted as the home. With null, the home ends with the sandbox. */
   volumeId: string | null;
   /** A volume that no sandbox uses. If `volumeId` does not exist yet, it is made as a copy of this one. */

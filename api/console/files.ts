@@ -11,6 +11,7 @@ import type { HttpContext, Router } from "../base/http/router.ts";
 const MEDIA_TYPES = new Map([
   ["index.html", "text/html; charset=utf-8"],
   ["app.js", "text/javascript; charset=utf-8"],
+  ["highlighter.js", "text/javascript; charset=utf-8"],
   ["app.css", "text/css; charset=utf-8"],
   ["icon.svg", "image/svg+xml"],
 ]);

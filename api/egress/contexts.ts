@@ -34,8 +34,9 @@ export class Contexts {
     this.#policy = policy;
   }
 
-  async read(sandboxId: string, isToolHost: boolean): Promise<ProxyContext> {
-    const grant = isToolHost ? null : await this.ofSandbox(sandboxId);
+  /** Only an agent has secrets of its own. A tool host gets them call by call, and a reader gets none. */
+  async read(sandboxId: string, hasNoSecrets: boolean): Promise<ProxyContext> {
+    const grant = hasNoSecrets ? null : await this.ofSandbox(sandboxId);
     const usable = [
       ...(grant?.secrets ?? []),
       ...(grant?.unresolved.filter(({ state }) => state === "deferred") ?? []),

@@ -92,7 +92,7 @@ export class ProxyLink {
       select epoch, wanted, acked, role from proxy_links join runtimes on id = runtime_id
       where id = ${this.#sandboxId} and state in ('starting', 'live')`);
     if (!row || row.epoch !== epoch) return this.close();
-    const read = await this.#contexts.read(this.#sandboxId, row.role === "tool_host");
+    const read = await this.#contexts.read(this.#sandboxId, row.role !== "agent");
     const policy = { ...read.policy, rules: rulesForProxyVersion(read.policy.rules, this.#linkVersion) };
     const context = { ...read, policy, grant: read.grant && forProxyVersion(read.grant, this.#linkVersion) };
     if (this.#socket.readyState !== this.#socket.OPEN) return false;

@@ -29,7 +29,7 @@ export async function claimLaunches(tx: Transaction, host: string, maxSandboxes:
   const candidates = await findCandidates(tx, host);
   const due = candidates.filter((candidate) => candidate.due_in_ms <= 0);
   const room = maxSandboxes - used;
-  // Tool hosts are not counted: busy agents may be waiting for one.
+  // Tool hosts are not counted: busy agents may be waiting for one. Readers have a limit of their own.
   const waiting = new Set(due.filter(({ role }) => role === "agent").slice(Math.max(room, 0)));
   const ids = due.filter((candidate) => !waiting.has(candidate)).map(({ id }) => id);
   const claimed = await markStarting(tx, ids, host, LEASE_SECONDS);

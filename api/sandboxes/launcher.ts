@@ -12,6 +12,7 @@ import { giveUp, loseSandbox } from "./loss.ts";
 
 type Services = Pick<Core, "db" | "log" | "settings" | "tokens">;
 
+const PROGRAMS = { agent: "runner", tool_host: "tool-host", reader: "reader" } as const;
 const NO_CAPACITY_RETRY_SECONDS = 5;
 const WAITING_RECHECK_MS = 1000;
 
@@ -84,7 +85,7 @@ export class Launcher {
     try {
       await this.#backend.start({
         id,
-        program: sandbox.role === "agent" ? "runner" : "tool-host",
+        program: PROGRAMS[sandbox.role],
         volumeId: sandbox.volume_id,
         copyOf: source?.volume_id,
         harness: harness && isBuiltInHarness(harness) && !settings.BOBBIN_ACP_AGENTS.has(harness) ? harness : null,

@@ -1,6 +1,7 @@
+import { WORKSPACE_LIMITS } from "../../protocol/api/workspace-limits.ts";
 import type { Core } from "../base/core.ts";
 import { type Sql, seconds, sql } from "../base/db/sql.ts";
-import { moveSandboxes, recordStop } from "../conversations/sandboxes/changes.ts";
+import { moveSandboxes, recordStop, retireSandbox } from "../conversations/sandboxes/changes.ts";
 import { SANDBOX_COLUMNS, type SandboxRow, withSandbox } from "../conversations/sandboxes/rows.ts";
 import { createVolume, deleteVolume } from "../conversations/sandboxes/volumes.ts";
 import { moveAssignments } from "../conversations/threads/assignment-changes.ts";
@@ -14,7 +15,9 @@ const HOST_GRACE_WINDOWS = 10;
 /** A sandbox that has never linked gets at least this long, since it may be one of many booting at once. */
 const FIRST_LINK_SECONDS = 60;
 
-type Overdue = SandboxRow & { cause: "silent" | "stuck" | "idle" | "rekeyed" | "stranded" | "abandoned" | null };
+type Overdue = SandboxRow & {
+  cause: "silent" | "stuck" | "idle" | "rekeyed" | "stranded" | "abandoned" | "unread" | null;
+};
 
 /** Stops sandboxes that have passed a time limit. The times are stored, so a restart resets only the grace window. */
 export async function enforceTimeouts(core: Pick<Core, "db" | "bus" | "log" | "settings">): Promise<void> {
@@ -24,6 +27,7 @@ export async function enforceTimeouts(core: Pick<Core, "db" | "bus" | "log" | "s
     where cause is not null`);
   for (const seen of overdue) {
     if (seen.cause === "idle") await suspend(core, seen, "It was idle.");
+    else if (seen.cause === "unread") await db.transaction((tx) => retireSandbox(tx, seen.id, "It was idle."));
     else if (seen.cause === "rekeyed") await suspend(core, seen, "The signing key or the CA was replaced.");
     else if (seen.cause === "stranded") await moveOffDeadHost(core, seen);
     else if (seen.cause === "abandoned") await db.transaction((tx) => recordStop(tx, seen.id));
@@ -58,6 +62,12 @@ function causeOf({ bus, settings }: Pick<Core, "bus" | "settings">): Sql {
       grace * HOST_GRACE_WINDOWS,
     );
   return sql`case
+    -- A replica that knows nothing of readers may have asked for the thread's own sandbox.
+    when role = 'reader' and state <> 'stopping' then case
+      when idle_since < now() - ${seconds(WORKSPACE_LIMITS.readerIdleSeconds)}
+        or exists (select from volumes v where v.id = runtimes.volume_id and discarded)
+        or exists (select from runtimes o where o.volume_id = runtimes.volume_id and o.role = 'agent' and o.state = 'pending')
+      then 'unread' end
     when state = 'pending' then case when exists (
       select from volumes v where v.id = runtimes.volume_id and v.host is not null and ${hasGone(sql`v.host`)}
     ) then 'stranded' end

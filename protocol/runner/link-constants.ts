@@ -10,6 +10,8 @@
 export const LINK_VERSION = 1;
 export const OLDEST_LINK_VERSION = 1;
 export const LINK_PATH = "/internal/runner";
+/** See reads.ts. */
+export const READS_PATH = "/internal/workspace-reads";
 /** A random id of the runner's process. An enrolment token works only for the first process that shows it. */
 export const INSTANCE_HEADER = "x-bobbin-instance";
 /** Both ends ping this often, and drop a link that has been quiet for three times as long. */

@@ -70,7 +70,8 @@ export const question = z.discriminatedUnion("kind", [
 export type Question = z.infer<typeof question>;
 
 export const runnerMessage = z.discriminatedUnion("type", [
-  z.object({ type: z.literal("hello"), version: z.int() }),
+  /** `reads` is a flag and not a version, so that a replica from before it still takes this runner. */
+  z.object({ type: z.literal("hello"), version: z.int(), reads: z.boolean().optional() }),
   /**
    * Reports are numbered from 1 for each sandbox, and `first_seq` is that of `reports[0]`. What an earlier runner left
    * on the volume is sent under that runner's id, before any report of this one.
@@ -160,6 +161,8 @@ export const apiMessage = z.discriminatedUnion("type", [
   attemptRef.extend({ type: z.literal("interrupt") }),
   /** The attempt is over for the API, which dropped its reports. The runner abandons it. */
   attemptRef.extend({ type: z.literal("stale") }),
+  /** A read of the workspace waits to be claimed. See reads.ts. */
+  z.object({ type: z.literal("reads") }),
   z.object({ type: z.literal("answer"), id: z.number(), answer: z.union([z.string(), z.boolean()]) }),
 ]);
 export type ApiMessage = z.infer<typeof apiMessage>;

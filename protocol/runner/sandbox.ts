@@ -3,7 +3,7 @@ export const SANDBOX = {
   /** The volume, which outlives the sandbox. */
   home: "/home/agent",
   workspace: "/home/agent/workspace",
-  /** Read-only: `runner.js`, `call.js`, `tool-host.js` and `tool-job.js`. */
+  /** Read-only: `runner.js`, `reader.js`, `call.js`, `tool-host.js` and `tool-job.js`. */
   programs: "/opt/bobbin/lib",
   /** Read-only: an npm prefix for each installed harness, so `<name>/node_modules/…`. */
   harnesses: "/opt/bobbin/harnesses",

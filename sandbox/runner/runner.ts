@@ -1,5 +1,6 @@
 import type { ApiMessage } from "../../protocol/runner/link.ts";
 import { CredentialWatch } from "./credential-watch.ts";
+import { Inspector } from "./inspect/inspector.ts";
 import { RunnerApiLink } from "./link/link.ts";
 import { MCP_PATH, mcpRelay } from "./link/mcp-relay.ts";
 import { Outbox } from "./link/outbox.ts";
@@ -50,8 +51,10 @@ export async function runRunner(options: RunnerOptions): Promise<number> {
     onPressure: (full) => supervisor?.setPaused(full),
   });
   const link: RunnerApiLink = new RunnerApiLink({ ...options, proxyClient, exit, onMessage });
+  const inspector = new Inspector({ proxyClient, layout, token: () => link.credential });
 
   function onMessage(message: ApiMessage): void {
+    if (message.type === "reads") inspector.wake();
     if (message.type === "ack") outbox.acknowledge(message.runtime_id, message.seq);
     if (message.type === "welcome") outbox.resend(message.acked_seq);
     if (message.type === "welcome" && !supervisor) {
@@ -60,7 +63,7 @@ export async function runRunner(options: RunnerOptions): Promise<number> {
       supervisor = new Supervisor(session, credentials, options.wrapperFor, options.notices);
       void supervisor.run();
     }
-    if (message.type !== "ack") supervisor?.receive(message);
+    if (message.type !== "ack" && message.type !== "reads") supervisor?.receive(message);
   }
 
   const [code, reason] = await ended;

@@ -1,3 +1,4 @@
+import { emptyWorkspace } from "./reads.ts";
 import { ScriptedRunner } from "./scripted-runner.ts";
 
 /** Sandboxes as scripted runners in this process, for tests that must decide each message of the control link. */
@@ -12,6 +13,9 @@ export class ScriptedBackend {
   /** Replace these to script a turn, or to slow or fail a call. */
   onTurn = undefined;
   onBoot = undefined;
+  onRead = emptyWorkspace;
+  /** Undefined makes runners say hello as those of the first release do. */
+  canRead = true;
   beforeStart = async () => {};
   beforeList = async () => {};
   #exitListeners = new Set();

@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import WebSocket from "ws";
 import { textOf } from "../../protocol/api/content.ts";
 import { INSTANCE_HEADER, LINK_PATH, LINK_VERSION } from "../../protocol/runner/link.ts";
+import { serveReads } from "./reads.ts";
 
 export const USAGE = {
   input_tokens: 100,
@@ -39,6 +40,7 @@ export class ScriptedRunner {
     this.backend = backend;
     this.credential = spec.enrolToken;
     if (spec.program === "runner") this.#dial();
+    if (spec.program === "reader") this.#serveReads();
   }
 
   report(...reports) {
@@ -71,6 +73,11 @@ export class ScriptedRunner {
     return { runtime_id: this.spec.id, first_seq: this.#acked + 1, reports: [...this.unacked] };
   }
 
+  #serveReads() {
+    // It fails when the test stops its API.
+    serveReads(this, { [INSTANCE_HEADER]: this.#instance }).catch(() => {});
+  }
+
   #dial() {
     if (this.exit) return;
     const url = this.backend.apiUrls.at(-1);
@@ -79,7 +86,7 @@ export class ScriptedRunner {
       headers: { authorization: `Bearer ${this.credential}`, [INSTANCE_HEADER]: this.#instance },
     });
     this.socket.on("error", () => {});
-    this.socket.on("open", () => this.send({ type: "hello", version: LINK_VERSION }));
+    this.socket.on("open", () => this.send({ type: "hello", version: LINK_VERSION, reads: this.backend.canRead }));
     this.socket.on("message", (data) => this.#receive(JSON.parse(data)));
     this.socket.on("close", (code) => {
       this.closeCode = code;
@@ -97,6 +104,7 @@ export class ScriptedRunner {
       if (!isCurrent(message.attempt)) this.#abandon();
     }
     if (message.type === "ack" && message.runtime_id === this.spec.id) this.#ack(message.seq);
+    if (message.type === "reads") this.#serveReads();
     if (message.type === "turn") this.#begin(message);
     if (message.type === "stale" && isCurrent(message)) this.#abandon();
     if (message.type === "interrupt" && isCurrent(message) && !this.ignoresInterrupts)

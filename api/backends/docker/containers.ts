@@ -55,7 +55,10 @@ export class ContainerPlans {
         OomScoreAdj: 500,
         ShmSize: 512 * MB,
         Mounts: [
-          this.#mount(volumeId ? this.#install.volume(volumeId) : "", SANDBOX.home),
+          {
+            ...this.#mount(volumeId ? this.#install.volume(volumeId) : "", SANDBOX.home),
+            ...(program === "reader" && { ReadOnly: true }),
+          },
           // On disk, because a tmpfs would count against the memory limit.
           this.#mount("", "/tmp"),
           { ...this.#mount(this.#install.socketVolume(id), SOCKET_FOLDER), ReadOnly: true },

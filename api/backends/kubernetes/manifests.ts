@@ -65,7 +65,7 @@ export function sandboxPod(launch: Launch, proxy?: Pod): V1Pod {
     ...container(launch, "sandbox", ["node", `${SANDBOX.programs}/${spec.program}.js`]),
     env: [...variables(env), secretVariable(launch, "BOBBIN_ENROL_TOKEN", "enrolToken")],
     volumeMounts: [
-      { name: "home", mountPath: SANDBOX.home },
+      { name: "home", mountPath: SANDBOX.home, ...(spec.program === "reader" && { readOnly: true }) },
       { name: "tmp", mountPath: "/tmp" },
       { name: "shm", mountPath: "/dev/shm" },
     ],

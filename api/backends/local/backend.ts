@@ -74,6 +74,7 @@ export class LocalBackend implements SandboxBackend {
         folder: sandbox.path,
         apisFolder: this.#install.apis,
         volume,
+        isReadOnly: spec.program === "reader",
         harness,
         nodeArgs: [`${SANDBOX.programs}/${spec.program}.js`],
         settings,

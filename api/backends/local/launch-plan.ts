@@ -14,6 +14,7 @@ export interface Launch {
   /** Where replicas publish their URLs. */
   apisFolder: string;
   volume: string | null;
+  isReadOnly?: boolean;
   harness: { name: string; prefix: string } | null;
   /** The arguments of the sandbox's node. */
   nodeArgs: string[];
@@ -103,9 +104,9 @@ function makeFolder(path: string, owner?: Account): void {
   if (owner) chownSync(path, owner.uid, owner.gid);
 }
 
-function mounts({ volume, harness }: Launch, stage: Stage, own: string, node: string): string[] {
+function mounts({ volume, isReadOnly, harness }: Launch, stage: Stage, own: string, node: string): string[] {
   const list = [
-    ["--bind", volume ? stage.show("home", volume) : `${own}/home`, SANDBOX.home],
+    [isReadOnly ? "--ro-bind" : "--bind", volume ? stage.show("home", volume) : `${own}/home`, SANDBOX.home],
     ["--bind", `${own}/tmp`, "/tmp"],
     ["--symlink", "/tmp", "/var/tmp"],
     // The folder and not the socket, so that a restarted proxy is reached too.

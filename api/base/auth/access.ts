@@ -35,6 +35,9 @@ export const ACCESS: Record<string, AccessRule> = {
   "POST /agent/message": execute,
   "POST /agent/execute": execute,
   "GET /agent/threads/{key}/events": orMember(follow),
+  "GET /agent/threads/{key}/diff": orMember(follow),
+  "GET /agent/threads/{key}/files": orMember(follow),
+  "GET /agent/threads/{key}/files/download": orMember(follow),
   "POST /agent/threads/{key}/release": stop,
   "POST /agent/threads/{key}/reset": stop,
   "POST /agent/threads/{key}/ask": { callers: ["agent"] },
@@ -94,6 +97,8 @@ export const ACCESS: Record<string, AccessRule> = {
   "POST /admin/deliveries/{id}/retry": admin,
 
   "WS /internal/runner": { callers: ["enrolment", "runner"] },
+  "POST /internal/workspace-reads/claim": { callers: ["enrolment", "runner"] },
+  "POST /internal/workspace-reads/{id}/answer": { callers: ["enrolment", "runner"] },
   "GET /api/agents": admin,
   "GET /api/agents/credential-status": admin,
   "GET /api/agents/{id}": admin,

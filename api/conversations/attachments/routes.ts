@@ -7,6 +7,7 @@ import { LIMITS } from "../../../protocol/api/limits.ts";
 import { mayReachThread, requireThread } from "../../base/auth/callers.ts";
 import type { Core } from "../../base/core.ts";
 import type { Router } from "../../base/http/router.ts";
+import { savedAs } from "../../base/http/saved-as.ts";
 import { withThread } from "../threads/lock.ts";
 import { findAttachment, listAttachments, readAttachment, storeAttachment } from "./store.ts";
 
@@ -55,16 +56,9 @@ export function attachmentRoutes(router: Router, { db }: Pick<Core, "db">): void
         headers: {
           "content-type": file.mime_type.replace(/\s+/g, " "),
           "content-length": String(file.size),
-          // The agent chose the name, the type and the bytes, so a browser must only ever save them.
-          "content-disposition": `attachment; filename*=UTF-8''${encodeName(file.name)}`,
-          "content-security-policy": "sandbox",
-          "x-content-type-options": "nosniff",
+          ...savedAs(file.name),
         },
       });
     },
   );
-}
-
-function encodeName(name: string): string {
-  return encodeURIComponent(name).replace(/['()*]/g, (mark) => `%${mark.charCodeAt(0).toString(16)}`);
 }

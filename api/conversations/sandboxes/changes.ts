@@ -18,8 +18,12 @@ const KEPT_BOOT_EVENTS = 200;
 /** A copy keeps a core and the disk busy, so the thread that took the last one gets to its first command before that. */
 const COPY_DELAY_SECONDS = 1;
 
-/** Asks for the sandbox that an assignment names. */
+/** Asks for the sandbox that an assignment names. A reader gives up the volume for it. */
 export function requestSandbox({ tx, key }: LockedThread, generation: number, delaySeconds: number): void {
+  tx.send(sql`
+    update runtimes set state = case when state = 'pending' then 'stopped' else 'stopping' end,
+      stopped_at = case when state = 'pending' then now() end, stop_reason = 'Its thread needed the volume.'
+    where thread_key = ${key} and role = 'reader' and state in ('pending', 'starting', 'live')`);
   tx.send(sql`
     insert into runtimes (id, role, thread_key, generation, volume_id, harness, model, effort, prompt, repo, environment, launch_at)
     select runtime_id, 'agent', thread_key, generation, volume_id, harness, model, effort, prompt, repo, environment,
@@ -60,6 +64,19 @@ export async function requestToolHost(tx: Transaction, name: string): Promise<st
   await tx.run(sql`insert into runtimes (id, role, name) values (${id}, 'tool_host', ${name})`);
   tx.notify(SUPERVISOR_TOPIC);
   return id;
+}
+
+/** Asks for a sandbox that only reads a volume. Returns its id. */
+export function requestReader({ tx, key }: LockedThread, volumeId: string): string {
+  const id = newId("rt");
+  tx.send(sql`insert into runtimes (id, role, thread_key, volume_id) values (${id}, 'reader', ${key}, ${volumeId})`);
+  tx.notify(SUPERVISOR_TOPIC);
+  return id;
+}
+
+/** Restarts its idle clock. */
+export async function touchReader(db: Queries, id: string): Promise<void> {
+  await db.run(sql`update runtimes set idle_since = now() where id = ${id}`);
 }
 
 /** Returns the id of a tool's host, if it has one, and restarts its idle clock. */
@@ -167,7 +184,7 @@ export function markLinked(
 ): Promise<{ link_epoch: number; thread_key: string | null; prompt: string } | undefined> {
   return db.first(sql`
     update runtimes set link_epoch = link_epoch + 1, linked = true, link_seen_at = now(), state = 'live'
-    where id = ${id} and state in ('starting', 'live') returning link_epoch, thread_key, prompt`);
+    where id = ${id} and role = 'agent' and state in ('starting', 'live') returning link_epoch, thread_key, prompt`);
 }
 
 /** A row that is locked is skipped, since waiting for several could deadlock. The next call covers it. */

@@ -7,7 +7,8 @@ import { type LockedThread, withThread } from "../threads/lock.ts";
 /** One sandbox. An agent's has a thread, unless it is in the warm pool or builds a snapshot. */
 export interface SandboxRow {
   id: string;
-  role: "agent" | "tool_host";
+  /** A reader shows the files of a thread that has no other sandbox. It has that thread, but no generation. */
+  role: "agent" | "tool_host" | "reader";
   state: "pending" | "starting" | "live" | "stopping" | "stopped";
   host: string | null;
   thread_key: string | null;

@@ -20,4 +20,6 @@ export interface LinkServices {
   egress: Egress;
   overlays: Overlays;
   recall: Recall;
+  /** Returns the function that stops it. */
+  announceReads(runner: RunnerEnd, canRead: boolean): () => void;
 }

@@ -99,7 +99,7 @@ export class RunnerLink implements RunnerEnd {
   async #handle(message: Inbound): Promise<void> {
     if ((message.type === "hello") !== (this.epoch === 0))
       return this.close(CLOSE.malformed, "Say hello first, and once.");
-    if (message.type === "hello") return this.#welcome(message.version);
+    if (message.type === "hello") return this.#welcome(message.version, message.reads === true);
     if (message.type === "ask") {
       return this.send({ type: "answer", id: message.id, answer: await answer(this.#core.db, this, message.question) });
     }
@@ -110,7 +110,7 @@ export class RunnerLink implements RunnerEnd {
     for (const attempt of stale) this.send({ type: "stale", ...attempt });
   }
 
-  async #welcome(version: number): Promise<void> {
+  async #welcome(version: number, canRead: boolean): Promise<void> {
     if (version < OLDEST_LINK_VERSION || version > LINK_VERSION) {
       return this.close(CLOSE.unsupported, `This API speaks link versions ${OLDEST_LINK_VERSION} to ${LINK_VERSION}.`);
     }
@@ -146,6 +146,7 @@ export class RunnerLink implements RunnerEnd {
       renewTokens(this.#core, this, this.#log),
       bus.on(SANDBOX_TOPIC, this.sandboxId, loop.wake),
       bus.on(CONFIG_TOPIC, null, loop.wake),
+      this.#uses.announceReads(this, canRead),
       loop.stop,
     );
   }

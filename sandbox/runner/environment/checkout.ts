@@ -6,7 +6,7 @@ import type { Session } from "../session.ts";
 import { type Contents, fetchContents } from "../workspace/contents.ts";
 import { Git } from "../workspace/git.ts";
 import { remoteHeads } from "../workspace/remote-heads.ts";
-import { checkoutFolder, cloneAside, fetchBranches, REMOTE_HEAD } from "../workspace/repository.ts";
+import { BASE_BRANCH, checkoutFolder, cloneAside, fetchBranches, REMOTE_HEAD } from "../workspace/repository.ts";
 import { baseOf, pointNamed, resetTo, type StartingPoint, switchTo } from "../workspace/starting-point.ts";
 import { decidesInstall } from "./installs.ts";
 
@@ -95,6 +95,7 @@ export class Checkout {
     const runsAtBoot = point.isFork && this.#session.environment.start.length > 0;
     await guard.trust(runsAtBoot || brought.some((path) => AGENT_SETTINGS.test(path)));
     await go(git, point, this.#session.agent.repo?.branch ?? "bobbin/work");
+    if (this.repo.branch) await git.ask("symbolic-ref", BASE_BRANCH, `refs/remotes/origin/${this.repo.branch}`);
     this.contents = await fetchContents(git);
     writeFileSync(join(git.folder, STARTED_ON), branch ?? "");
     this.place = branch ? describe(branch, point) : undefined;

@@ -24,14 +24,18 @@ export function writeSeal(layout: Layout, seal: Seal): void {
   writeAtomically(sealFile(layout), JSON.stringify(seal));
 }
 
+export function isSealed(layout: Layout): boolean {
+  return existsSync(sealFile(layout)) || existsSync(join(layout.home, UNFINISHED_COPY));
+}
+
 export function removeSeal(layout: Layout): void {
   rmSync(sealFile(layout), { force: true });
 }
 
 /** Gives the home's seal, if it has one. A copy that is refused, cut short or of other repositories is erased first. */
 export async function checkSeal(layout: Layout, wanted: string[]): Promise<Seal | undefined> {
+  if (!isSealed(layout)) return undefined;
   const isCutShort = existsSync(join(layout.home, UNFINISHED_COPY));
-  if (!isCutShort && !existsSync(sealFile(layout))) return undefined;
   const seal: Seal | undefined = isCutShort ? undefined : JSON.parse(readFileSync(sealFile(layout), "utf8"));
   if (seal && !seal.isRefused && seal.repos.every(({ url }) => wanted.some((one) => isSameUrl(one, url)))) return seal;
   await erase(layout);

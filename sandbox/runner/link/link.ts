@@ -96,7 +96,7 @@ export class RunnerApiLink {
     socket.on("upgrade", (response) => {
       socket.once("open", () => response.socket.on("data", () => this.#heard()));
     });
-    socket.on("open", () => socket.send(frame({ type: "hello", version: LINK_VERSION })));
+    socket.on("open", () => socket.send(frame({ type: "hello", version: LINK_VERSION, reads: true })));
     socket.on("message", (data) => {
       const message = parseObject(String(data));
       if (message) this.#receive(message as ApiMessage);

@@ -10,6 +10,8 @@ const MARKER = ".git/bobbin-repository";
 const NEEDS_LOGIN = /could not read Username|Authentication failed|error: 40[13]|not found/i;
 /** The remote's HEAD as last fetched. `origin/HEAD` would not follow a change of the default branch. */
 export const REMOTE_HEAD = "refs/bobbin/head";
+/** Points at an environment's base branch, so that a diff can tell the thread's work from that branch's. */
+export const BASE_BRANCH = "refs/bobbin/base";
 
 function identity(url: string): string {
   return url.replace(/(\.git)?\/*$/, "");

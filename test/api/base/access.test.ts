@@ -12,7 +12,7 @@ const makeKey = async (...scopes) => (await api.call("POST", "/admin/api-keys", 
 const AGENT_EXECUTE =
   /^POST \/agent\/(spawn|message|execute|attachments\/upload|executions\/{id}\/(steer|resume))$|^PUT .*\/goal$| \/console\/api\/(choices|.*\/replies)$/;
 const AGENT_FOLLOW =
-  /^GET \/agent\/(threads\/{key}\/(events|goal)|executions\/{id}|catalog|approvals|attachments\/{id}\/download)$/;
+  /^GET \/agent\/(threads\/{key}\/(events|goal|diff|files|files\/download)|executions\/{id}|catalog|approvals|attachments\/{id}\/download)$/;
 const AGENT_READ =
   /^GET \/agent\/(threads|threads\/{key}\/executions|status|runtime|messages|attachments|goals)$| \/console\/api\/(?!choices|.*\/replies)/;
 const AGENT_STOP = /^POST \/agent\/.*\/(release|reset|cancel)$|^POST \/agent\/stop$|^DELETE .*\/goal$/;
@@ -48,7 +48,10 @@ const CALLERS = {
       /^GET .*\/goal$|\/goal\/report$|\/ask$|{key}\/jobs/,
     ],
   ],
-  "a runner's credential": [runner.credential, [/^WS \/internal\/runner$/, /{id}\/credential-status$/]],
+  "a runner's credential": [
+    runner.credential,
+    [/^WS \/internal\/runner$/, /\/workspace-reads\//, /{id}\/credential-status$/],
+  ],
   "a proxy's credential": [runner.spec.proxyCredential, [/ \/internal\/proxy/]],
 };
 

@@ -1,0 +1,3 @@
+export { Changes } from "./changes.tsx";
+export { Patch } from "./code.tsx";
+export { Files } from "./files.tsx";
