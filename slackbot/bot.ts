@@ -5,6 +5,7 @@ import type { Directory } from "./slack/directory.ts";
 import type { Identity } from "./slack/identity.ts";
 import type { NameBook } from "./slack/name-book.ts";
 import type { Slack } from "./slack/web.ts";
+import type { Pages } from "./work/pages.ts";
 
 /** What every part of a connected slackbot is given. */
 export interface Bot {
@@ -14,5 +15,6 @@ export interface Bot {
   self: Identity;
   directory: Directory;
   names: NameBook;
+  pages: Pages;
   log: Logger;
 }

@@ -23,6 +23,8 @@ export const REQUIRED_SCOPES = [
 /** The first release's manifest lacked this, so its absence shows an app whose events and commands are old too. */
 export const NEWER_SCOPE = "usergroups:read";
 
+export const EMAIL_SCOPE = "users:read.email";
+
 export interface SlackCheck {
   /** `unset`: Slack is not connected, which is allowed. `outdated`: the app works, but not in full. */
   status: "ok" | "unset" | "outdated" | "failed";
@@ -58,6 +60,10 @@ export async function checkSlack(env: Environment): Promise<SlackCheck> {
       const fix = "Add them on the app's OAuth & Permissions page, then reinstall the app.";
       return failed(`The Slack app lacks these scopes: ${missing.join(", ")}.`, fix);
     }
+    if (env.BOBBIN_OIDC_ISSUER && !bot.scopes.includes(EMAIL_SCOPE)) {
+      const message = `The Slack app lacks ${EMAIL_SCOPE}, so people who sign in by OpenID Connect are not matched with their Slack accounts.`;
+      return failed(message, "Add it on the app's OAuth & Permissions page, then reinstall the app.");
+    }
     const app = SLACK_APP_TOKEN && (await ask(SLACK_API_URL, "apps.connections.open", SLACK_APP_TOKEN));
     if (app && !app.ok) {
       const fix = "Make an app-level token (xapp-…) with connections:write on the app's Basic Information page.";
@@ -72,7 +78,7 @@ export async function checkSlack(env: Environment): Promise<SlackCheck> {
     if (bot.scopes.includes(NEWER_SCOPE)) return { status: "ok", message };
     return {
       status: "outdated",
-      message: `${message}. Its manifest needs renewing, for replies without a mention, /setup and the App Home.`,
+      message: `${message}. Its manifest needs renewing, for replies without a mention, /setup, /signin, the App Home, and to hear at once when someone leaves a channel.`,
       fix: "Paste what `bobbin slack manifest` prints into the app's App Manifest page, then reinstall the app.",
     };
   } catch (error) {

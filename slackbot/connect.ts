@@ -18,6 +18,7 @@ import { type Identity, identify } from "./slack/identity.ts";
 import { NameBook } from "./slack/name-book.ts";
 import { Slack } from "./slack/web.ts";
 import { reportUnknownNames } from "./work/operator.ts";
+import { Pages } from "./work/pages.ts";
 
 /** All of the slackbot that needs Slack's libraries. */
 export interface Connection extends Intake {
@@ -68,6 +69,7 @@ export function createConnection(settings: SlackbotSettings, apiOptions: ClientO
       self,
       directory: new Directory(slack),
       names: new NameBook(slack, self),
+      pages: new Pages(api),
       log,
     };
     const frontEnd: FrontEnd = { api, platform: "slack", log, signal, isPermanent, describeError };

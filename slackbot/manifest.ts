@@ -1,5 +1,5 @@
 import { type Environment, readSettings } from "../lib/settings.ts";
-import { NEWER_SCOPE, REQUIRED_SCOPES } from "./check.ts";
+import { EMAIL_SCOPE, NEWER_SCOPE, REQUIRED_SCOPES } from "./check.ts";
 import { slackbotSettings } from "./settings.ts";
 
 export const RELEASE_SHORTCUT = "release_thread";
@@ -56,6 +56,12 @@ export function slackManifest({ env = {}, name = "Bobbin", url, agent = false }:
             description: "See and edit what is remembered here",
             usage_hint: "[add|edit|forget] …",
           },
+          {
+            command: "/signin",
+            description: "Get your own link to see the work in a browser",
+            usage_hint: "[link to a thread]",
+          },
+          { command: "/connections", description: "Connect or disconnect your own accounts" },
         ]
           // The two commands above may have been given these names before these existed.
           .filter(
@@ -74,7 +80,7 @@ export function slackManifest({ env = {}, name = "Bobbin", url, agent = false }:
       ],
     },
     oauth_config: {
-      scopes: { bot: [...REQUIRED_SCOPES, NEWER_SCOPE, "users:read.email", ...(agent ? ["assistant:write"] : [])] },
+      scopes: { bot: [...REQUIRED_SCOPES, NEWER_SCOPE, EMAIL_SCOPE, ...(agent ? ["assistant:write"] : [])] },
     },
     settings: {
       event_subscriptions: {
@@ -82,6 +88,9 @@ export function slackManifest({ env = {}, name = "Bobbin", url, agent = false }:
         bot_events: [
           "app_home_opened",
           "app_mention",
+          "member_joined_channel",
+          "member_left_channel",
+          "user_change",
           "message.im",
           // Slack does not promise app_mention in group DMs.
           "message.mpim",

@@ -52,6 +52,8 @@ async function act(action, fields, body = new FormData()) {
 function press(button) {
   const { ts } = button.closest("article")?.dataset ?? {};
   const { block } = button.closest("[data-block]").dataset;
+  // Slack opens a button's address, and reports the press as well.
+  if (button.dataset.url) open(button.dataset.url, "_blank", "noreferrer");
   act("click", { ts, block, control: button.name });
 }
 

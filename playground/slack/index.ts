@@ -6,6 +6,7 @@ import { HttpTransport } from "./delivery/http.ts";
 import { SocketTransport } from "./delivery/socket.ts";
 import { createInteractionDriver, type InteractionDriver } from "./driver/interactions.ts";
 import { createMessageDriver, type MessageDriver, type MessageRef } from "./driver/messages.ts";
+import { createPeopleDriver, type PeopleDriver } from "./driver/people.ts";
 import { Faults } from "./faults.ts";
 import { type PlaygroundSlackOptions, type SlackSettings, withDefaults } from "./options.ts";
 import { ResponseUrls } from "./response-urls.ts";
@@ -19,7 +20,7 @@ export type { Message } from "./types.ts";
 export { permalink } from "./wire.ts";
 export { IDS };
 
-export interface PlaygroundSlack extends MessageDriver, InteractionDriver {
+export interface PlaygroundSlack extends MessageDriver, InteractionDriver, PeopleDriver {
   url: string;
   /** The settings that point a slackbot here. */
   env: Record<string, string>;
@@ -60,6 +61,7 @@ export async function startPlaygroundSlack(options: PlaygroundSlackOptions = {})
 
   return {
     ...createMessageDriver(workspace, events),
+    ...createPeopleDriver(workspace, events),
     ...createInteractionDriver(workspace, transport, responseUrls, events),
     url,
     env: {

@@ -21,6 +21,7 @@ export interface User {
   admin?: boolean;
   deleted?: boolean;
   timezone?: string;
+  email?: string;
 }
 
 export type ChannelKind = "channel" | "group" | "im" | "mpim";
@@ -48,6 +49,7 @@ export interface StoredFile {
   /** Arrives as a stub that needs `files.info`, as in Slack Connect. */
   stub?: boolean;
   completed: boolean;
+  snippetType?: string;
   /** Fields of a special kind of file, such as a canvas or an email, in place of the usual ones. */
   wire?: object;
 }

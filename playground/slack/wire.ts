@@ -41,7 +41,10 @@ export function wireFile(workspace: Workspace, { id, name, title, mimetype, size
   };
 }
 
-export function wireUser({ guest, admin, deleted, id, name, team, botId, timezone }: User): object {
+export function wireUser(
+  { settings }: Workspace,
+  { email, guest, admin, deleted, id, name, team, botId, timezone }: User,
+): object {
   return {
     id,
     team_id: team,
@@ -53,7 +56,12 @@ export function wireUser({ guest, admin, deleted, id, name, team, botId, timezon
     is_restricted: !!guest,
     is_ultra_restricted: guest === "single",
     is_bot: botId !== undefined,
-    profile: { display_name: name, real_name: name, bot_id: botId },
+    profile: {
+      display_name: name,
+      real_name: name,
+      bot_id: botId,
+      ...(settings.scopes.includes("users:read.email") && { email }),
+    },
   };
 }
 

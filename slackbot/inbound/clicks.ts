@@ -1,7 +1,7 @@
-import type { KnownBlock } from "@slack/types";
+import type { ActionsBlock, Button, KnownBlock } from "@slack/types";
 import { isFinal } from "../../protocol/api/events.ts";
 import { parseSlackThreadKey } from "../../protocol/api/fields.ts";
-import { type ActionId, context, plain, quiet } from "../render/blocks.ts";
+import { type ActionId, actions, context, leadsToWork, plain, quiet } from "../render/blocks.ts";
 import { CONFIRMED } from "../render/confirmation.ts";
 import { inline } from "../render/escape.ts";
 import { choiceOf } from "../render/notice.ts";
@@ -12,10 +12,12 @@ import type { Job } from "../work/job.ts";
 import { whisper } from "../work/whisper.ts";
 import { answerQuestion } from "./answer.ts";
 import { nameStopper, releaseFromOutside } from "./controls.ts";
+import { postDiff } from "./diff.ts";
 import type { Click } from "./inbound.ts";
 import { mayPress, mayStop } from "./membership.ts";
 import { forgetListed, forgetShown } from "./memory.ts";
 import { findGoal, resumeGoal, resumeTurn } from "./resume.ts";
+import { offerSignIn } from "./sign-in.ts";
 
 type Handler = (job: Job, click: Click) => Promise<unknown>;
 
@@ -49,6 +51,10 @@ const HANDLERS: Record<Exclude<ActionId, `answer_${number}`>, Handler> = {
   approve_thread: (job, click) => decide(job, click, "approve", "thread"),
 
   deny: (job, click) => decide(job, click, "deny"),
+  open_thread_page: offerSignIn,
+  async post_thread_diff(job, click) {
+    if (await mayPress(job, click)) await postDiff(job, click, click.value);
+  },
   forget_note: forgetShown,
   forget_listed_note: forgetListed,
   async release_thread(job, click) {
@@ -88,14 +94,14 @@ async function decide(job: Job, click: Click, decision: "approve" | "deny", scop
   await retire(job, click, `${decision === "approve" ? "✅ Approved" : "🚫 Denied"} by <@${click.user}>`);
 }
 
-/** Puts a line in the place of a message's buttons. */
+/** Puts a line in the place of a message's buttons, but for the one that leads to its work. */
 async function retire({ writer }: Job, { message }: Click, line: string): Promise<void> {
   const blocks = (message?.blocks ?? []) as KnownBlock[];
   const at = blocks.findIndex(({ type }) => type === "actions");
   if (!message || at < 0) return;
   const kept = blocks.slice(0, at).map(({ block_id: _, ...block }) => block as KnownBlock);
+  const staying = ((blocks[at] as ActionsBlock).elements as Button[]).filter(leadsToWork);
+  const after = [context(line), ...(staying.length > 0 ? [actions(...staying)] : [])];
   const text = `${message.text ?? ""}\n${line}`;
-  await writer
-    .update(message.ts, { text, blocks: [...kept, context(line)] }, { priority: "urgent" })
-    .catch(ignoreRefusal);
+  await writer.update(message.ts, { text, blocks: [...kept, ...after] }, { priority: "urgent" }).catch(ignoreRefusal);
 }

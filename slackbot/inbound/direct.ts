@@ -8,6 +8,7 @@ import { messagesIn } from "../slack/history.ts";
 import { isOwn } from "../slack/identity.ts";
 import { isBefore, type Place, type SlackMessage } from "../slack/message.ts";
 import type { Job } from "../work/job.ts";
+import { markerOf } from "../work/writer.ts";
 import { toParts } from "./parts.ts";
 import { isAgentWords, restartedAt } from "./thread-history.ts";
 
@@ -28,7 +29,7 @@ export async function recentInDirect(job: Job, channel: string, ts: string): Pro
     const reading = readMessage(message, await namesIn(job, message));
     const hasRoom = files.length + reading.files.length <= RECENT.files;
     const { text, parts } = await toParts(job, slackThreadKey(channel, ts), reading, hasRoom);
-    const speaker = isOwn(job.self, message) ? "You, in another thread" : await speakerOf(job, message);
+    const speaker = isOwn(job.self, message) ? ownSpeaker(message) : await speakerOf(job, message);
     const names = reading.files.map(({ name }) => ` [file: ${name}]`).join("");
     const line = `${speaker}: ${truncateBytes(text + names, RECENT.bytesEach)}`;
     if (byteLength(lines.join("") + line) > RECENT.bytes) break;
@@ -39,6 +40,10 @@ export async function recentInDirect(job: Job, channel: string, ts: string): Pro
   const heading =
     "Earlier in this direct conversation, for context. Those threads have their own workspaces, and their requests are dealt with there:";
   return [{ type: "text", text: [heading, ...lines].join("\n\n") }, ...files];
+}
+
+function ownSpeaker(own: SlackMessage): string {
+  return markerOf(own).said_by ? "On another thread's page" : "You, in another thread";
 }
 
 /** Oldest first, each top-level message with its replies, back to the latest `/new`. */
@@ -56,7 +61,8 @@ async function recentMessages(job: Job, channel: string, ts: string): Promise<Sl
     threads.unshift(thread.filter((message) => !restart || !isBefore(message.ts, restart)));
     if (restart || threads.length === RECENT.threads) break;
   }
-  const isSaid = (message: SlackMessage): boolean => !isOwn(job.self, message) || isAgentWords(job, message);
+  const isSaid = (message: SlackMessage): boolean =>
+    !isOwn(job.self, message) || isAgentWords(job, message) || Boolean(markerOf(message).said_by);
   return threads.flat().filter((message) => isSaid(message) && message.text?.trim() !== "/new");
 }
 

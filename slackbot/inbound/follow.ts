@@ -8,6 +8,7 @@ import { isOwn } from "../slack/identity.ts";
 import { isBefore, type SlackMessage } from "../slack/message.ts";
 import type { Job } from "../work/job.ts";
 import { threadOf, turnInHand } from "../work/threads.ts";
+import { markerOf } from "../work/writer.ts";
 import type { Said } from "./inbound.ts";
 import { historyOf, isAgentWords, isMuted } from "./thread-history.ts";
 import { visitorsIn } from "./visiting-turns.ts";
@@ -46,6 +47,8 @@ async function hasOwnWork(job: Job, said: Said): Promise<boolean> {
 
 function lineOf(job: Job, message: SlackMessage): Line | undefined {
   const { user, bot_id, text = "", files } = message;
+  const writer = isOwn(job.self, message) && markerOf(message).said_by;
+  if (writer) return { who: writer, text, isPointed: true };
   if (isOwn(job.self, message))
     return isAgentWords(job, message) ? { who: "bot", text: readMessage(message, new Map()).own } : undefined;
   const who = bot_id || !user ? "app" : user;

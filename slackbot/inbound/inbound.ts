@@ -52,6 +52,7 @@ export interface HomeVisit extends From {
   kind: "home";
   action?: string;
   value?: string;
+  triggerId?: string;
 }
 
 /** The payload of an inbox item. It is stored, so a newer slackbot must still read an older one's. */

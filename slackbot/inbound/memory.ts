@@ -7,15 +7,14 @@ import { MEMORY_USAGE, renderMemories, renderMemoryCard } from "../render/memory
 import { ignoreRefusal } from "../slack/errors.ts";
 import { ifAbsent } from "../work/api-errors.ts";
 import type { Job } from "../work/job.ts";
-import { whisper } from "../work/whisper.ts";
+import { privately, whisper } from "../work/whisper.ts";
 import type { Click, Said, SlashCommand } from "./inbound.ts";
 import { mayPress } from "./membership.ts";
 
 /** `/memory`, typed as a slash command or said in a thread. The API decides which notes it reaches. */
 export async function onMemoryCommand(job: Job, from: SlashCommand | Said, rest: string): Promise<void> {
   const { memories } = job.api;
-  // Slack hides a private reply in a thread that has no replies yet.
-  const to = from.kind === "message" && !from.message.thread_ts ? { ...from, threadTs: undefined } : from;
+  const to = privately(from);
   const reply = (words: string): Promise<void> => whisper(job, to, plain(words));
   if (from.kind === "message" && (from.message.bot_id || from.message.app_id)) return;
   if (from.kind === "command" && !(await job.directory.isMember(from.channel, from.user)))

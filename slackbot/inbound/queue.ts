@@ -7,15 +7,17 @@ import { describeError, isPermanent, ThreadGoneError } from "../slack/errors.ts"
 import { type Refusal, refusalOf } from "../work/access.ts";
 import type { Job } from "../work/job.ts";
 import { tellOperator } from "../work/operator.ts";
-import { whisper } from "../work/whisper.ts";
+import { privately, whisper } from "../work/whisper.ts";
 import { Writer } from "../work/writer.ts";
 import { onAlert } from "./alerts.ts";
 import { onClick } from "./clicks.ts";
+import { isConnectionAction, onConnectionClick } from "./connections.ts";
 import { onNativeStop, releaseFromOutside } from "./controls.ts";
 import { isFollowed } from "./follow.ts";
 import { onHome } from "./home.ts";
 import type { Inbound } from "./inbound.ts";
 import { onMessage } from "./message.ts";
+import { warnOfSecret } from "./pasted-secret.ts";
 import { openSetup, saveSetup } from "./setup.ts";
 import { onSlashCommand } from "./slash-commands.ts";
 
@@ -44,14 +46,18 @@ async function dispatch(job: Job, inbound: Inbound): Promise<void> {
   )
     return;
   const message = inbound.kind === "message" ? inbound.message : undefined;
-  const refusal = await refusalOf(job, { ...inbound, message });
+  // An account is connected from a direct message, even where the bot takes no requests in those.
+  const isAccount = inbound.kind === "click" && isConnectionAction(inbound.action);
+  const refusal = await refusalOf(job, { ...inbound, message, ...(isAccount && { channel: undefined }) });
   if (refusal) return refuse(job, inbound, refusal);
+  if ((inbound.kind === "message" || inbound.kind === "command") && (await warnOfSecret(job, inbound))) return;
   switch (inbound.kind) {
     case "message":
       return onMessage(job, inbound);
     case "command":
       return onSlashCommand(job, inbound);
     case "click":
+      if (isAccount) return onConnectionClick(job, inbound);
       return inbound.action === "open_setup" ? openSetup(job, inbound) : onClick(job, inbound);
     case "setup":
       return saveSetup(job, inbound);
@@ -72,9 +78,7 @@ async function refuse(job: Job, inbound: Inbound, { reason, words, appId }: Refu
     const text = `${name} wrote to Bobbin in ${channel}, and was ignored. To let it start turns, add \`${appId}\` to \`BOBBIN_SLACK_ALLOWED_BOTS\`.`;
     return tellOperator(job, appId, text);
   }
-  // Slack hides a private reply in a thread that has no replies yet.
-  const isTopLevel = inbound.kind === "message" && !inbound.message.thread_ts;
-  if (words) await whisper(job, isTopLevel ? { ...inbound, threadTs: undefined } : inbound, plain(words));
+  if (words) await whisper(job, privately(inbound), plain(words));
 }
 
 /** A refusal by the API is shown and not tried again. Anything else is tried again, and shown only on the last try. */

@@ -14,10 +14,12 @@ import { whisper } from "../work/whisper.ts";
 import { Writer } from "../work/writer.ts";
 import { ask } from "./ask.ts";
 import { readChoice } from "./assign.ts";
+import { onConnectionsCommand } from "./connections.ts";
 import { releaseFromOutside } from "./controls.ts";
 import type { SlashCommand } from "./inbound.ts";
 import { onMemoryCommand } from "./memory.ts";
 import { openSetup } from "./setup.ts";
+import { onSignInCommand } from "./sign-in.ts";
 
 export async function onSlashCommand(job: Job, typed: SlashCommand): Promise<void> {
   const {
@@ -31,7 +33,11 @@ export async function onSlashCommand(job: Job, typed: SlashCommand): Promise<voi
   if (name !== goal && name !== release) {
     if (name === setup) return openSetup(job, typed);
     if (name === "/memory") return onMemoryCommand(job, typed, typed.text);
-    return reply(`My commands are \`${goal}\`, \`${release}\`, \`${setup}\` and \`/memory\`.`);
+    if (name === "/signin") return onSignInCommand(job, typed, text);
+    if (name === "/connections") return onConnectionsCommand(job, typed);
+    return reply(
+      `My commands are \`${goal}\`, \`${release}\`, \`${setup}\`, \`/memory\`, \`/signin\` and \`/connections\`.`,
+    );
   }
   if (/^help$/i.test(text)) return whisper(job, typed, renderHelp(job.self.name, await job.api.catalog()));
   if (name === release && text) {

@@ -4,19 +4,30 @@ import { plain, quiet, type Rendered } from "../render/blocks.ts";
 import { inlineCode } from "../render/escape.ts";
 import { renderSetupOffer } from "../render/setup.ts";
 import { LIST_LENGTH, renderGoal, renderHelp, renderStatus, threadLink } from "../render/threads.ts";
+import { isFromApp } from "../work/access.ts";
 import { ifAbsent } from "../work/api-errors.ts";
 import type { Job } from "../work/job.ts";
 import { goalOf, threadOf, unfinishedTurns } from "../work/threads.ts";
+import { privately } from "../work/whisper.ts";
+import { onConnectionsCommand } from "./connections.ts";
 import { releaseThread, stopThread } from "./controls.ts";
+import { postDiff } from "./diff.ts";
 import { busyThreads, isDirectTop } from "./direct.ts";
 import type { Said } from "./inbound.ts";
 import { onMemoryCommand } from "./memory.ts";
+import { onSignInCommand } from "./sign-in.ts";
 import { stopVisitors, visitorsIn, visitorsInDirect } from "./visiting-turns.ts";
 
 type Command = Exclude<ThreadCommand, { name: "goal" | "new" }>;
 
 export async function onThreadCommand(job: Job, from: Said, command: Command): Promise<void> {
   if (command.name === "memory") return onMemoryCommand(job, from, command.rest);
+  if (command.name === "diff") return postDiff(job, privately(from), slackThreadKey(from.channel, from.threadTs));
+  if (command.name === "signin" || command.name === "connections") {
+    // These are one person's own, and an app that writes in their name is not them.
+    if (await isFromApp(job, from.message)) return;
+    return command.name === "signin" ? onSignInCommand(job, from, command.rest) : onConnectionsCommand(job, from);
+  }
   const reply = await run(job, from, command.name);
   const isRecord = command.name === "mute" || command.name === "unmute";
   if (reply) await job.writer.post(isRecord ? command.name : "reply", reply);
@@ -47,7 +58,11 @@ async function stopDirect(job: Job, from: Said): Promise<Rendered> {
 }
 
 /** There is no reply when the thread will show the effect by itself. */
-async function run(job: Job, from: Said, name: Exclude<Command["name"], "memory">): Promise<Rendered | undefined> {
+async function run(
+  job: Job,
+  from: Said,
+  name: Exclude<Command["name"], "memory" | "diff" | "signin" | "connections">,
+): Promise<Rendered | undefined> {
   const { api, lease } = job;
   const threadKey = slackThreadKey(from.channel, from.threadTs);
   switch (name) {

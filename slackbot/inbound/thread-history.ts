@@ -25,7 +25,8 @@ export function postName({ self }: Job, message: SlackMessage): string {
 
 /** Whether a message of the bot's holds the agent's words. The others are progress, cards and replies to commands. */
 export function isAgentWords(job: Job, own: SlackMessage): boolean {
-  return markerOf(own).said_in !== undefined || /^(notice|question)-/.test(postName(job, own));
+  const { said_in, said_by } = markerOf(own);
+  return (said_in !== undefined && !said_by) || /^(notice|question)-/.test(postName(job, own));
 }
 
 // The bot's replies to `/mute`, `/unmute` and `/new` are the record of them, so the slackbot stores nothing.

@@ -1,19 +1,23 @@
-import { errorMessage, truncateBytes } from "../../lib/text.ts";
+import type { Button } from "@slack/types";
+import { truncateBytes } from "../../lib/text.ts";
 import type { Delivery } from "../../protocol/api/deliveries.ts";
-import { actions, context, markdownMessage, quiet } from "../render/blocks.ts";
-import { inline, inlineCode } from "../render/escape.ts";
+import { actions, context, markdownMessage } from "../render/blocks.ts";
 import type { Closing } from "../render/outcome.ts";
 import { splitMarkdown } from "../render/split.ts";
-import { isPermanent, slackCode, ThreadGoneError } from "../slack/errors.ts";
 import type { Job } from "../work/job.ts";
-import { type Upload, uploadOnce } from "../work/upload.ts";
+import { share } from "../work/share.ts";
 import { asWritten, idsMentionedIn, resolveMentions } from "./mentions.ts";
 
 /** A longer text would bury the thread, so its start is posted and the whole is attached. */
 const MAX_PARTS = 25;
 const MAX_POSTED_BYTES = 200_000;
 
-export async function say(job: Job, delivery: Delivery, { markdown, button, offer }: Closing): Promise<void> {
+export async function say(
+  job: Job,
+  delivery: Delivery,
+  { markdown, button, offer }: Closing,
+  more?: Button,
+): Promise<void> {
   const { lease, writer } = job;
   const start = truncateBytes(markdown, MAX_POSTED_BYTES);
   const ids = idsMentionedIn(start);
@@ -25,20 +29,12 @@ export async function say(job: Job, delivery: Delivery, { markdown, button, offe
   const isTooLong = start !== markdown || parts.length > MAX_PARTS;
   const messages = parts.slice(0, isTooLong ? 1 : undefined).map(markdownMessage);
   if (isTooLong) messages.at(-1)?.blocks.push(context("This is too long for Slack. All of it is in the file below."));
-  if (button) messages.at(-1)?.blocks.push(offer ? actions(offer, button) : actions(button));
+  const buttons = [button && offer, button, more].flatMap((each) => each ?? []);
+  // An answer that is only files still leads to its work.
+  if (more && messages.length === 0) messages.push({ text: "Done.", blocks: [] });
+  if (buttons.length > 0) messages.at(-1)?.blocks.push(actions(...buttons));
 
   const saidIn = delivery.kind === "post" ? "" : (delivery.thread_key ?? "");
   for (const [index, message] of messages.entries()) await writer.post(`part-${index + 1}`, message, { saidIn });
   if (isTooLong) await share(job, { id: "answer", name: "answer.md", load: async () => Buffer.from(markdown) });
-}
-
-/** A file that Slack will not take is named in the thread, and holds up nothing else. */
-export async function share(job: Job, file: Upload): Promise<void> {
-  try {
-    await uploadOnce(job, file);
-  } catch (error) {
-    if (!isPermanent(error) || error instanceof ThreadGoneError) throw error;
-    const reason = inline(slackCode(error) ?? errorMessage(error), 200);
-    await job.writer.post(`file-${file.id}`, quiet(`⚠️ I could not upload ${inlineCode(file.name, 100)}: ${reason}.`));
-  }
 }

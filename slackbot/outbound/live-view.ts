@@ -102,6 +102,7 @@ export class LiveView {
     let shown = "";
     let sending = "";
     let turnsAhead = 0;
+    let pageUrl: string | undefined;
     const render = (): Rendered => {
       const { kind, execution_id: id, thread_key, created_at } = this.#work;
       const elapsedMs = Date.now() - Date.parse(created_at);
@@ -111,6 +112,7 @@ export class LiveView {
         threadKey: thread_key ?? "",
         elapsedMs,
         turnsAhead,
+        pageUrl,
         choice: this.#work.delivery.choice,
       });
       sending = JSON.stringify(message);
@@ -119,6 +121,7 @@ export class LiveView {
     const show = async (): Promise<void> => {
       const ts = await writer.posted("progress");
       turnsAhead = await this.#turnsAhead();
+      pageUrl = await this.#job.pages.ofThread(this.#work.thread_key);
       if (JSON.stringify(render()) === shown) return;
       await (ts ? writer.update(ts, render, options) : writer.post("progress", render, options));
       shown = sending;

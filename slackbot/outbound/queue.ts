@@ -9,11 +9,13 @@ import type { Job } from "../work/job.ts";
 import { Writer } from "../work/writer.ts";
 import { say } from "./answer.ts";
 import { showApproval } from "./approval-card.ts";
+import { offerConnection } from "./connect-offer.ts";
 import { answerDirectoryRequest } from "./directory-requests.ts";
 import { showMemory } from "./memory-card.ts";
 import { showPullRequest } from "./pull-request-card.ts";
 import { readFile } from "./read-file.ts";
 import { readHistory, readMessages } from "./read-messages.ts";
+import { showSaid } from "./said.ts";
 import { deliverWork } from "./work.ts";
 
 /** Returns the reply, if the delivery is a request. */
@@ -29,7 +31,9 @@ export async function onDelivery(bot: Bot, delivery: Delivery, lease: Lease, hol
     return readMessages(job, asked as z.infer<typeof requestPayload>);
   }
   if (delivery.kind === "post") {
-    const { text, approval, memory, pull_request } = delivery.final_payload;
+    const { text, approval, memory, pull_request, said, connect } = delivery.final_payload;
+    if (connect) return offerConnection(job, connect);
+    if (said) return showSaid(job, delivery.thread_key, said);
     if (pull_request) return showPullRequest(job, text);
     if (memory) return showMemory(job, memory);
     return approval ? showApproval(job, approval) : say(job, delivery, { markdown: text });

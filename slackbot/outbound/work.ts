@@ -1,15 +1,17 @@
 import type { ThreadEvent } from "../../protocol/api/events.ts";
-import { type Holder, LEASE_SECONDS, PermanentError } from "../../sdk/front-end/index.ts";
+import { type Holder, LEASE_SECONDS } from "../../sdk/front-end/index.ts";
 import { closeGoal, closeTurn } from "../render/outcome.ts";
 import { renderSummary } from "../render/progress.ts";
 import { ignoreRefusal, isPermanent } from "../slack/errors.ts";
 import { ifAbsent } from "../work/api-errors.ts";
 import type { Job } from "../work/job.ts";
+import { shareAttachments } from "../work/share.ts";
 import { setAgentStatus } from "../work/status.ts";
 import { unfinishedTurns } from "../work/threads.ts";
-import { say, share } from "./answer.ts";
+import { say } from "./answer.ts";
 import { introduction } from "./introduction.ts";
 import { LiveView, type WorkDelivery } from "./live-view.ts";
+import { workButton } from "./work-button.ts";
 
 /** Shows a turn or a goal while it runs, and then how it ended. */
 export async function deliverWork(job: Job, delivery: WorkDelivery, holder: Holder): Promise<void> {
@@ -24,7 +26,8 @@ export async function deliverWork(job: Job, delivery: WorkDelivery, holder: Hold
 
   const settle = async (): Promise<void> => {
     const ts = await writer.posted("progress");
-    if (ts) await writer.update(ts, renderSummary(live.view, outcome, delivery.delivery.choice));
+    const pageUrl = await job.pages.ofThread(delivery.thread_key);
+    if (ts) await writer.update(ts, renderSummary(live.view, outcome, delivery.delivery.choice, pageUrl));
   };
   const clear = (): Promise<void> => live.statusShown.then(() => clearStatus(job, delivery));
   try {
@@ -34,9 +37,10 @@ export async function deliverWork(job: Job, delivery: WorkDelivery, holder: Hold
     const unshown = isShown ? { ...outcome, result_text: "" } : outcome;
     const closing = "goal_id" in unshown ? closeGoal(unshown, delivery.thread_key ?? "") : closeTurn(unshown);
     if (!isShown || "goal_id" in outcome) {
-      await say(job, delivery, { ...closing, markdown: (await introduction(job, delivery)) + closing.markdown });
+      const markdown = (await introduction(job, delivery)) + closing.markdown;
+      await say(job, delivery, { ...closing, markdown }, await workButton(job, delivery, live.view));
     }
-    for (const { id, name } of outcome.attachments) await share(job, { id, name, load: () => download(job, id) });
+    await shareAttachments(job, outcome.attachments);
   } catch (error) {
     // This will not be tried again, so a Stop button must not be left behind.
     if (isPermanent(error)) await Promise.all([settle().catch(() => {}), clear()]);
@@ -60,12 +64,6 @@ async function* eventsOf({ api }: Job, delivery: WorkDelivery, signal: AbortSign
     // The thread was purged.
     ifAbsent(error);
   }
-}
-
-async function download({ api }: Job, id: string): Promise<Uint8Array> {
-  const bytes = await api.download(id).catch(ifAbsent);
-  if (!bytes) throw new PermanentError("it is no longer stored");
-  return bytes;
 }
 
 async function clearStatus(job: Job, { thread_key }: WorkDelivery): Promise<void> {

@@ -1,3 +1,4 @@
+import { leadsToWork } from "../render/blocks.ts";
 import { fenced } from "../render/fence.ts";
 import { type Read, readButton, readChart, readControl } from "./controls.ts";
 import { link, type Names, personName, readElements, readMrkdwn } from "./inline.ts";
@@ -61,7 +62,7 @@ function readBlock(block: Fields, read: Read, names: Names): string {
     case "button":
     case "icon_button":
     case "workflow_button":
-      return readButton(block, read);
+      return leadsToWork(block) ? "" : readButton(block, read);
     case "url":
       return link(stringOf(block.url), read(block.text));
     case "icon":

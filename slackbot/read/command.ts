@@ -1,10 +1,23 @@
 import type { SlackbotSettings } from "../settings.ts";
 
 export type ThreadCommand =
-  | { name: "stop" | "release" | "status" | "help" | "show_goal" | "clear_goal" | "mute" | "unmute" | "setup" }
+  | {
+      name:
+        | "stop"
+        | "release"
+        | "status"
+        | "help"
+        | "show_goal"
+        | "clear_goal"
+        | "mute"
+        | "unmute"
+        | "setup"
+        | "diff"
+        | "connections";
+    }
   | { name: "goal"; objective: string }
   | { name: "new"; request: string }
-  | { name: "memory"; rest: string };
+  | { name: "memory" | "signin"; rest: string };
 
 const AROUND = "please|pls|plz|ok|okay|oh|no|wait|sorry|actually|just|hey|thanks";
 /** A message that says nothing but stop. "Stop the server" is a request. */
@@ -37,8 +50,11 @@ export function readCommand(text: string, settings: SlackbotSettings): ThreadCom
   if (name === "/stop" || saysStop(text)) return { name: "stop" };
   if (name === "/new") return { name: "new", request: rest };
   if (name === "/memory") return { name: "memory", rest };
+  if (name === "/signin" && /^(\S*https?:\S+)?$/.test(rest)) return { name: "signin", rest };
   if (name === settings.BOBBIN_SLACK_SETUP_COMMAND && !rest) return { name: "setup" };
-  const bare = (["status", "mute", "unmute", "setup"] as const).find((each) => name === `/${each}`);
+  const bare = (["status", "mute", "unmute", "setup", "diff", "connections"] as const).find(
+    (each) => name === `/${each}`,
+  );
   if (bare && !rest) return { name: bare };
   if ((name === "/help" || name === "help") && !rest) return { name: "help" };
   return undefined;

@@ -67,11 +67,14 @@ const click = interaction.extend({
 
 export function fromClick(body: unknown): Entry {
   const { trigger_id, user, channel, response_url, message, container, actions } = click.parse(body);
-  return alone(`click:${trigger_id}`, {
+  const isDiff = actions[0].action_id === "post_thread_diff";
+  // The diff of a top-level answer goes under it.
+  const threadTs = message?.thread_ts ?? container?.thread_ts ?? (isDiff ? message?.ts : undefined);
+  const entry = alone(`click:${trigger_id}`, {
     kind: "click",
     triggerId: trigger_id,
     channel: channel.id,
-    threadTs: message?.thread_ts ?? container?.thread_ts,
+    threadTs,
     user: user.id,
     team: user.team_id,
     // A reply through the URL of a message in a thread would show in the channel.
@@ -80,6 +83,10 @@ export function fromClick(body: unknown): Entry {
     value: actions[0].value ?? "",
     message,
   });
+  // A thread's diffs are made one at a time, so that a double click posts one.
+  return isDiff
+    ? { ...entry, thread_key: `slack-diff:${channel.id}:${threadTs}`, position: String(Date.now()) }
+    : entry;
 }
 
 export function fromShortcut(body: unknown): Entry {

@@ -4,10 +4,14 @@ import { cleanJson, errorMessage } from "../../lib/text.ts";
 import type { InboxWriter } from "../../sdk/front-end/index.ts";
 import type { Bot } from "../bot.ts";
 import { RELEASE_SHORTCUT } from "../manifest.ts";
+import { ADDRESS_FORM } from "../render/connections.ts";
 import { SETUP_FORM } from "../render/setup.ts";
 import { slackLogger } from "../slack/logger.ts";
+import { withoutSecrets } from "../slack/pasted-secrets.ts";
+import { onAddressForm } from "./address-form.ts";
 import { type Entry, fromClick, fromCommand, fromShortcut, fromStopEvent } from "./entries.ts";
 import { fromMessage } from "./messages.ts";
+import { onPersonChanged } from "./people.ts";
 import { fromHomeClick, fromHomeOpened, fromSetupForm } from "./views.ts";
 
 const PAYLOAD_DEPTH = 32;
@@ -35,6 +39,7 @@ export class InboxReceiver implements Receiver {
     app.event("app_mention", ({ event }) => this.#store(fromMessage(bot, event)));
     app.event("message", ({ event }) => this.#store(fromMessage(bot, event)));
     app.event("agent_session_stopped", ({ body }) => this.#store(fromStopEvent(body)));
+    app.event(/^(member_(joined|left)_channel|user_change)$/, ({ event }) => onPersonChanged(bot, event));
     app.command(/^/, ({ body }) => this.#store(fromCommand(body)));
     app.action(/^/, ({ body }) => this.#store(fromHomeClick(body) ?? fromClick(body)));
     app.event("app_home_opened", ({ body }) => this.#store(fromHomeOpened(body)));
@@ -42,6 +47,7 @@ export class InboxReceiver implements Receiver {
       const read = fromSetupForm(body);
       await ("errors" in read ? ack({ response_action: "errors", errors: read.errors }) : this.#store(read));
     });
+    app.view(ADDRESS_FORM, async ({ body, ack }) => ack(await onAddressForm(bot, body)));
     app.shortcut(RELEASE_SHORTCUT, ({ body }) => this.#store(fromShortcut(body)));
     app.options(/^/, ({ ack }) => ack({ options: [] }));
     app.error((error) => Promise.reject(error.original ?? error));
@@ -73,7 +79,7 @@ export class InboxReceiver implements Receiver {
   async #store(entry: Entry | undefined): Promise<void> {
     if (!entry) return;
     try {
-      const payload = cleanJson({ ...entry.payload }, PAYLOAD_DEPTH);
+      const payload = withoutSecrets(cleanJson({ ...entry.payload }, PAYLOAD_DEPTH));
       await this.#writer.add({ ...entry, payload });
     } catch (error) {
       const message = `The event could not be stored (${errorMessage(error)}).`;

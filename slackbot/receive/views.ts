@@ -1,14 +1,14 @@
 import { z } from "zod";
 import { selectors } from "../../protocol/api/conversations.ts";
 import { repoAddress } from "../../protocol/api/repo-address.ts";
-import type { SetupSubmission } from "../inbound/inbound.ts";
+import type { HomeVisit, SetupSubmission } from "../inbound/inbound.ts";
 import { INPUT, NO_CHOICE } from "../render/setup.ts";
 import { alone, type Entry, id, optional } from "./entries.ts";
 
 const person = z.object({ id, team_id: optional });
 
 /** One person's visits are taken in order, so that an older drawing never replaces a newer. */
-function visit(eventId: string, payload: { user: string; team?: string; action?: string; value?: string }): Entry {
+function visit(eventId: string, payload: Omit<HomeVisit, "kind" | "channel">): Entry {
   const position = String(Date.now());
   return {
     id: `slack:home:${eventId}`,
@@ -36,7 +36,13 @@ export function fromHomeClick(body: unknown): Entry | undefined {
   const click = homeClick.safeParse(body).data;
   if (!click) return undefined;
   const [{ action_id: action, value }] = click.actions;
-  return visit(click.trigger_id, { user: click.user.id, team: click.user.team_id, action, value });
+  return visit(click.trigger_id, {
+    user: click.user.id,
+    team: click.user.team_id,
+    action,
+    value,
+    triggerId: click.trigger_id,
+  });
 }
 
 const option = z.object({ value: z.string(), text: z.object({ text: z.string() }) });

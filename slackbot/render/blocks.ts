@@ -25,10 +25,26 @@ export type ActionId =
   | "deny"
   | "forget_note"
   | "forget_listed_note"
-  | "release_thread";
+  | "release_thread"
+  | "open_thread_page"
+  | "post_thread_diff";
+
+/** Whether a button only leads to the work behind a message, and so is no part of what the message says. */
+export function leadsToWork({ action_id }: { action_id?: unknown }): boolean {
+  return action_id === "open_thread_page" || action_id === "post_thread_diff";
+}
 
 /** Buttons that belong to no thread. */
-type OtherActionId = "open_setup" | "home_refresh" | "home_stop" | "home_cancel";
+type OtherActionId =
+  | "open_setup"
+  | "home_refresh"
+  | "home_stop"
+  | "home_cancel"
+  | "home_sign_in"
+  | "connect_account"
+  | "decline_connection"
+  | "disconnect_account"
+  | "paste_address";
 
 const TEXT_LIMIT = 3000;
 const EXCERPT_BYTES = 2400;

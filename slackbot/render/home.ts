@@ -1,16 +1,37 @@
 import type { HomeView, KnownBlock } from "@slack/types";
 import { formatTokens, formatUsd } from "../../lib/amounts.ts";
 import { requestLine } from "../../protocol/api/approval-words.ts";
+import type { Connection } from "../../protocol/api/connections.ts";
 import { parseSlackThreadKey, slackThreadKey } from "../../protocol/api/fields.ts";
 import type { PersonOverview } from "../../protocol/api/front-ends.ts";
-import { actions, button, context, section } from "./blocks.ts";
+import { actions, button, context, type Rendered, section } from "./blocks.ts";
+import { connectionRows } from "./connections.ts";
 import { inline, inlineCode } from "./escape.ts";
 import { threadLink } from "./threads.ts";
 import { count, dotted, isSlackUser, localTime, withoutIds } from "./words.ts";
 
-/** Three lists of 20 and their headings stay under the 100 blocks that Slack allows a view. */
-export function renderHome(workspaceUrl: string, { turns, approvals, schedules, spending }: PersonOverview): HomeView {
+export interface HomeExtras {
+  /** Whether the install has a public address. */
+  hasPages?: boolean;
+  /** Answers to the button that was just pressed, each shown near it. Only this person sees their Home. */
+  signInReply?: Rendered;
+  accountReply?: Rendered;
+  connections?: Connection[];
+}
+
+/** Three lists of 20, the accounts and their headings stay under the 100 blocks that Slack allows a view. */
+export function renderHome(
+  workspaceUrl: string,
+  { turns, approvals, schedules, spending }: PersonOverview,
+  { hasPages, signInReply, accountReply, connections = [] }: HomeExtras = {},
+): HomeView {
+  const signIn = section(
+    "See your threads and their changes in a browser.",
+    button("Sign in", "home_sign_in", "sign_in"),
+  );
+  const accounts = [...connectionRows(connections), ...(accountReply?.blocks ?? [])];
   const blocks: KnownBlock[] = [
+    ...(signInReply?.blocks ?? (hasPages ? [signIn] : [])),
     ...part(
       "Waiting for your approval",
       "Nothing waits for you.",
@@ -26,6 +47,7 @@ export function renderHome(workspaceUrl: string, { turns, approvals, schedules, 
       "You have none. Ask me for one, such as “every weekday at 9, list the failing builds”.",
       schedules.map(scheduleRow),
     ),
+    ...(accounts.length > 0 ? part("Your accounts", "", accounts) : []),
     ...part("Spending", "", [section(spendingLines(spending))]),
     actions(button("Refresh", "home_refresh", "refresh")),
   ];

@@ -5,6 +5,7 @@ import { actions, button, context, excerpt, goalHandle, quiet, type Rendered, se
 import { describeChoice } from "./choice.ts";
 import { inline } from "./escape.ts";
 import { toMrkdwn } from "./mrkdwn.ts";
+import { openButton, pageLink } from "./pages.ts";
 import { splitMarkdown } from "./split.ts";
 import { stepLine } from "./steps.ts";
 import type { View } from "./view.ts";
@@ -29,6 +30,8 @@ export interface Work {
   turnsAhead: number;
   /** What the request's flags chose. */
   choice?: unknown;
+  /** Absent if there is no public address. */
+  pageUrl?: string;
 }
 
 /** Whether nothing will happen until a person acts, so that a running clock would mislead. */
@@ -53,24 +56,33 @@ export function renderProgress(view: View, work: Work): Rendered {
   const handle = work.kind === "goal" ? goalHandle(work.id, work.threadKey) : work.id;
   const stop = view.status === "cancel_requested" ? undefined : button("Stop", `stop_${work.kind}`, handle);
   const blocks: KnownBlock[] = [section(headline, stop)];
+  const open = work.pageUrl ? [openButton(work.pageUrl, work.threadKey)] : [];
   if (goal) blocks.push(context(`🎯 ${inline(withoutIds(goal.objective), 200)}`));
   if (waiting) {
     const reason = excerpt(waiting.message);
     blocks.push(section(reason));
-    if (waiting.reason === "trust")
-      blocks.push(actions(button("Trust repository", "trust_repo", waiting.runtime_id, "primary")));
+    const trust =
+      waiting.reason === "trust" ? [button("Trust repository", "trust_repo", waiting.runtime_id, "primary")] : [];
+    if (trust.length + open.length > 0) blocks.push(actions(...trust, ...open));
     return { text: `${headline}\n${reason}`, blocks };
   }
   if (view.plan.length > 0) blocks.push(section(planLines(view.plan).join("\n")));
   if (view.steps.length > 0) blocks.push(context(view.steps.map(stepLine).join("\n")));
   const latest = splitMarkdown(view.text, {}, TEXT_BYTES).slice(-2).join("\n\n");
   if (latest) blocks.push(section(toMrkdwn(latest)));
+  if (open.length > 0) blocks.push(actions(...open));
   return { text: headline, blocks };
 }
 
 /** What the progress message becomes. How the work ended is told by the message after it. */
-export function renderSummary(view: View, outcome: TurnPayload | GoalPayload, choice?: unknown): Rendered {
-  if (view.attempt === 0 && view.stepCount === 0 && !outcome.usage) return quiet("Did not start");
+export function renderSummary(
+  view: View,
+  outcome: TurnPayload | GoalPayload,
+  choice?: unknown,
+  pageUrl?: string,
+): Rendered {
+  const link = pageUrl && pageLink(pageUrl, "See the work");
+  if (view.attempt === 0 && view.stepCount === 0 && !outcome.usage) return quiet(dotted("Did not start", link));
   return quiet(
     dotted(
       `Worked for ${duration(outcome.duration_ms)}`,
@@ -78,6 +90,7 @@ export function renderSummary(view: View, outcome: TurnPayload | GoalPayload, ch
       view.stepCount > 0 && count(view.stepCount, "step"),
       spending(outcome.usage),
       describeChoice(choice),
+      link,
     ),
   );
 }

@@ -21,6 +21,8 @@ export interface View {
   /** The latest few. */
   steps: Step[];
   stepCount: number;
+  /** The kinds of all the steps so far. */
+  kinds: ReadonlySet<Step["kind"]>;
   /** What the agent is writing, or last wrote. */
   text: string;
   isTextWhole: boolean;
@@ -40,6 +42,7 @@ export const EMPTY_VIEW: View = {
   attempt: 0,
   steps: [],
   stepCount: 0,
+  kinds: new Set(),
   approvals: new Map(),
   notices: new Map(),
 };
@@ -94,6 +97,8 @@ function withOutput(view: View, event: HarnessEvent): View {
       if (!isShown && event.status !== "started") return view;
       return withStep(view, { id: event.subagent_id, kind: "subagent", name: event.name, title: event.summary, state });
     }
+    case "file_change":
+      return view.kinds.has("edit") ? view : { ...view, kinds: new Set(view.kinds).add("edit") };
     case "plan":
       return { ...view, plan: event.steps };
     case "reasoning":
@@ -120,5 +125,6 @@ function withStep(view: View, step: Step): View {
     return { ...view, steps: view.steps.map((shown) => (shown.id === step.id ? step : shown)) };
   }
   const stepCount = view.stepCount + (step.kind === "note" ? 0 : 1);
-  return { ...view, steps: [...view.steps, step].slice(-STEPS_KEPT), stepCount, isThinking: false };
+  const kinds = new Set(view.kinds).add(step.kind);
+  return { ...view, steps: [...view.steps, step].slice(-STEPS_KEPT), stepCount, kinds, isThinking: false };
 }

@@ -76,9 +76,9 @@ export class Directory {
   }
 
   /** Every conversation that a person is in, but for private ones without the bot. Never cached. */
-  async channelsOf(user: string): Promise<string[]> {
+  async channelsOf(user: string, types = "public_channel,private_channel,mpim,im"): Promise<string[]> {
     const ids: string[] = [];
-    const query = { user, types: "public_channel,private_channel,mpim,im", limit: 999 };
+    const query = { user, types, limit: 999 };
     for await (const page of pages((cursor) =>
       this.#slack.call("users.conversations", (web) => web.users.conversations({ ...query, cursor })),
     )) {

@@ -1,4 +1,6 @@
+import { cleanJson } from "../../lib/text.ts";
 import { type Place, type SlackMessage, slackMessage } from "./message.ts";
+import { withoutSecrets } from "./pasted-secrets.ts";
 import { type CallOptions, pages, type Slack } from "./web.ts";
 
 /**
@@ -28,7 +30,7 @@ export async function* messagesIn(
       const message = slackMessage.safeParse(raw).data;
       if (!message || (sawRoot && message.ts === threadTs)) continue;
       sawRoot ||= message.ts === threadTs;
-      yield message;
+      yield withoutSecrets(cleanJson(message));
     }
   }
 }

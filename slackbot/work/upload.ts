@@ -6,6 +6,8 @@ import type { Job } from "./job.ts";
 export interface Upload {
   id: string;
   name: string;
+  /** Makes it a snippet, which Slack shows in place and highlights. */
+  snippetType?: string;
   load(): Promise<Uint8Array>;
 }
 
@@ -55,7 +57,8 @@ async function sendBytes({ slack, lease }: Job, file: Upload): Promise<string> {
   if (bytes.length === 0) throw new PermanentError("it is empty");
   const { upload_url = "", file_id = "" } = await slack.call(
     "files.getUploadURLExternal",
-    (web) => web.files.getUploadURLExternal({ filename: file.name, length: bytes.length }),
+    (web) =>
+      web.files.getUploadURLExternal({ filename: file.name, length: bytes.length, snippet_type: file.snippetType }),
     { priority: "urgent", signal: lease.signal },
   );
   const response = await fetch(upload_url, { method: "POST", body: bytes, signal: AbortSignal.timeout(300_000) });

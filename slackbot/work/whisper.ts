@@ -1,12 +1,17 @@
 import type { Bot } from "../bot.ts";
 import type { Rendered } from "../render/blocks.ts";
 import { ignoreRefusal } from "../slack/errors.ts";
-import type { Place } from "../slack/message.ts";
+import type { Place, SlackMessage } from "../slack/message.ts";
 
 export interface Listener extends Place {
   user: string;
   /** Works where the bot is not a member, too. */
   responseUrl?: string;
+}
+
+/** Slack hides a private reply in a thread that has no replies yet, so one to a top-level message goes in the channel. */
+export function privately(to: Listener & { kind?: string; message?: SlackMessage }): Listener {
+  return to.kind === "message" && !to.message?.thread_ts ? { ...to, threadTs: undefined } : to;
 }
 
 /**
@@ -19,7 +24,13 @@ export async function whisper({ slack }: Bot, to: Listener, message: Rendered, r
     const response = await fetch(responseUrl, {
       method: "POST",
       headers: { "content-type": "application/json" },
-      body: JSON.stringify({ ...message, response_type: "ephemeral", replace_original: replace }),
+      body: JSON.stringify({
+        ...message,
+        response_type: "ephemeral",
+        replace_original: replace,
+        unfurl_links: false,
+        unfurl_media: false,
+      }),
       redirect: "manual",
       signal: AbortSignal.timeout(10_000),
     });

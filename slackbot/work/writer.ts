@@ -3,6 +3,7 @@ import { truncateBytes } from "../../lib/text.ts";
 import { findPost, type Lease, postOnce } from "../../sdk/front-end/index.ts";
 import type { Bot } from "../bot.ts";
 import type { Rendered } from "../render/blocks.ts";
+import { isSlackUser } from "../render/words.ts";
 import { ignoreRefusal, isPermanent, slackCode, ThreadGoneError } from "../slack/errors.ts";
 import { messagesIn } from "../slack/history.ts";
 import { isOwn } from "../slack/identity.ts";
@@ -20,10 +21,13 @@ export interface Marker {
   id: string;
   /** Set on what an agent or a workflow said: the conversation that it came from, or "" if none. */
   said_in?: string;
+  /** Set on what someone wrote on the thread's page: their id. */
+  said_by?: string;
 }
 
 export interface PostOptions extends CallOptions {
   saidIn?: string;
+  saidBy?: string;
 }
 
 /** A function is called at the last moment, after any wait for the rate limit. */
@@ -62,7 +66,7 @@ export class Writer {
 
   /** Looks for a message of ours written since `sinceMs`. */
   async find(sinceMs: number, matches: (message: SlackMessage) => boolean): Promise<string | undefined> {
-    const { slack, self } = this.#bot;
+    const { slack, self, directory } = this.#bot;
     const oldest = String(Math.floor(sinceMs / 1000) - CLOCK_GAP_SECONDS);
     const search = async (place: Place): Promise<string | undefined> => {
       for await (const message of messagesIn(slack, place, {
@@ -74,6 +78,11 @@ export class Writer {
       }
       return undefined;
     };
+    if (isSlackUser(this.place.channel)) {
+      // A post may name a person, but a search needs their conversation. If there is none, nothing was posted.
+      const channel = (await directory.channelsOf(this.place.channel, "im"))[0];
+      return channel && search({ channel });
+    }
     try {
       return await search(this.place);
     } catch (error) {
@@ -100,10 +109,14 @@ export class Writer {
     id: string,
     beforeSend: () => Promise<void>,
     content: Content,
-    { saidIn, ...options }: PostOptions,
+    { saidIn, saidBy, ...options }: PostOptions,
   ): Promise<string> {
     const { channel, threadTs } = this.place;
-    const marker = { id, ...(saidIn !== undefined && { said_in: saidIn }) } satisfies Marker;
+    const marker = {
+      id,
+      ...(saidIn !== undefined && { said_in: saidIn }),
+      ...(saidBy && { said_by: saidBy }),
+    } satisfies Marker;
     const reply = await withPlainFallback(content, (body) =>
       this.#bot.slack.call(
         "chat.postMessage",

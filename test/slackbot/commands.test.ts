@@ -217,5 +217,7 @@ test("the commands' names are settings", async () => {
   await world.restart({ BOBBIN_SLACK_GOAL_COMMAND: "/Aim", BOBBIN_SLACK_RELEASE_COMMAND: "free" });
   expect(await command("/free not-a-link")).toMatch(/not a link.*`\/free`/);
   expect(await command("/aim")).toContain("Goals in this channel");
-  expect(await command("/goal")).toBe("My commands are `/aim`, `/free`, `/setup` and `/memory`.");
+  expect(await command("/goal")).toBe(
+    "My commands are `/aim`, `/free`, `/setup`, `/memory`, `/signin` and `/connections`.",
+  );
 });

@@ -8,7 +8,7 @@ import { startTestApi } from "../support/api.ts";
 export const keyOf = ({ channel, ts, thread_ts = ts }) => `slack:${channel}:${thread_ts}`;
 export const isProgress = (message) => message.metadata?.event_payload.id.endsWith("/progress");
 
-export function startBot({ api, slack }, env = {}) {
+export function startBot({ api, slack, logged }, env = {}) {
   return startSlackbot({
     env: {
       BOBBIN_SLACKBOT_PORT: "0",
@@ -18,8 +18,18 @@ export function startBot({ api, slack }, env = {}) {
       ...env,
     },
     api,
-    log: pino({ level: process.env.TEST_LOG ?? "silent" }),
+    log:
+      process.env.TEST_LOG || !logged
+        ? pino({ level: process.env.TEST_LOG ?? "silent" })
+        : pino({ level: "trace" }, { write: (line) => logged.push(line) }),
   });
+}
+
+/** Every row of every table, and the slackbot's log, as one text. */
+export async function everythingStored({ api, logged }) {
+  const tables = await api.query("select tablename from pg_tables where schemaname = current_schema()");
+  const rows = await Promise.all(tables.map(({ tablename }) => api.query(`select t::text from ${tablename} t`)));
+  return JSON.stringify([rows, logged]);
 }
 
 export async function readiness(bot) {
@@ -44,6 +54,8 @@ export async function startWorld({ env, apiEnv, slack: slackOptions } = {}) {
   const world = {
     api,
     slack,
+    /** The slackbot's log. */
+    logged: [],
     /** Replaces the slackbot, with these settings on top of the world's. */
     async restart(changes) {
       await world.bot?.stop();

@@ -37,8 +37,7 @@ export function renderBlocks(workspace: Workspace, blocks: Block[]): Content {
       case "image":
         return `[${node.alt_text}]`;
       case "button":
-        if (node.url) return link(String(node.url), all(node.text));
-        return html`<button type="button" class="control ${node.style}" name="${node.action_id ?? (node.text as Block).text}">${all(node.text)}</button>`;
+        return html`<button type="button" class="control ${node.style}" data-url="${/^https?:/.test(String(node.url)) ? node.url : ""}" name="${node.action_id ?? (node.text as Block).text}">${all(node.text)}</button>`;
       default:
         return richText(node, all(node.elements), workspace);
     }

@@ -5,13 +5,17 @@ import { renderBlocks } from "./blocks.ts";
 import { type Content, emoji, type Html, localTime } from "./inline.ts";
 import { renderMrkdwn } from "./mrkdwn.ts";
 
+const SNIPPET_LINES = 10;
+
 export const isPicture = ({ mimetype }: StoredFile): boolean => /^image\/(png|jpeg|gif|webp)$/.test(mimetype);
 
 function renderFile(file: StoredFile): Html {
   const url = `/files/${file.id}`;
   if (isPicture(file)) return html`<img class="picture" src="${url}" alt="${file.title}">`;
   const size = file.size < 1000 ? `${file.size} bytes` : `${Math.round(file.size / 1000)} kB`;
-  return html`<a class="file" href="${url}"><b>${file.title}</b><small>${size}</small></a>`;
+  const start =
+    file.snippetType && String(file.bytes?.subarray(0, 2000)).split("\n").slice(0, SNIPPET_LINES).join("\n");
+  return html`<a class="file" href="${url}"><b>${file.title}</b><small>${size}</small></a>${start && html`<pre>${start}</pre>`}`;
 }
 
 function threadLink(workspace: Workspace, message: Message): Content {

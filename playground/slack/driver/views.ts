@@ -1,6 +1,7 @@
 import { allNodes } from "../block-tree.ts";
 import type { Delivery, Events } from "../delivery/events.ts";
 import type { Ack } from "../delivery/transport.ts";
+import { checkView } from "../rules/views.ts";
 import type { Block } from "../types.ts";
 import { IDS, type Workspace } from "../workspace.ts";
 
@@ -56,6 +57,8 @@ export function createViewDriver(
         view: { ...view, state: { values: Object.fromEntries(values) } },
       });
       if (ack.ok && ack.body?.response_action === "errors") Object.assign(view, { errors: ack.body.errors, entered });
+      else if (ack.ok && ack.body?.response_action === "update")
+        workspace.views.forms.set(user, checkView("modal", view.id, ack.body.view));
       else if (ack.ok) workspace.views.forms.delete(user);
       workspace.emit("changed");
       return ack;

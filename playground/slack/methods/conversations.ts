@@ -45,10 +45,12 @@ function permitted(workspace: Workspace, channel: Channel, access: "history" | "
   return channel;
 }
 
-function listChannels(workspace: Workspace, args: Args): object {
+/** Private ones are listed only if the bot is in them. */
+export function listChannels(workspace: Workspace, args: Args, member?: string): object {
   const types = (args.types ?? "public_channel").split(",");
   const channels = [...workspace.channels.values()]
     .filter(({ kind, members }) => types.includes(TYPE_NAMES[kind]) && (kind === "channel" || members.has(IDS.botUser)))
+    .filter(({ members }) => !member || members.has(member))
     .filter(({ archived }) => !(archived && isOn(args.exclude_archived)))
     .map((channel) => permitted(workspace, channel, "read"));
   return page(workspace, args, "channels", channels, wireChannel);

@@ -44,7 +44,7 @@ export const fileMethods: Methods = {
       const size = Number(length);
       if (!filename || !(size > 0)) throw new SlackError("invalid_arguments");
       if (snippet_type && size > MAX_SNIPPET_BYTES) throw new SlackError("snippet_too_large");
-      const { id } = addFile(workspace, { name: filename, size });
+      const { id } = addFile(workspace, { name: filename, size, snippetType: snippet_type });
       return { file_id: id, upload_url: `${workspace.url}/upload/${id}` };
     },
   },

@@ -37,7 +37,7 @@ export const METHODS: Methods = {
   "users.info": {
     scope: "users:read",
     perMinute: 100,
-    run: (args, workspace) => ({ user: wireUser(workspace.user(args.user)) }),
+    run: (args, workspace) => ({ user: wireUser(workspace, workspace.user(args.user)) }),
   },
   "apps.connections.open": {
     appLevel: true,
