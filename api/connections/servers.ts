@@ -62,7 +62,8 @@ export function serverAccounts(vault: Vault, asking: Asking): ServerAccounts {
         ...server.oauth,
         name: entryName(server),
         title: server.name,
-        server: { url: server.url, challenge: challenge?.slice(0, CHALLENGE_CHARACTERS) },
+        // The query may hold a secret of the operator's.
+        server: { url: server.url.replace(/[?#].*/s, ""), challenge: challenge?.slice(0, CHALLENGE_CHARACTERS) },
       };
       throw connectionNeeded(await asking.ask(service, scope));
     },

@@ -29,6 +29,7 @@ import type { Address } from "./scope.ts";
 import { CONFIG_TOPIC, type ScopeContext } from "./scope.ts";
 import { secretsSettings } from "./settings.ts";
 import { shareSigningKey, watchKeys } from "./signing-keys.ts";
+import { storedValue } from "./types/http.ts";
 import { Values } from "./values.ts";
 import { type SecretsView, Views } from "./views.ts";
 
@@ -95,7 +96,8 @@ export async function createVault(
     keyring,
     tellOperator: (tx, grant) => tellOperator(tx, grant, settings.BOBBIN_OPERATOR_CHANNEL),
   });
-  const lacks = new Lacks(declarations, app, values);
+  const accounts = new Accounts({ db, store, keyring, values, refresher });
+  const lacks = new Lacks({ declarations, app, values, accounts });
   await keyring.start(core);
   const installKeys = new InstallKeys(core, keyring);
   await shareSigningKey(core, installKeys);
@@ -113,7 +115,7 @@ export async function createVault(
   const loops: Loop[] = [];
   return {
     installKeys,
-    accounts: new Accounts({ db, store, keyring, values, refresher }),
+    accounts,
     lacks,
     requireAccounts(of, scope): Promise<void> {
       const needed =
@@ -162,12 +164,14 @@ export async function createVault(
     },
     async sourceOf(name, scope): ReturnType<Vault["sourceOf"]> {
       const entry = (await store.snapshot()).narrowest(name, scope);
+      if (entry?.scope === "user" && (await accounts.isDead(entry.scopeId, name))) return undefined;
       if (entry)
         return { address: { scope: entry.scope, scopeId: entry.scopeId, key: name }, isSecret: entry.isSecret };
       const address = (await values.find(name, scope))?.address;
       return address && { address, isSecret: true };
     },
-    readValue: async (secret, scope) => (await values.read({ secret }, { scope, mayWait: true })).value,
+    readValue: async (secret, scope) =>
+      (await storedValue(secret, { secret }, new Reading(values, refresher, { scope, mayWait: true }))).value,
     declared: () => declarations.of(),
     sandboxView: (scope) => views.sandbox(scope),
     toolView: (tool, scope) => views.tool(tool, scope),

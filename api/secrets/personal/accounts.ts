@@ -62,6 +62,11 @@ export class Accounts {
     );
   }
 
+  /** Whether they connected it, and must do so again. */
+  async isDead(person: string, name: string): Promise<boolean> {
+    return (await this.of(person)).some((held) => held.name === name && held.needsLogin);
+  }
+
   /** Undefined if they have none that works. A token that a host has `refused` is replaced, if it can be. */
   async token(person: string, name: string, refused?: string): Promise<string | undefined> {
     const { values, refresher } = this.#parts;

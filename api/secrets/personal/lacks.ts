@@ -6,7 +6,15 @@ import { SecretFailure } from "../failure.ts";
 import type { ConnectedApp } from "../github/app.ts";
 import type { Reading } from "../reading.ts";
 import type { Values } from "../values.ts";
+import type { Accounts } from "./accounts.ts";
 import { type Asking, declaredService, githubService, isPlainGitHub, type Service, type TurnScope } from "./service.ts";
+
+interface Parts {
+  declarations: Declarations;
+  app: ConnectedApp;
+  values: Values;
+  accounts: Accounts;
+}
 
 export const NO_PERSON =
   "It takes a person's own account, and no person is behind this turn. A person must ask for this, or an operator can store a shared value";
@@ -15,20 +23,16 @@ export const connectionNeeded = (message: string): ApiError => new ApiError(403,
 
 /** Notices that a turn lacks a credential which its person could give, and has them asked. */
 export class Lacks {
-  readonly #declarations: Declarations;
-  readonly #app: ConnectedApp;
-  readonly #values: Values;
+  readonly #parts: Parts;
   asking: Asking | undefined;
 
-  constructor(declarations: Declarations, app: ConnectedApp, values: Values) {
-    this.#declarations = declarations;
-    this.#app = app;
-    this.#values = values;
+  constructor(parts: Parts) {
+    this.#parts = parts;
   }
 
   /** All that the declarations let people connect. */
   async services(): Promise<Service[]> {
-    const found = await Promise.all(this.#declarations.all().map((secret) => this.#serviceOf(secret)));
+    const found = await Promise.all(this.#parts.declarations.all().map((secret) => this.#serviceOf(secret)));
     const services = found.filter((service) => service !== undefined);
     return services.filter((service) => services.find(({ name }) => name === service.name) === service);
   }
@@ -62,21 +66,28 @@ export class Lacks {
     }
   }
 
-  /** Throws if one of these is a personal credential with no value here, having asked for each that is. */
+  /** Throws if one of these is a personal credential with no value that works here, having asked for each that is. */
   async require(declared: SecretDeclaration[], scope: TurnScope): Promise<void> {
     const told: string[] = [];
     for (const secret of declared) {
       const service = await this.#serviceOf(secret);
-      if (!service || (await this.#values.find(service.name, scope))) continue;
+      if (!service || (await this.#hasValue(service.name, scope))) continue;
       const asking = this.asking?.isPersonal(scope) ? this.asking : undefined;
       told.push(asking ? await asking.ask(service, scope) : `${service.title} cannot be used. ${NO_PERSON}.`);
     }
     if (told.length > 0) throw connectionNeeded(told.join(" "));
   }
 
+  async #hasValue(name: string, scope: TurnScope): Promise<boolean> {
+    const { address } = (await this.#parts.values.find(name, scope)) ?? {};
+    return address?.scope === "user"
+      ? !(await this.#parts.accounts.isDead(address.scopeId, name))
+      : address !== undefined;
+  }
+
   async #serviceOf(secret: SecretDeclaration): Promise<Service | undefined> {
-    const { site } = this.#app;
+    const { site } = this.#parts.app;
     if (!isPlainGitHub(secret, site)) return declaredService(secret);
-    return githubService(site, (await this.#app.read().catch(() => undefined))?.clientId);
+    return githubService(site, (await this.#parts.app.read().catch(() => undefined))?.clientId);
   }
 }

@@ -1,5 +1,5 @@
 import type { DeclarationOf } from "../../../protocol/secrets/declarations.ts";
-import { splitTemplate } from "../../../protocol/secrets/fields.ts";
+import { splitTemplate, type ValueSource } from "../../../protocol/secrets/fields.ts";
 import {
   CODEX_ACCOUNT_PLACEHOLDER,
   placeholderFor,
@@ -17,17 +17,19 @@ export function fitForHeader(value: string): string {
   throw new SecretFailure("its value cannot go in a header, as it is not one line of ASCII text");
 }
 
-async function storedValue(
-  secret: DeclarationOf<"http">,
+/** The value to send. For a stored login, that is its access token. */
+export async function storedValue(
+  name: string,
+  source: ValueSource,
   reading: Reading,
 ): Promise<{ value: string; accountId?: string }> {
-  const { value, address } = await reading.one(mainSource(secret));
+  const { value, address } = await reading.one(source);
   const account = accountIn(value);
   if (account) return { value: await tokenOf(account, address, reading) };
   const login = loginIn(address.key, value);
   if (!login) return { value: reading.isPersonal && reading.isOwn ? reading.fixedToken(value, null) : value };
   const { grant, fields, accountId } = login;
-  return { value: await reading.token({ name: secret.name, address, ...grant, fields }), accountId };
+  return { value: await reading.token({ name, address, ...grant, fields }), accountId };
 }
 
 /** A `minted` token takes the place of the stored value. */
@@ -37,7 +39,7 @@ export async function resolveHttp(
   minted?: string,
 ): Promise<ResolvedSecret[]> {
   const { name, hosts, matchHeaders, matchPath, matchQuery, injectHeader, injectQueryParam } = secret;
-  const { value, accountId } = minted ? { value: minted } : await storedValue(secret, reading);
+  const { value, accountId } = minted ? { value: minted } : await storedValue(name, mainSource(secret), reading);
   if (injectHeader || matchHeaders.length > 0) fitForHeader(value);
   const common = { name, hosts, mask: [value], ...reading.lifetime };
 
