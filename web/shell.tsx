@@ -13,11 +13,12 @@ import { Icon } from "./parts/icon.tsx";
 import { KnownKeys } from "./parts/who.tsx";
 
 const MAX_COUNT = 99;
+const THREAD_PAGES = ["t", "new"];
 
 export function Shell({ session }: { session: SessionView }): VNode {
   const open = PAGE_NAMES.filter((name) => may(PAGES[name].needs));
   const route = useRoute();
-  const asked = route.page || open[0];
+  const asked = THREAD_PAGES.includes(route.page) ? "threads" : route.page || open[0];
   const current = PAGE_NAMES.find((name) => name === asked);
   const keys = useLoad<{ keys: KeyInfo[] }>(may(PAGES.keys.needs) ? "/admin/api-keys" : null, {}, POLL_MS.never);
   const main = useRef<HTMLElement>(null);
@@ -59,7 +60,7 @@ export function Shell({ session }: { session: SessionView }): VNode {
       </aside>
       <main ref={main} tabIndex={-1}>
         <KnownKeys.Provider value={keys.data?.keys ?? (session.key ? [session.key] : [])}>
-          <Content page={current} />
+          <Content page={current} isPerson={!!session.person} />
         </KnownKeys.Provider>
       </main>
       <Toast />
@@ -67,7 +68,7 @@ export function Shell({ session }: { session: SessionView }): VNode {
   );
 }
 
-function Content({ page }: { page: PageName | undefined }): VNode {
+function Content({ page, isPerson }: { page: PageName | undefined; isPerson: boolean }): VNode {
   if (!page) {
     return (
       <Page title="Not found">
@@ -79,9 +80,13 @@ function Content({ page }: { page: PageName | undefined }): VNode {
   if (may(needs)) return <View />;
   return (
     <Page title={title}>
-      <Empty title="Your key cannot see this page">
-        Sign in with a key that has the scope <code>admin</code>.
-      </Empty>
+      {isPerson ? (
+        <Empty title="This page is for whoever runs Bobbin" />
+      ) : (
+        <Empty title="Your key cannot see this page">
+          Sign in with a key that has the scope <code>admin</code>.
+        </Empty>
+      )}
     </Page>
   );
 }

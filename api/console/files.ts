@@ -67,7 +67,7 @@ export function fileRoutes(router: Router, { distDir }: Pick<Core, "distDir">): 
   for (const route of ["GET /", "GET /console/"]) router.raw(route, spec, ({ c }) => c.redirect("/console"));
   router.raw("GET /console", spec, ({ c }) => serve(c, "index.html"));
   router.raw("GET /console/{page}", spec, ({ c, params }) =>
-    serve(c, "index.html", PAGE_NAMES.some((name) => name === params.page) ? 200 : 404),
+    serve(c, "index.html", [...PAGE_NAMES, "new"].some((name) => name === params.page) ? 200 : 404),
   );
   router.raw(`GET ${OIDC_CALLBACK_PATH}`, spec, ({ c }) => serve(c, "index.html"));
   router.raw("GET /console/t/{id}", spec, ({ c }) => serve(c, "index.html"));

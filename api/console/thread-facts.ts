@@ -13,6 +13,8 @@ const ASKING_TURN = sql`(
 /** The most pressing comes first. A released thread waits for no answer. */
 const ATTENTION = sql`case
   when exists (select from approvals where ${OF_THREAD} and status = 'pending' and expires_at > now()) then 'approval'
+  when exists (select from connect_requests where ${OF_THREAD} and outcome is null and expires_at > now())
+    then 'connection'
   when current.waiting ->> 'reason' in ('credentials', 'trust', 'blocked') then current.waiting ->> 'reason'
   when current.requester is null and last.status = 'failed_permanent' then 'failed'
   when asking.turn is not null and last.status <> 'cancelled'

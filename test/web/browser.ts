@@ -1,4 +1,5 @@
 import { join } from "node:path";
+import axe from "axe-core";
 import { afterAll, afterEach, expect } from "vitest";
 import { launchChromium } from "../support/chromium.ts";
 
@@ -71,20 +72,46 @@ export async function submitDialog(opener, fields = {}) {
   return dialog;
 }
 
-/** Checks that the page fits a desk and a phone. With CONSOLE_SCREENSHOTS set to a folder, it saves pictures there. */
+/** The content policy allows no script tag, but does not bind the debugger. */
+async function expectAccessible(page, name, rules) {
+  if (!(await page.evaluate(() => "axe" in window))) await page.evaluate(axe.source);
+  const serious = await page.evaluate(async (runOnly) => {
+    const { violations } = await window.axe.run({ runOnly, resultTypes: ["violations"], preload: false });
+    return violations
+      .filter(({ impact }) => impact === "serious" || impact === "critical")
+      .flatMap(({ id, nodes }) => nodes.map(({ target, failureSummary }) => `${id} at ${target}: ${failureSummary}`));
+  }, rules);
+  expect(serious, name).toEqual([]);
+}
+
+/**
+ * Checks that the page fits a desk and a phone, and that axe finds nothing serious in light, dark or narrow.
+ * With CONSOLE_SCREENSHOTS set to a folder, it saves pictures there.
+ */
 export async function inspect(page, name) {
   const folder = process.env.CONSOLE_SCREENSHOTS;
-  const shoot = (look) => folder && page.screenshot({ path: join(folder, `${name}-${look}.png`), fullPage: true });
+  const shoot = (look) => folder && screenshot(page, join(folder, `${name}-${look}.png`));
   await gone(page.getByText("Loading…"));
   await page.evaluate(() => scrollTo(0, 0));
   await shoot("light");
   const isCut = (tables) => tables.some((table) => table.scrollWidth > table.clientWidth);
   expect(await page.locator(".table").evaluateAll(isCut), `a table of ${name} is cut off`).toBe(false);
-  if (folder) await page.emulateMedia({ colorScheme: "dark" });
+  await expectAccessible(page, name);
+  await page.emulateMedia({ colorScheme: "dark" });
   await shoot("dark");
+  await expectAccessible(page, `${name}, dark`, ["color-contrast"]);
   await page.setViewportSize(NARROW);
   await shoot("narrow");
   expect(await page.evaluate(() => document.documentElement.scrollWidth), name).toBeLessThanOrEqual(NARROW.width);
+  await expectAccessible(page, `${name}, narrow`, ["scrollable-region-focusable"]);
   await page.setViewportSize(WIDE);
-  if (folder) await page.emulateMedia({ colorScheme: "light" });
+  await page.emulateMedia({ colorScheme: "light" });
+}
+
+/** In a window as tall as the page, or what sticks to the window's edges would cover the middle of the picture. */
+async function screenshot(page, path) {
+  const size = page.viewportSize();
+  await page.setViewportSize({ ...size, height: await page.evaluate(() => document.documentElement.scrollHeight) });
+  await page.screenshot({ path });
+  await page.setViewportSize(size);
 }

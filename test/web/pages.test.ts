@@ -122,7 +122,9 @@ describe.skipIf(!chromiumPath)("the console's pages", async () => {
       harness: "codex",
     });
     await open(page, "threads?key=ci:nightly");
-    await shows(main, "codex needs OPENAI_API_KEY");
+    await shows(main, "The agent cannot start without OPENAI_API_KEY");
+    await shows(page.locator(".summary"), "needs credentials");
+    await inspect(page, "thread-waiting");
     await page.getByRole("link", { name: "See the agent" }).click();
     await shows(main, "WAITING FOR CREDS");
     await inspect(page, "agent-waiting");
@@ -406,7 +408,7 @@ describe.skipIf(!chromiumPath)("the console's pages", async () => {
     await page.keyboard.press("Tab");
     expect(await focused()).toBe("Skip to content");
     await page.keyboard.press("Enter");
-    for (let presses = 0; presses < 4; presses++) await page.keyboard.press("Tab");
+    for (let presses = 0; presses < 5; presses++) await page.keyboard.press("Tab");
     const title = await focused();
     await page.keyboard.press("Enter");
     await page.getByRole("heading", { name: title }).waitFor();

@@ -45,7 +45,7 @@ describe.skipIf(!chromiumPath)("threads in a browser", async () => {
     await shows(transcript.locator("strong"), "before");
     await shows(transcript, preview);
     await page.reload();
-    await shows(page.locator(".summary"), "$0.21");
+    await shows(page.locator(".about"), "$0.21");
     await shows(transcript, preview);
     await inspect(page, "thread");
 
@@ -88,7 +88,7 @@ describe.skipIf(!chromiumPath)("threads in a browser", async () => {
     await shows(transcript.getByRole("alert"), HTML);
     await transcript.locator("summary").first().click();
     await shows(transcript.locator("pre"), HTML);
-    expect((await transcript.innerText()).split(HTML).length - 1).toBe(11);
+    expect((await transcript.innerText()).split(HTML).length - 1).toBe(12);
     expect(await page.locator("main :is(img, script, #injected, [href^=javascript])").count()).toBe(0);
     expect(await page.getByRole("heading", { level: 1 }).innerText()).toContain(HTML);
     await inspect(page, "thread-html");

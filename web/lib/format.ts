@@ -48,3 +48,11 @@ export function relativeTime(time: string, now: number): string {
   const span = minutes < 60 ? `${minutes} min` : hours < 36 ? `${hours} h` : plural(Math.round(hours / 24), "day");
   return ahead > 0 ? `in ${span}` : `${span} ago`;
 }
+
+export function fileSize(bytes: number): string {
+  if (bytes < 1024) return `${bytes} B`;
+  return bytes < 2 ** 20 ? `${Math.round(bytes / 1024)} KB` : `${(bytes / 2 ** 20).toFixed(1)} MB`;
+}
+
+/** As one would type it: `owner/name` for GitHub, and else its address. */
+export const shortRepo = (url: string): string => url.replace(/^https:\/\/github\.com\/(.+?)(\.git)?$/, "$1");

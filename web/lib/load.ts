@@ -41,7 +41,8 @@ export function useLoad<Data>(url: string | null, query: Query = {}, everyMs: nu
         if (left.signal.aborted) return;
         const isFinal = error instanceof Refusal && error.status < 500;
         waitMs = isFinal ? 0 : POLL_MS.brisk;
-        setState((last) => ({ ...(last.address === address && last), address, error: messageOf(error) }));
+        // What is gone, or no longer theirs to see, does not stay on the screen.
+        setState((last) => ({ ...(last.address === address && !isFinal && last), address, error: messageOf(error) }));
       }
       isReading = false;
       if (left.signal.aborted) return;

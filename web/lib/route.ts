@@ -9,17 +9,23 @@ const address = new Store(new URL(location.href));
 
 export interface Route {
   page: string;
+  /** What follows the page's name, as in `/console/t/{id}`. */
+  id?: string;
   params: Record<string, string | undefined>;
 }
 
 export function useRoute(): Route {
   const { pathname, searchParams } = useStore(address);
-  return { page: pathname.split("/")[2] ?? "", params: Object.fromEntries(searchParams) };
+  const [, , page = "", id] = pathname.split("/");
+  return { page, id, params: Object.fromEntries(searchParams) };
 }
 
 export function link(page: PageName, params?: Query): string {
   return withQuery(`/console/${page}`, params);
 }
+
+export const NEW_THREAD = "/console/new";
+export const threadPage = (id: string): string => `/console/t/${id}`;
 
 /** The present address with some parameters changed. */
 export function here(params: Query): string {

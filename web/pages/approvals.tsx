@@ -3,7 +3,7 @@ import { useEffect, useState } from "preact/hooks";
 import type { Approval } from "../../protocol/api/egress.ts";
 import { POLL_MS, useLoad } from "../lib/load.ts";
 import { HeldRequest, RequestLine } from "../parts/approval.tsx";
-import { Await, Empty, Fold, Page, Section, Status, ThreadLink, Time } from "../parts/basics.tsx";
+import { Await, Empty, Fold, Page, Pre, Section, Status, ThreadLink, Time } from "../parts/basics.tsx";
 import { type Column, Table } from "../parts/table.tsx";
 import { Who } from "../parts/who.tsx";
 
@@ -17,7 +17,7 @@ const COLUMNS: Column<Approval>[] = [
     kind: "main",
     cell: (row) => (
       <>
-        <Fold summary={<RequestLine {...row} />}>{() => <pre>{row.preview || "(no body)"}</pre>}</Fold>
+        <Fold summary={<RequestLine {...row} />}>{() => <Pre>{row.preview || "(no body)"}</Pre>}</Fold>
         {row.thread_key && (
           <small>
             <ThreadLink to={row.thread_key} />

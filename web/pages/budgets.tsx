@@ -7,7 +7,7 @@ import { useLoad } from "../lib/load.ts";
 import { Ask, Field, type Fields } from "../parts/actions.tsx";
 import { Await, Badge, Section, Time } from "../parts/basics.tsx";
 import { type Column, Table } from "../parts/table.tsx";
-import { Who } from "../parts/who.tsx";
+import { Channel, Who } from "../parts/who.tsx";
 
 const BUDGETS = "/admin/budgets";
 const UNITS = ["usd", "tokens"] as const;
@@ -75,7 +75,13 @@ export function Budgets(): VNode {
 
 function nameOf({ scope, scope_id }: Budget): ComponentChildren {
   if (!scope_id) return DEFAULTS[scope];
-  return scope === "user" ? <Who id={scope_id} /> : `Channel ${scope_id}`;
+  return scope === "user" ? (
+    <Who id={scope_id} />
+  ) : (
+    <>
+      Channel <Channel id={scope_id} />
+    </>
+  );
 }
 
 function isSpent({ usd, tokens, spent_today: spent }: Budget): boolean {

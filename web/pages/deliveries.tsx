@@ -8,6 +8,7 @@ import { Action } from "../parts/actions.tsx";
 import { Await, Empty, Page, ThreadLink, Time } from "../parts/basics.tsx";
 import { Tabs } from "../parts/filters.tsx";
 import { type Column, Table } from "../parts/table.tsx";
+import { Channel } from "../parts/who.tsx";
 
 interface ListedDelivery {
   id: string;
@@ -39,7 +40,14 @@ const COLUMNS: Column<ListedDelivery>[] = [
       </>
     ),
   },
-  { title: "To", cell: ({ delivery }) => `${delivery.platform} ${delivery.channel ?? ""}` },
+  {
+    title: "To",
+    cell: ({ delivery }) => (
+      <>
+        {delivery.platform} {delivery.channel && <Channel id={delivery.channel} />}
+      </>
+    ),
+  },
   { title: "Attempts", kind: "number", cell: ({ attempt_count }) => attempt_count },
   { title: "Made", kind: "number", cell: ({ created_at }) => <Time at={created_at} /> },
   { title: "", cell: ({ id, status }) => status === "dead" && <Retry label="Retry" ids={[id]} /> },

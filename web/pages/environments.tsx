@@ -3,7 +3,7 @@ import type { EnvironmentDetail, EnvironmentReport, EnvironmentsReply } from "..
 import { call } from "../lib/api.ts";
 import { useLoad } from "../lib/load.ts";
 import { Action } from "../parts/actions.tsx";
-import { Await, Badge, Empty, Fold, Note, Page, type Tone } from "../parts/basics.tsx";
+import { Await, Badge, Empty, Fold, Note, Page, Pre, type Tone } from "../parts/basics.tsx";
 
 /** In the order of the page: what needs mending comes first. */
 const TONES: Record<EnvironmentReport["status"], Tone> = { failed: "bad", building: "busy", ready: "good" };
@@ -64,9 +64,9 @@ function Log({ name }: { name: string }): VNode {
   return (
     <Await of={detail}>
       {({ log }) => (
-        <pre class="from-end">
+        <Pre look="from-end">
           <span>{log || "Nothing was printed."}</span>
-        </pre>
+        </Pre>
       )}
     </Await>
   );

@@ -7,7 +7,7 @@ import { link } from "../lib/route.ts";
 import { Ask, Field, type Fields } from "../parts/actions.tsx";
 import { Await, Empty, Page, Time } from "../parts/basics.tsx";
 import { type Column, PagedTable } from "../parts/table.tsx";
-import { Who } from "../parts/who.tsx";
+import { Channel, Who } from "../parts/who.tsx";
 
 const NOTES = "/agent/memories";
 const SCOPES = { channel: "Channel", me: "Person", team: "Team" };
@@ -19,7 +19,7 @@ const COLUMNS: Column<Memory>[] = [
     cell: ({ scope, scope_id }) => (
       <>
         {SCOPES[scope]}
-        {scope_id && <small class="mono">{scope_id}</small>}
+        {scope_id && <small>{scope === "me" ? <Who id={scope_id} /> : <Channel id={scope_id} />}</small>}
       </>
     ),
   },

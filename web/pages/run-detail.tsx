@@ -5,7 +5,7 @@ import { between, plural, pretty, words } from "../lib/format.ts";
 import { POLL_MS, useLoad } from "../lib/load.ts";
 import { link, useRoute } from "../lib/route.ts";
 import { Ask } from "../parts/actions.tsx";
-import { Await, Empty, Facts, Fold, Note, Page, Section, Status, Time } from "../parts/basics.tsx";
+import { Await, Empty, Facts, Fold, Note, Page, Pre, Section, Status, Time } from "../parts/basics.tsx";
 import { RunTable, starterOf, Wait } from "../parts/runs.tsx";
 import { type Column, Pager, Table } from "../parts/table.tsx";
 
@@ -126,5 +126,5 @@ function Summary({ run }: { run: WorkflowRun }): VNode {
 
 function Json({ value }: { value: unknown }): VNode {
   const text = pretty(value);
-  return <pre>{text.length > SHOWN_CHARACTERS ? `${text.slice(0, SHOWN_CHARACTERS)}… [cut]` : text}</pre>;
+  return <Pre>{text.length > SHOWN_CHARACTERS ? `${text.slice(0, SHOWN_CHARACTERS)}… [cut]` : text}</Pre>;
 }

@@ -7,6 +7,7 @@ import { link } from "../lib/route.ts";
 import { Ask } from "../parts/actions.tsx";
 import { Await, Empty, Page, Time } from "../parts/basics.tsx";
 import { type Column, PagedTable } from "../parts/table.tsx";
+import { Channel } from "../parts/who.tsx";
 
 const COLUMNS: Column<WorkflowSchedule>[] = [
   {
@@ -17,7 +18,11 @@ const COLUMNS: Column<WorkflowSchedule>[] = [
         <a class="lead" href={link("workflows", { workflow_name })} title={prompt ?? undefined}>
           {prompt ?? workflow_name}
         </a>
-        {slack_channel && <small>Posts to {slack_channel}</small>}
+        {slack_channel && (
+          <small>
+            Posts to <Channel id={slack_channel} />
+          </small>
+        )}
       </>
     ),
   },

@@ -9,6 +9,7 @@ import { Ask, Field, type Fields, SecretInput, say } from "../parts/actions.tsx"
 import { Await, Badge, Empty, Page, Section, Time } from "../parts/basics.tsx";
 import { Filters, SearchBox } from "../parts/filters.tsx";
 import { type Column, PagedTable, Table } from "../parts/table.tsx";
+import { Channel, Who } from "../parts/who.tsx";
 
 type Listed = z.infer<typeof configListReply>;
 
@@ -37,7 +38,14 @@ const COLUMNS: Column<ConfigEntry>[] = [
     title: "For",
     cell: ({ scope, scopeId }) => (
       <span class="wraps">
-        {SCOPES[scope].label} <span class="mono">{scopeId}</span>
+        {SCOPES[scope].label}{" "}
+        {scope === "user" ? (
+          <Who id={scopeId} />
+        ) : scope === "channel" ? (
+          <Channel id={scopeId} />
+        ) : (
+          <span class="mono">{scopeId}</span>
+        )}
       </span>
     ),
   },

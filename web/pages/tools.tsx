@@ -5,7 +5,7 @@ import { plural, pretty, words } from "../lib/format.ts";
 import { useLoad } from "../lib/load.ts";
 import { link } from "../lib/route.ts";
 import { Action } from "../parts/actions.tsx";
-import { Await, Badge, Empty, Fold, Note, Page, type Tone } from "../parts/basics.tsx";
+import { Await, Badge, Empty, Fold, Note, Page, Pre, type Tone } from "../parts/basics.tsx";
 
 /** In the order of the page: what needs mending comes first. */
 const TONES: Record<ToolReport["status"], Tone> = {
@@ -58,7 +58,7 @@ function Tool({ tool }: { tool: ToolReport }): VNode {
         <Badge tone={TONES[status]}>{words(status)}</Badge>
       </header>
       {description && <p>{description}</p>}
-      {error && <pre class="failed">{error}</pre>}
+      {error && <Pre look="failed">{error}</Pre>}
       {missing_secrets.length > 0 && (
         <Note tone="warn">
           It needs {missing_secrets.join(", ")}. <a href={link("secrets")}>Set a secret</a>
@@ -84,7 +84,7 @@ function Method({ method: { name, description, read_only, input_schema } }: { me
   );
   return (
     <div class="step">
-      <Fold summary={summary}>{() => <pre>{`${description}\n\n${pretty(input_schema)}`}</pre>}</Fold>
+      <Fold summary={summary}>{() => <Pre>{`${description}\n\n${pretty(input_schema)}`}</Pre>}</Fold>
     </div>
   );
 }

@@ -1,4 +1,4 @@
-import type { VNode } from "preact";
+import type { ComponentChildren, VNode } from "preact";
 import type { Spend, UsageReport } from "../../protocol/api/budgets.ts";
 import { count, dayName, money, plural } from "../lib/format.ts";
 import { POLL_MS, useLoad } from "../lib/load.ts";
@@ -7,6 +7,7 @@ import { Await, Empty, Facts, Page, Section } from "../parts/basics.tsx";
 import { BarChart } from "../parts/chart.tsx";
 import { Narrowed, Tabs } from "../parts/filters.tsx";
 import { type Column, Table } from "../parts/table.tsx";
+import { Channel, Who } from "../parts/who.tsx";
 import { Budgets } from "./budgets.tsx";
 
 interface Measure {
@@ -50,10 +51,14 @@ function Report({ report: { total, days, channels, users, timezone } }: { report
   }));
   const byChannel = channels.map((row) => ({
     ...row,
-    name: row.channel ?? "Outside Slack",
+    name: row.channel ? <Channel id={row.channel} /> : "Outside Slack",
     href: row.channel && here({ channel: row.channel }),
   }));
-  const byPerson = users.map((row) => ({ ...row, name: row.name ?? row.user, href: here({ user: row.user }) }));
+  const byPerson = users.map((row) => ({
+    ...row,
+    name: <Who id={row.user} name={row.name} />,
+    href: here({ user: row.user }),
+  }));
   return (
     <>
       <div class="card padded usage">
@@ -76,7 +81,7 @@ function Report({ report: { total, days, channels, users, timezone } }: { report
   );
 }
 
-type Share = Spend & { name: string; href: string | null };
+type Share = Spend & { name: ComponentChildren; href: string | null };
 
 function Shares({
   title,

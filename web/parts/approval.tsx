@@ -3,7 +3,7 @@ import { approvalWords } from "../../protocol/api/approval-words.ts";
 import type { Approval } from "../../protocol/api/egress.ts";
 import { call, may, path } from "../lib/api.ts";
 import { Action } from "./actions.tsx";
-import { Facts, Status, ThreadLink, Time } from "./basics.tsx";
+import { Facts, Pre, Status, ThreadLink, Time } from "./basics.tsx";
 import { Who } from "./who.tsx";
 
 type Later = "thread_key" | "summary" | "allows_thread" | "outcome";
@@ -34,7 +34,7 @@ export function HeldRequest({ approval }: { approval: Shown }): VNode {
         <Status of={status} />
       </header>
       {summary && <p>{summary}</p>}
-      {details && <pre>{details}</pre>}
+      {details && <Pre>{details}</Pre>}
       <footer>
         <Facts
           of={{

@@ -138,13 +138,34 @@ export function Facts({ of }: { of: Record<string, ComponentChildren> }): VNode 
   );
 }
 
+interface FoldProps {
+  summary: ComponentChildren;
+  startsOpen?: boolean;
+  /** Shown in its content's place while it is closed. */
+  closed?: ComponentChildren;
+  children(): ComponentChildren;
+}
+
 /** Its content, which may be large, is not built until it is opened. */
-export function Fold({ summary, children }: { summary: ComponentChildren; children(): ComponentChildren }): VNode {
-  const [isOpen, setOpen] = useState(false);
+export function Fold({ summary, startsOpen = false, closed, children }: FoldProps): VNode {
+  const [isOpen, setOpen] = useState(startsOpen);
   return (
-    <details onToggle={(event) => setOpen(event.currentTarget.open)}>
-      <summary>{summary}</summary>
-      {isOpen && children()}
-    </details>
+    <>
+      <details open={isOpen} onToggle={(event) => setOpen(event.currentTarget.open)}>
+        <summary>{summary}</summary>
+        {isOpen && children()}
+      </details>
+      {!isOpen && closed}
+    </>
+  );
+}
+
+/** Text that may be long enough to scroll, which the keyboard must be able to do too. */
+export function Pre({ look, children }: { look?: string } & Children): VNode {
+  return (
+    // biome-ignore lint/a11y/noNoninteractiveTabindex: Safari does not let a scrolling box take the focus by itself
+    <pre class={look} tabIndex={0}>
+      {children}
+    </pre>
   );
 }

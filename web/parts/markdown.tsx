@@ -7,7 +7,16 @@ const MAX_CHARACTERS = 20_000;
 
 /** An agent's Markdown. Tokens become elements and text, never markup, so HTML in it is shown as it was written. */
 export function Markdown({ text }: { text: string }): VNode {
-  return useMemo(() => <div class="prose">{markdownNodes(text)}</div>, [text]);
+  // A wide table scrolls, which the keyboard must be able to do too.
+  const tabIndex = /\| ?:?-/.test(text) ? 0 : undefined;
+  return useMemo(
+    () => (
+      <div class="prose" tabIndex={tabIndex}>
+        {markdownNodes(text)}
+      </div>
+    ),
+    [text],
+  );
 }
 
 export function markdownNodes(text: string): ComponentChildren {

@@ -45,7 +45,7 @@ export class Feed extends Store<FeedState> {
         if (signal.aborted) return;
         const isFinal = error instanceof Refusal && error.status < 500;
         this.#update({ error: isFinal ? messageOf(error) : "The live transcript was cut off. Reconnecting…" });
-        if (isFinal) return;
+        if (isFinal) return refresh();
       }
       await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
     }
@@ -103,7 +103,8 @@ export class Feed extends Store<FeedState> {
     await this.#readTurns(arrived);
     // A newer stream reads these again.
     signal.throwIfAborted();
-    if (changed.length > 0) refresh();
+    // These change what the thread waits for.
+    if (changed.length > 0 || arrived.some(({ event }) => event === "approval_state" || event === "notice")) refresh();
 
     const whole = [...(this.value.events ?? []), ...arrived.filter(({ data }) => data.type !== "text_delta")];
     this.#cursor = arrived.at(-1)?.id ?? this.#cursor;

@@ -3,9 +3,11 @@ import type {
   AttachmentEvent,
   ExecutionStateEvent,
   GoalStateEvent,
+  NoticeEvent,
   ThreadEvent,
 } from "../../protocol/api/events.ts";
 import type { HarnessEvent, ToolUse } from "../../protocol/api/harness-events.ts";
+import { editsOf } from "./edits.ts";
 
 type Harness<Type> = Extract<HarnessEvent, { type: Type }>;
 
@@ -16,10 +18,21 @@ export interface ToolItem {
   result?: { content: string; is_error: boolean };
 }
 
+export interface QuestionItem {
+  type: "question";
+  eventId: number;
+  turnId: string | null;
+  /** The question with its options, which is the answer of a turn that says no more. */
+  text: string;
+  question: string;
+  options: string[];
+}
+
 export type Item =
   | { type: "text"; text: string }
   | { type: "remark"; text: string; isError?: boolean }
   | ToolItem
+  | QuestionItem
   | Harness<"reasoning" | "plan" | "file_change" | "subagent">
   | ApprovalStateEvent
   | GoalStateEvent
@@ -33,6 +46,8 @@ export interface Block {
   /** In order of first appearance. A later event with the same key replaces its item in place. */
   items: Map<string, Item>;
   state?: ExecutionStateEvent;
+  /** The call whose result came last. */
+  lastCall?: ToolUse;
 }
 
 /** Groups events by turn, and joins those about one thing, such as a tool call and its result. */
@@ -52,11 +67,11 @@ export function foldEvents(events: readonly ThreadEvent[]): Block[] {
 
 function add(block: Block, { id, event, data }: ThreadEvent): void {
   const { items, state } = block;
-  if (event === "harness_event") addFromHarness(items, String(id), data);
+  if (event === "harness_event") addFromHarness(block, String(id), data);
   if (event === "approval_state") items.set(`approval ${data.approval_id}`, data);
   if (event === "goal_state") items.set("goal", data);
   if (event === "attachment") items.set(String(id), data);
-  if (event === "notice") items.set(String(id), { type: "remark", text: data.message });
+  if (event === "notice") items.set(String(id), itemOf(id, data));
   if (event === "execution_state") {
     if (state && state.attempt > 0 && data.attempt > state.attempt) {
       items.set(String(id), { type: "remark", text: `The turn started over (attempt ${data.attempt}).` });
@@ -69,7 +84,14 @@ function add(block: Block, { id, event, data }: ThreadEvent): void {
   }
 }
 
-function addFromHarness(items: Map<string, Item>, key: string, event: HarnessEvent): void {
+function itemOf(eventId: number, { kind, message: text, question, options = [], execution_id }: NoticeEvent): Item {
+  if (kind === "question")
+    return { type: "question", eventId, turnId: execution_id, text, question: question ?? text, options };
+  return { type: kind === "agent_message" ? "text" : "remark", text };
+}
+
+function addFromHarness(block: Block, key: string, event: HarnessEvent): void {
+  const { items } = block;
   switch (event.type) {
     case "assistant":
       for (const [index, part] of event.message.content.entries()) {
@@ -81,6 +103,7 @@ function addFromHarness(items: Map<string, Item>, key: string, event: HarnessEve
       for (const result of event.content) {
         const call = items.get(`tool ${result.tool_use_id}`);
         items.set(`tool ${result.tool_use_id}`, { ...(call?.type === "tool" && call), type: "tool", result });
+        block.lastCall = call?.type === "tool" ? call.use : undefined;
       }
       break;
     case "plan":
@@ -89,8 +112,12 @@ function addFromHarness(items: Map<string, Item>, key: string, event: HarnessEve
     case "subagent":
       items.set(`subagent ${event.subagent_id}`, event);
       break;
-    case "reasoning":
     case "file_change":
+      // It follows the result of an edit, whose diff says more.
+      if (!block.lastCall || editsOf(block.lastCall).length === 0) items.set(key, event);
+      block.lastCall = undefined;
+      break;
+    case "reasoning":
       items.set(key, event);
       break;
     case "system":
@@ -101,7 +128,9 @@ function addFromHarness(items: Map<string, Item>, key: string, event: HarnessEve
       break;
     case "turn.done": {
       // Most harnesses have said their answer already.
-      const said = [...items.values()].flatMap((item) => (item.type === "text" ? item.text : []));
+      const said = [...items.values()].flatMap((item) =>
+        item.type === "text" || item.type === "question" ? item.text : [],
+      );
       const isNew = !said.join("").replace(/\s/g, "").includes(event.result.replace(/\s/g, ""));
       if (!event.is_error && isNew) items.set(key, { type: "text", text: event.result });
     }

@@ -1,11 +1,12 @@
 import type { VNode } from "preact";
 import { path, send } from "../lib/api.ts";
-import { pretty } from "../lib/format.ts";
 import { Action } from "../parts/actions.tsx";
 import { HeldRequest } from "../parts/approval.tsx";
-import { Badge, Fold, Status } from "../parts/basics.tsx";
+import { Fold, Pre, Status } from "../parts/basics.tsx";
 import { Markdown } from "../parts/markdown.tsx";
-import type { Item, ToolItem } from "./fold-events.ts";
+import type { Item } from "./fold-events.ts";
+import { Question } from "./question.tsx";
+import { Line, ToolCall } from "./tool-call.tsx";
 
 const CHANGE_VERBS = { add: "Added", update: "Changed", delete: "Deleted" };
 const STEP_MARKS = { pending: "○", in_progress: "◐", completed: "●" };
@@ -16,12 +17,14 @@ export function ItemView({ item, isLive }: { item: Item; isLive: boolean }): VNo
       return <Markdown text={item.text} />;
     case "remark":
       return <p class={item.isError ? "remark failed" : "remark"}>{item.text}</p>;
+    case "question":
+      return <Question item={item} />;
     case "tool":
       return <ToolCall item={item} isLive={isLive} />;
     case "reasoning":
       return (
         <div class="step">
-          <Fold summary={<Line kind="thought" text={item.text.slice(0, 200)} />}>{() => <pre>{item.text}</pre>}</Fold>
+          <Fold summary={<Line kind="thought" text={item.text.slice(0, 200)} />}>{() => <Pre>{item.text}</Pre>}</Fold>
         </div>
       );
     case "plan":
@@ -54,40 +57,6 @@ export function ItemView({ item, isLive }: { item: Item; isLive: boolean }): VNo
     case "attachment.shared":
       return <Download id={item.attachment_id} name={item.name} />;
   }
-}
-
-function ToolCall({ item: { use, result }, isLive }: { item: ToolItem; isLive: boolean }): VNode {
-  const summary = (
-    <>
-      <Line
-        kind={use && use.kind !== "other" ? use.kind : "tool"}
-        text={use?.title || use?.name || "An earlier call"}
-      />
-      {result?.is_error && <Badge tone="bad">failed</Badge>}
-      {!result && (isLive ? <Status of="running" /> : <Badge>no result</Badge>)}
-    </>
-  );
-  return (
-    <div class="step">
-      <Fold summary={summary}>
-        {() => (
-          <>
-            {use && <pre>{`${use.name} ${pretty(use.input)}`}</pre>}
-            {result && <pre>{result.content || "(no output)"}</pre>}
-          </>
-        )}
-      </Fold>
-    </div>
-  );
-}
-
-function Line({ kind, text }: { kind: string; text: string }): VNode {
-  return (
-    <>
-      <span class="kind">{kind}</span>
-      <span class={kind === "thought" ? "title dim" : "title mono"}>{text}</span>
-    </>
-  );
 }
 
 /** Always saved and never opened, so that an agent's HTML file cannot run as the console. */

@@ -6,6 +6,7 @@ import { Action } from "../parts/actions.tsx";
 import { Empty, Note } from "../parts/basics.tsx";
 import { Feed } from "./feed.ts";
 import { type Block, foldEvents } from "./fold-events.ts";
+import { ShownThread } from "./question.tsx";
 import { Said, Turn } from "./turn.tsx";
 
 /** How near the end the reader must be for new text to keep the page at the end. */
@@ -37,15 +38,17 @@ export function Transcript({ thread }: { thread: ThreadView }): VNode {
           <Action label="Show earlier" run={() => feed.readEarlier()} />
         </div>
       )}
-      {blocks.map((block) => (
-        <Turn
-          key={block.key}
-          block={block}
-          turn={turns.get(block.key)}
-          isCut={(turns.get(block.key)?.first_event_id ?? Number.POSITIVE_INFINITY) < block.firstEventId}
-          draft={draft?.execution_id === block.key ? draft.text : undefined}
-        />
-      ))}
+      <ShownThread.Provider value={thread}>
+        {blocks.map((block) => (
+          <Turn
+            key={block.key}
+            block={block}
+            turn={turns.get(block.key)}
+            isCut={(turns.get(block.key)?.first_event_id ?? Number.POSITIVE_INFINITY) < block.firstEventId}
+            draft={draft?.execution_id === block.key ? draft.text : undefined}
+          />
+        ))}
+      </ShownThread.Provider>
       {thread.untaken.map((message) => (
         <Said key={message.id} message={message} aside="for the next turn" />
       ))}

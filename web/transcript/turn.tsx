@@ -1,12 +1,18 @@
 import type { VNode } from "preact";
 import type { Message } from "../../protocol/api/conversations.ts";
+import type { Waiting } from "../../protocol/api/events.ts";
 import type { TurnView } from "../../protocol/console/views.ts";
 import { may } from "../lib/api.ts";
 import { between, count, money, plural, words } from "../lib/format.ts";
 import { link } from "../lib/route.ts";
 import { Note, Status, Time } from "../parts/basics.tsx";
+import { MissingCredentials } from "../parts/sandbox-state.tsx";
+import { Who } from "../parts/who.tsx";
 import type { Block } from "./fold-events.ts";
 import { Download, ItemView } from "./items.tsx";
+
+/** A long message scrolls, which the keyboard must be able to do too. */
+const mayScroll = (text: string): boolean => text.length > 300 || text.split("\n").length > 10;
 
 interface TurnProps {
   block: Block;
@@ -33,14 +39,7 @@ export function Turn({ block, turn, isCut, draft }: TurnProps): VNode {
           <ItemView key={key} item={item} isLive={!turn?.completed_at} />
         ))}
         {draft && <p class="draft">{draft}</p>}
-        {state?.waiting && (
-          <Note tone="warn">
-            {state.waiting.message}{" "}
-            {may("GET /api/agents/{id}") && (
-              <a href={link("agents", { id: state.waiting.runtime_id })}>See the agent</a>
-            )}
-          </Note>
-        )}
+        {state?.waiting && <Waits for={state.waiting} threadKey={state.thread_key} />}
         {state?.error_text && <Note tone="bad">{state.error_text}</Note>}
         {turn && <Outcome turn={turn} reason={state?.terminal_reason} />}
       </div>
@@ -48,18 +47,46 @@ export function Turn({ block, turn, isCut, draft }: TurnProps): VNode {
   );
 }
 
+function Waits({
+  for: { reason, message, missing, runtime_id },
+  threadKey,
+}: {
+  for: Waiting;
+  threadKey: string;
+}): VNode {
+  const agent = may("GET /api/agents/{id}") && <a href={link("agents", { id: runtime_id })}>See the agent</a>;
+  if (reason !== "credentials" || !missing?.length || !may("PUT /api/config"))
+    return (
+      <Note tone="warn">
+        {message} {agent}
+      </Note>
+    );
+  return (
+    <>
+      <MissingCredentials who="The agent" missing={missing} threadKey={threadKey} />
+      <small>{agent}</small>
+    </>
+  );
+}
+
 export function Said({ message, aside }: { message: Message; aside?: string }): VNode {
   const { user_name } = message.metadata;
-  const fallback = message.role === "user" ? "User" : message.role;
+  const fallback = message.role === "user" ? "User" : "Bobbin";
   return (
     <div class="said">
       <header>
-        <b>{(typeof user_name === "string" && user_name) || message.user_id || fallback}</b>
+        <b>
+          {(typeof user_name === "string" && user_name) || (message.user_id ? <Who id={message.user_id} /> : fallback)}
+        </b>
         <Time at={message.created_at} />
         {aside && <span>{aside}</span>}
       </header>
       {message.parts.map((part) =>
-        part.type === "text" ? <p>{part.text}</p> : <Download id={part.attachment_id} name={part.name} />,
+        part.type === "text" ? (
+          <p tabIndex={mayScroll(part.text) ? 0 : undefined}>{part.text}</p>
+        ) : (
+          <Download id={part.attachment_id} name={part.name} />
+        ),
       )}
     </div>
   );

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { readProc } from "../../../api/backends/host/processes.ts";
 import { SANDBOX } from "../../../protocol/runner/sandbox.ts";
+import { editsOf } from "../../../web/transcript/edits.ts";
 import { describeEndings } from "./contract-endings.ts";
 import { sentIn } from "./cued-model.ts";
 import { joined, ofType, texts, toolCalls, toolResults } from "./events.ts";
@@ -116,6 +117,18 @@ export function describeContract(rig, subject) {
       expect(ofType(events, "plan")).toMatchObject([{ steps: [{ text: "Sew", status: "in_progress" }] }]);
       expect(ofType(events, "file_change")).toMatchObject([{ changes: [{ path, kind: "add" }] }]);
       expect(toolCalls(events)).toContainEqual(expect.objectContaining({ kind: "edit", title: path }));
+    });
+
+    test.runIf(subject.edit)("reports edits in a shape that the console shows as diffs", async () => {
+      const path = `${SANDBOX.workspace}/greeting.txt`;
+      const { events } = await ask(
+        cue(subject.write(path), subject.edit(path, "hello", "bye"), { text: "Done." }).text,
+      );
+
+      expect(toolCalls(events).flatMap(editsOf)).toMatchObject([
+        { path, patch: expect.stringMatching(/@@\n\+hello\n$/) },
+        { path, patch: expect.stringMatching(/@@\n-hello\n\+bye\n$/) },
+      ]);
     });
 
     test.runIf(subject.delegate)("reports a subagent, whose end is not the turn's", async () => {

@@ -37,6 +37,7 @@ const SUBJECTS = [
     ask: (...question) => ({ tool: "AskUserQuestion", args: questions(...question) }),
     plan: (content) => ({ tool: "TodoWrite", args: { todos: [{ content, status: "in_progress", activeForm: "x" }] } }),
     write: (file_path) => ({ tool: "Write", args: { file_path, content: "hello" } }),
+    edit: (file_path, old_string, new_string) => ({ tool: "Edit", args: { file_path, old_string, new_string } }),
     delegate: (prompt) => [{ tool: "Agent", args: { description: "Look", prompt } }],
   },
   {
@@ -54,6 +55,8 @@ const SUBJECTS = [
     weave: (args) => code("mcp__bobbin__loom__weave", args),
     plan: (step) => code("update_plan", { plan: [{ step, status: "in_progress" }] }),
     write: (path) => code("apply_patch", `*** Begin Patch\n*** Add File: ${path}\n+hello\n*** End Patch`),
+    edit: (path, old, fresh) =>
+      code("apply_patch", `*** Begin Patch\n*** Update File: ${path}\n@@\n-${old}\n+${fresh}\n*** End Patch`),
     delegate: (message) => [
       { tool: "spawn_agent", args: { task_name: "look", message, fork_turns: "none" } },
       { tool: "wait_agent" },
@@ -67,6 +70,7 @@ const SUBJECTS = [
     slashCommand: "/mcp",
     plan: (step) => ({ tool: "update_plan", args: { plan: [{ step, status: "in_progress" }] } }),
     write: (path) => ({ tool: "write", args: { path, content: "hello" } }),
+    edit: (path, oldText, newText) => ({ tool: "edit", args: { path, edits: [{ oldText, newText }] } }),
   },
   {
     ...onClaude,
@@ -76,6 +80,7 @@ const SUBJECTS = [
     program: /^\S+\/opencode acp/,
     plan: (content) => ({ tool: "todowrite", args: { todos: [{ content, status: "in_progress", priority: "high" }] } }),
     write: (filePath) => ({ tool: "write", args: { filePath, content: "hello" } }),
+    edit: (filePath, oldString, newString) => ({ tool: "edit", args: { filePath, oldString, newString } }),
     delegate: (prompt) => [{ tool: "task", args: { description: "Look", prompt, subagent_type: "general" } }],
   },
 ];
