@@ -43,7 +43,7 @@ export function workspaceRoutes(router: Router, core: Pick<Core, "db" | "bus" | 
   router.raw(
     "GET /agent/threads/{key}/files/download",
     { summary: "Download a file of the workspace", query: filesQuery, produces: "application/octet-stream" },
-    async ({ params, query: { path }, signal }) => {
+    async ({ params, query: { path }, signal, c }) => {
       const target = await targetOf(params.key, signal);
       if (!target) throw noFile();
       const pieceAt = (offset: number): Promise<ReplyTo<"piece">> =>
@@ -53,7 +53,11 @@ export function workspaceRoutes(router: Router, core: Pick<Core, "db" | "bus" | 
         const message = `This file has ${first.size} bytes, and a download may have ${LIMITS.downloadBytes}.`;
         throw new ApiError(413, "FILE_TOO_LARGE", message);
       }
-      const bytes = Readable.from(piecesOf(first, pieceAt), { objectMode: false });
+      const breakOff = (err: unknown): void => {
+        core.log.debug({ err, thread_key: params.key }, "A download was broken off");
+        c.env.outgoing.destroy();
+      };
+      const bytes = Readable.from(piecesOf(first, pieceAt, breakOff), { objectMode: false });
       return new Response(Readable.toWeb(bytes) as ReadableStream, {
         headers: {
           "content-type": "application/octet-stream",
@@ -69,12 +73,14 @@ export function workspaceRoutes(router: Router, core: Pick<Core, "db" | "bus" | 
 async function* piecesOf(
   first: ReplyTo<"piece">,
   pieceAt: (offset: number) => Promise<ReplyTo<"piece">>,
+  breakOff: (why: unknown) => void,
 ): AsyncGenerator<Buffer> {
   for (let offset = 0; offset < first.size; offset += LIMITS.pieceBytes) {
-    const piece = offset === 0 ? first : await pieceAt(offset);
+    const piece = offset === 0 ? first : await pieceAt(offset).catch(breakOff);
+    if (!piece) return;
     const data = Buffer.from(piece.data, "base64");
     const isWhole = data.length === Math.min(LIMITS.pieceBytes, first.size - offset);
-    if (!isWhole || piece.version !== first.version) throw new Error("A file changed while it was downloaded.");
+    if (!isWhole || piece.version !== first.version) return breakOff("The file changed.");
     yield data;
   }
 }
