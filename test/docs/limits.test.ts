@@ -12,6 +12,7 @@ import { CONFIG_LIMITS } from "../../protocol/api/config.ts";
 import { LIMITS } from "../../protocol/api/limits.ts";
 import { MEMORY_LIMITS } from "../../protocol/api/memories.ts";
 import { WORKFLOW_LIMITS } from "../../protocol/api/workflows.ts";
+import { WORKSPACE_LIMITS } from "../../protocol/api/workspace-limits.ts";
 import { CONSOLE_LIMITS } from "../../protocol/console/contract.ts";
 import { PROXY_LIMITS } from "../../protocol/proxy/link.ts";
 import { TOOL_LIMITS } from "../../protocol/tool-host/link.ts";
@@ -52,6 +53,7 @@ describe("the page", () => {
     [["Tools"], TOOL_LIMITS],
     [["Workflows"], WORKFLOW_LIMITS],
     [["The console"], CONSOLE_LIMITS],
+    [["Changes and files"], WORKSPACE_LIMITS],
   ])("has the code's figures under %s", (headings, limits) => {
     const figures = headings.flatMap(figuresUnder);
     const missing = Object.keys(limits).filter(
