@@ -1,0 +1,68 @@
+import { afterAll, expect, test } from "vitest";
+import { findFreePort } from "../../cli/ports.ts";
+import { startProvider } from "../api/connections/provider.ts";
+import { startConnections } from "../api/connections/support.ts";
+import { header } from "../api/secrets/support.ts";
+import { fakeDirectory } from "../support/directory.ts";
+import { signInPerson } from "../support/people.ts";
+import { button, inspect, shows, startBrowser, submitDialog } from "./browser.ts";
+
+const [provider, port, { visitor }] = await Promise.all([startProvider(), findFreePort(), startBrowser()]);
+const api = await startConnections({
+  env: { BOBBIN_API_PORT: `${port}`, BOBBIN_PUBLIC_URL: `http://127.0.0.1:${port}` },
+});
+const directory = await fakeDirectory(api, { UADA: { channels: ["C1"] }, UBEN: { channels: ["C1"] } });
+const oauth = { issuer: provider.issuer, scopes: ["openid", "offline_access"] };
+api.declare([
+  header("CALENDAR", { connect: { title: "Calendar", ...oauth } }),
+  header("WIKI", { connect: { title: "Wiki", ...oauth, flow: "device" } }),
+  header("TRACKER", { connect: { title: "Tracker", tokenPage: "https://tracker.example/tokens" } }),
+]);
+afterAll(async () => {
+  await directory.close();
+  await Promise.all([api.close(), provider.close()]);
+});
+
+const open = async (person) => signInPerson(await visitor(api, [provider.issuer]), api, person, "/console/connections");
+const card = (page, name) => page.getByRole("region", { name });
+
+test("a person connects in each way, and disconnects", async () => {
+  const turn = await api.turnOf("UADA");
+  await turn.use("CALENDAR");
+  await turn.end();
+  const page = await open("UADA");
+  await shows(card(page, "Calendar"), "a thread waits for this");
+
+  await submitDialog(button(card(page, "Tracker"), "Paste a token"), { Token: "her-own-token" });
+  await shows(page, "Tracker is connected.");
+  await button(card(page, "Wiki"), "Connect").click();
+  const user_code = await page.locator(".user-code").textContent();
+  await inspect(page, "connections");
+  await provider.approve({ url: await card(page, "Wiki").getByRole("link").getAttribute("href"), user_code }, "ada");
+  await shows(card(page, "Wiki"), /^connected$/);
+
+  await button(card(page, "Calendar"), "Connect").click();
+  await page.getByLabel("Account").fill("ada");
+  await button(page, "Approve").click();
+  await shows(page, "Calendar is connected.");
+  expect(page.url()).toBe(`${api.url}/console/connections`);
+  await turn.settled();
+  expect(await turn.wakes()).toHaveLength(1);
+
+  await submitDialog(button(card(page, "Calendar"), "Disconnect"));
+  await shows(page, "Calendar is disconnected.");
+  await shows(card(page, "Calendar"), "not connected");
+});
+
+test("a provider's answer to someone else's attempt connects nothing, and a refusal is shown", async () => {
+  const page = await open("UBEN");
+  const { body: started } = await api.as("UADA").post("CALENDAR/start");
+  await page.goto(await provider.approve(started, "ben"));
+  await shows(page, "This is not from your latest attempt");
+  expect(await api.query("select from config where key = 'CALENDAR'")).toEqual([]);
+
+  await button(card(page, "Calendar"), "Connect").click();
+  await button(page, "Approve").click();
+  await shows(card(page, "Calendar"), "You did not approve it");
+  await inspect(page, "connections-refused");
+});
