@@ -17,11 +17,14 @@ export async function startBrowser() {
   afterAll(() => browser.close());
 
   /** A new visitor, not signed in. */
-  async function visitor(api) {
+  async function visitor(api, otherOrigins = []) {
     const page = await (await browser.newContext({ baseURL: api.url, viewport: WIDE, locale: "en-US" })).newPage();
     page.on("pageerror", (error) => problems.push(error.stack));
     page.on("dialog", (dialog) => problems.push(dialog.message()));
-    page.on("request", (request) => new URL(request.url()).origin === api.url || problems.push(request.url()));
+    page.on(
+      "request",
+      (request) => [api.url, ...otherOrigins].includes(new URL(request.url()).origin) || problems.push(request.url()),
+    );
     page.on("response", (response) => response.status() >= 500 && problems.push(response.url()));
     page.on("console", (message) => {
       // Chromium logs each refusal and lost connection. Tests check what the page makes of those.
@@ -92,6 +95,8 @@ export async function inspect(page, name) {
   const folder = process.env.CONSOLE_SCREENSHOTS;
   const shoot = (look) => folder && screenshot(page, join(folder, `${name}-${look}.png`));
   await gone(page.getByText("Loading…"));
+  // A busy button is faint on purpose.
+  await gone(page.locator("button[aria-busy=true]"));
   await page.evaluate(() => scrollTo(0, 0));
   await shoot("light");
   const isCut = (tables) => tables.some((table) => table.scrollWidth > table.clientWidth);
@@ -112,6 +117,10 @@ export async function inspect(page, name) {
 async function screenshot(page, path) {
   const size = page.viewportSize();
   await page.setViewportSize({ ...size, height: await page.evaluate(() => document.documentElement.scrollHeight) });
+  const hideToast = (hidden) =>
+    page.locator("output").evaluateAll((all, to) => all.map((one) => one.toggleAttribute("hidden", to)), hidden);
+  await hideToast(true);
   await page.screenshot({ path });
+  await hideToast(false);
   await page.setViewportSize(size);
 }

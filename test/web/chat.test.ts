@@ -133,6 +133,8 @@ describe.skipIf(!chromiumPath)("talking to the agent in a browser", async () => 
     const offered = await menu(page).getByRole("link").allInnerTexts();
     expect(offered.filter((title) => title !== "Connections")).toEqual(["Threads", "Approvals"]);
     await inspect(page, "threads-person");
+    await open(page, "approvals");
+    await shows(row(page, "/repos/acme/shop/pulls"), "A thread in #payments");
     await open(page, "secrets");
     await shows(page, "This page is for whoever runs Bobbin");
   });

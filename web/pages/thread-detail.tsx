@@ -35,7 +35,7 @@ export function ThreadDetail({ url }: { url: string }): VNode {
             <>
               <div class="summary">
                 {hasWorkspace && (
-                  <Tabs name="tab" label="Views" of={{ "": "Conversation", changes: "Changes", files: "Files" }} />
+                  <Tabs name="tab" label="Views" of={{ "": "Chat", changes: "Changes", files: "Files" }} />
                 )}
                 <div class="actions">
                   <ThreadState thread={thread} />

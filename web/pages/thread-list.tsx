@@ -86,10 +86,10 @@ function ThreadList(): VNode {
       </div>
       <Await of={page}>
         {({ threads, cursor }) => (
-          <>
+          <div class="thread-list">
             <Table rows={threads} columns={COLUMNS} keyOf={(row) => row.thread_key} empty={empty} />
             <Pager next={cursor} />
-          </>
+          </div>
         )}
       </Await>
     </Page>

@@ -2,6 +2,7 @@ import type { ComponentChildren, VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import { clockTime, dateUnlessToday, exactTime, NONE, relativeTime, words } from "../lib/format.ts";
 import type { Loaded } from "../lib/load.ts";
+import { useName } from "../lib/names.ts";
 import { link } from "../lib/route.ts";
 
 export type Children = { children?: ComponentChildren };
@@ -48,10 +49,14 @@ export function Clock({ at }: { at: string }): VNode {
 }
 
 export function ThreadLink({ to }: { to: string | null }): VNode {
+  const channel = /^slack:([^:]+):[^:]+$/.exec(to ?? "")?.[1] ?? null;
+  const isDirect = channel?.startsWith("D");
+  const name = useName(isDirect ? null : channel);
   if (to === null) return <span class="dim">{NONE}</span>;
+  const place = name ? `#${name}` : isDirect ? "a direct message" : to.startsWith("web:") ? "the console" : undefined;
   return (
-    <a class="mono" href={link("threads", { key: to })}>
-      {to}
+    <a class={place ? undefined : "mono"} title={to} href={link("threads", { key: to })}>
+      {place ? `A thread in ${place}` : to}
     </a>
   );
 }

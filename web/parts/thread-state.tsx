@@ -21,7 +21,7 @@ export function ThreadState({ thread: { status, attention } }: { thread: ThreadR
 /** Who began the thread, and where. One from a script has only its key to go by. */
 export function Whereabouts({ thread: { began, thread_key } }: { thread: ThreadRow }): VNode {
   return (
-    <>
+    <span title={thread_key}>
       {began && (
         <>
           <Who id={began.requester} name={began.name} /> ·{" "}
@@ -34,6 +34,6 @@ export function Whereabouts({ thread: { began, thread_key } }: { thread: ThreadR
       ) : (
         <span class="mono">{thread_key}</span>
       )}
-    </>
+    </span>
   );
 }

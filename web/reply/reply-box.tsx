@@ -43,7 +43,7 @@ export function ReplyBox({ draft, label, placeholder, submit, hint, send, childr
     if (draft.value.text.trim() || draft.value.files.length > 0) {
       setBusy(true);
       setError("");
-      await send().catch((cause: unknown) => setError(`${messageOf(cause)} Your message is still here.`));
+      await send().catch((cause: unknown) => setError(`${messageOf(cause)}\nYour message is still here.`));
       setBusy(false);
       refresh();
     }
