@@ -7,7 +7,7 @@ import { link } from "../lib/route.ts";
 import { Ask } from "../parts/actions.tsx";
 import { Await, Empty, Page, Time } from "../parts/basics.tsx";
 import { type Column, PagedTable } from "../parts/table.tsx";
-import { Channel } from "../parts/who.tsx";
+import { Channel, Who } from "../parts/who.tsx";
 
 const COLUMNS: Column<WorkflowSchedule>[] = [
   {
@@ -40,7 +40,7 @@ const COLUMNS: Column<WorkflowSchedule>[] = [
         "once"
       ),
   },
-  { title: "Set by", cell: ({ owner }) => owner ?? <span class="dim">its file</span> },
+  { title: "Set by", cell: ({ owner }) => (owner ? <Who id={owner} /> : <span class="dim">its file</span>) },
   { title: "Next", cell: ({ next_run_at }) => <Time at={next_run_at} /> },
   {
     title: "Last run",
