@@ -4,14 +4,20 @@ import type { Bot } from "../bot.ts";
 import { surroundingsOf } from "../read/surroundings.ts";
 import { channelRefusal, refusalOf } from "../work/access.ts";
 
-export async function answerDirectoryRequest(bot: Bot, request: DirectoryRequest, channel: string): Promise<object> {
+/** `signal` ends when the API stops waiting, so that questions given up do not use the rate limit ahead of new ones. */
+export async function answerDirectoryRequest(
+  bot: Bot,
+  request: DirectoryRequest,
+  channel: string,
+  signal: AbortSignal,
+): Promise<object> {
   switch (request.action) {
     case "resolve_name":
       return bot.names.resolve(request.name, { isFresh: true });
     case "check_access":
       return checkAccess(bot, request.user_id, channel);
     case "describe_person":
-      return describePerson(bot, request.user_id);
+      return describePerson(bot, request.user_id, signal);
     case "describe_place":
       await bot.directory.rooms.room(request.channel, { isFresh: true });
       return surroundingsOf(bot, request.channel, request.user_id);
@@ -29,7 +35,7 @@ async function checkAccess(bot: Bot, user: string, channel: string): Promise<z.i
   return { barred: (await bot.directory.isMember(channel, user)) === false ? "they have left the channel." : null };
 }
 
-async function describePerson(bot: Bot, user: string): Promise<PersonReply> {
+async function describePerson(bot: Bot, user: string, signal: AbortSignal): Promise<PersonReply> {
   const { name, email, timezone, standing } = await bot.directory.person(user, { isFresh: true });
   // An allow-list lets someone ask without Slack's word, since their message shows that their account is alive.
   const barred =
@@ -38,7 +44,7 @@ async function describePerson(bot: Bot, user: string): Promise<PersonReply> {
   const person = { name, email, timezone, guest: standing !== "member" };
   if (barred) return { ...person, barred, may_direct: false, channels: [] };
   const channels: string[] = [];
-  for (const channel of await bot.directory.channelsOf(user)) {
+  for (const channel of await bot.directory.channelsOf(user, signal)) {
     if (!(await channelRefusal(bot, { channel }))) channels.push(channel);
   }
   const may_direct = channels.some((id) => id.startsWith("D")) || !(await channelRefusal(bot, { channel: "D" }));

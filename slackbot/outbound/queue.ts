@@ -21,7 +21,7 @@ import { deliverWork } from "./work.ts";
 /** Returns the reply, if the delivery is a request. */
 export async function onDelivery(bot: Bot, delivery: Delivery, lease: Lease, holder: Holder): Promise<unknown> {
   const request = delivery.kind === "request" && directoryRequest.safeParse(delivery.final_payload).data;
-  if (request) return answerDirectoryRequest(bot, request, delivery.delivery.channel ?? "");
+  if (request) return answerDirectoryRequest(bot, request, delivery.delivery.channel ?? "", lease.signal);
   const place = await lease.once("place", () => placeOf(bot, delivery));
   const job: Job = { ...bot, lease, writer: new Writer(bot, lease, place) };
   if (delivery.kind === "request") {

@@ -76,11 +76,15 @@ export class Directory {
   }
 
   /** Every conversation that a person is in, but for private ones without the bot. Never cached. */
-  async channelsOf(user: string, types = "public_channel,private_channel,mpim,im"): Promise<string[]> {
+  async channelsOf(
+    user: string,
+    signal: AbortSignal,
+    types = "public_channel,private_channel,mpim,im",
+  ): Promise<string[]> {
     const ids: string[] = [];
     const query = { user, types, limit: 999 };
     for await (const page of pages((cursor) =>
-      this.#slack.call("users.conversations", (web) => web.users.conversations({ ...query, cursor })),
+      this.#slack.call("users.conversations", (web) => web.users.conversations({ ...query, cursor }), { signal }),
     )) {
       ids.push(...(page.channels ?? []).flatMap(({ id }) => id ?? []));
     }

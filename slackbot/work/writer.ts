@@ -80,7 +80,7 @@ export class Writer {
     };
     if (isSlackUser(this.place.channel)) {
       // A post may name a person, but a search needs their conversation. If there is none, nothing was posted.
-      const channel = (await directory.channelsOf(this.place.channel, "im"))[0];
+      const channel = (await directory.channelsOf(this.place.channel, this.#lease.signal, "im"))[0];
       return channel && search({ channel });
     }
     try {
