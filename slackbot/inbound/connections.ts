@@ -68,8 +68,11 @@ export async function pressConnection(job: Job, press: Press): Promise<Rendered 
 export async function onConnectionClick(job: Job, click: Click): Promise<void> {
   const reply = await pressConnection(job, click);
   if (!reply) return;
-  if (click.action !== "disconnect_account") return whisper(job, click, reply, click.action === "decline_connection");
-  await whisper(job, click, renderConnections(await connectionsOf(job, click.user), reply.text), true);
+  if (click.action === "decline_connection") return whisper(job, click, reply, true);
+  if (click.action === "disconnect_account")
+    return whisper(job, click, renderConnections(await connectionsOf(job, click.user), reply.text), true);
+  // A new reply through the URL would show in the channel, away from the thread that they are looking at.
+  await whisper(job, click.threadTs ? { ...click, responseUrl: undefined } : click, reply);
 }
 
 export async function onConnectionsCommand(job: Job, from: SlashCommand | Said): Promise<void> {

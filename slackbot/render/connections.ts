@@ -23,7 +23,11 @@ export function renderConnectOffer({ name, title }: { name: string; title: strin
 
 export function renderStarted(name: string, { way, text }: Started): Rendered {
   const steps = plain(excerpt(text));
-  if (way === "oauth") steps.blocks.push(actions(button("Paste the address", "paste_address", name)));
+  if (way === "oauth")
+    steps.blocks.push(
+      actions(button("Paste the address", "paste_address", name)),
+      context("Use this button, not a message."),
+    );
   return steps;
 }
 

@@ -79,8 +79,9 @@ test("the asker alone gets Connect, in the thread and once in a direct message; 
   expect(world.lastWhisper(user)).not.toMatch(/\nConnected/);
 });
 
-async function pasteForm({ user, press }) {
+async function pasteForm({ user, thread, press }) {
   const steps = await press("Connect Yarn Shop");
+  expect(slack.ephemerals(user).at(-1).thread_ts).toBe(thread.ts);
   const { searchParams } = new URL(/<(http[^|]+)\|/.exec(steps)[1].replaceAll("&amp;", "&"));
   await press("Paste the address");
   const address = `${searchParams.get("redirect_uri")}?code=${CODE}&state=${searchParams.get("state")}`;
