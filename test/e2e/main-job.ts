@@ -75,5 +75,15 @@ export function mainJob(prepare = () => ({})) {
     expect(answers(thread)[2]).toMatch(/Goal met.* in 1 turn\n\nIt is shared\./);
   });
 
+  test("its diff and its files are still shown once its sandbox has gone", async () => {
+    const { client } = bobbin;
+    const [{ thread_key }] = (await client.threads()).threads;
+    await bobbin.ask(thread_key, "@sh git init -q");
+    await client.release(thread_key);
+    const { files } = await client.diff(thread_key);
+    expect(files).toMatchObject([{ path: "note.txt", status: "added", patch: expect.stringContaining("+kept") }]);
+    expect(Buffer.from(await client.downloadFile(thread_key, "note.txt")).toString()).toBe("kept\n");
+  });
+
   return job;
 }

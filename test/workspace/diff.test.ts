@@ -96,6 +96,8 @@ test("every repository is compared: new, empty, nested, a worktree and a submodu
   expect(await listed({ repo: "widgets/lib", path: "lib.c" })).toEqual(["modified widgets/lib/lib.c"]);
   expect(await listed({ repo: "widgets/inner", path: "i.txt" })).toEqual(["added widgets/inner/i.txt"]);
   expect(await listed({ repo: "outside" })).toEqual([]);
+  sh("(cd inner; commit); commit");
+  expect(await listed({ repo: "widgets/inner", path: "i.txt" })).toEqual(["added widgets/inner/i.txt"]);
 });
 
 test("the workspace may itself be a repository", async () => {

@@ -30,7 +30,8 @@ export function ChangedFileView({ threadKey, file, startsOpen }: Props & { start
           {plainName(file.path)}
         </span>
         {file.status !== "modified" && <Badge tone={TONES[file.status]}>{file.status}</Badge>}
-        {file.omitted === "binary" ? <Badge>binary</Badge> : <Counts {...file} />}
+        {file.omitted && file.omitted !== "limit" && <Badge>{file.omitted}</Badge>}
+        <Counts {...file} />
       </summary>
       {isOpen && (file.omitted === "limit" ? <Fetched {...{ threadKey, file }} /> : <Body {...{ threadKey, file }} />)}
     </details>

@@ -30,6 +30,8 @@ function Listing({ threadKey, files, repos, truncated }: DiffReply & { threadKey
   const words = filter.trim().toLowerCase();
   const matching = files.filter((file) => `${file.repo}/${file.path}`.toLowerCase().includes(words));
   const shown = matching.slice(0, limit);
+  const changed = new Set(files.map((file) => file.repo));
+  const isShown = ({ repo }: ComparedRepo): boolean => !changed.has(repo) || shown.some((file) => file.repo === repo);
   const open = openAtFirst(files);
   const sum = (side: "additions" | "deletions"): number => files.reduce((total, file) => total + file[side], 0);
   return (
@@ -54,10 +56,12 @@ function Listing({ threadKey, files, repos, truncated }: DiffReply & { threadKey
       {repos.length === 0 && (
         <Empty title="No repository">Changes are those of a git repository. Any other work is under Files.</Empty>
       )}
-      {repos.map((repo) => (
+      {repos.filter(isShown).map((repo) => (
         <div key={repo.repo} class="changed-repo">
           <RepoHead {...repo} />
-          {!repo.error && !files.some((file) => file.repo === repo.repo) && <p class="dim">Nothing has changed.</p>}
+          {!repo.error && !changed.has(repo.repo) && (
+            <p class="dim">{truncated ? "Its files are not listed." : "Nothing has changed."}</p>
+          )}
           {shown
             .filter((file) => file.repo === repo.repo)
             .map((file) => (

@@ -49,7 +49,10 @@ export async function diffOf(root: string, query: DiffQuery, signal: AbortSignal
       const isKnown = found.base && (await git.ask("cat-file", "-t", found.base)) === "commit";
       compared.base = isKnown ? (found.base ?? null) : await baseOf(git, compared.branch);
       const shadow = await shadowOf(git, scratch);
-      const { files, nested } = await compare(shadow, compared, query, isWanted ? room : { ...room, patchBytes: 0 });
+      // One that only holds the wanted repository is listed whole, to find that.
+      const { files, nested } = await (isWanted
+        ? compare(shadow, compared, query, room)
+        : compare(shadow, compared, { max_bytes: 0 }, { ...room, patchBytes: 0 }));
       if (isWanted) reply.files.push(...files);
       const inside = await reposInside(shadow, compared, nested);
       queue.push(...inside.filter(leadsToWanted).slice(0, LIMITS.repos));

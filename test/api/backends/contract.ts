@@ -74,6 +74,16 @@ export function backendContract(open, { isolated = true, listenOn } = {}) {
     expect(await listAndMark(volumeId)).toBe("");
   });
 
+  test("a reader sees a volume, and can write only to /tmp", async () => {
+    const install = await fresh();
+    const volumeId = `vol-${random()}`;
+    const runner = await install.start({ volumeId });
+    await runner.sh("echo kept > ~/note");
+    await install.backend.stop(runner.id);
+    const reader = await install.start({ volumeId, program: "reader" });
+    expect(await reader.sh("(echo lost > ~/note) 2>/dev/null; cp ~/note /tmp/copy; cat /tmp/copy")).toBe("kept");
+  });
+
   test("a new volume can be a copy of another, which is then independent of it and never copied over", async () => {
     const install = await fresh();
     const [source, copy] = [`vol-${random()}`, `vol-${random()}`];

@@ -139,6 +139,15 @@ test("a drain takes a replica and a sandbox in mid-turn, and the turn ends in a 
   await expect.poll(() => cluster.leftOf(evicted)).toEqual([]);
 });
 
+test("a thread with no pod shows its diff from a reader's, which gives the claim back for the next turn", async () => {
+  const say = async (message) => ended(second, await second.client.execute({ thread_key: threadKey, message }));
+  await say("@sh git init -q");
+  await second.client.request("POST", `/api/agents/${await runtimeOf(threadKey)}/terminate`, { body: {} });
+  const { files } = await second.client.diff(threadKey);
+  expect(files.find(({ path }) => path === "note.txt").patch).toContain("+kept");
+  expect((await say("@sh cat note.txt")).result_text).toBe("Tool said: kept");
+});
+
 test("an overlay's tool runs in a pod of its own", async () => {
   expect(await second.client.request("POST", "/tools/whoami/uid", { body: {} })).toMatchObject({ result: 1001 });
   expect(cluster.store.all("Pod").map(({ spec }) => spec.containers[0].args[1])).toContain(

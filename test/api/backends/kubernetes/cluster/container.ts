@@ -51,7 +51,11 @@ export function runContainer({ args, env, uid, mounts, distDir, podFolder, ports
     ]),
     ...Object.keys(OWN_ETC).flatMap((name) => ["--ro-bind", `${own}/${name}`, `/etc/${name}`]),
     ...["--ro-bind", `${own}/run`, "/run/pod", "--dir", SANDBOX.home],
-    ...mounts.flatMap(({ path, mountPath }, index) => ["--bind", stage.show(`volume-${index}`, path), mountPath]),
+    ...mounts.flatMap(({ path, mountPath, readOnly }, index) => [
+      readOnly ? "--ro-bind" : "--bind",
+      stage.show(`volume-${index}`, path),
+      mountPath,
+    ]),
     ...["--remount-ro", "/", "--chdir", SANDBOX.home, "--setenv", "PATH", `/opt/node:${SYSTEM_PATH}`, "--"],
     ...(ports?.length ? ["node", "/opt/pod-network.mjs", ports.join()] : []),
     ...args,
