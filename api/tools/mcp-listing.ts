@@ -28,12 +28,12 @@ export const CALL = {
 export function listForMcp(tools: Tool[]): McpTool[] {
   const listed = tools.filter(({ outside }) => !outside).flatMap(describe);
   const unlisted: Tool[] = [];
-  const room = { ...MCP_LIMITS.shownInAll } as { methods: number; bytes: number };
+  const room = { methods: MCP_LIMITS.allShownMethods, bytes: MCP_LIMITS.allShownBytes };
   const servers = tools.filter(({ outside }) => outside).sort((a, b) => a.methods.length - b.methods.length);
   for (const tool of servers) {
-    const plain = tool.methods.length > MCP_LIMITS.shown.methods ? [] : describe(tool).filter(fitsEveryModel);
+    const plain = tool.methods.length > MCP_LIMITS.shownMethods ? [] : describe(tool).filter(fitsEveryModel);
     const bytes = byteLength(JSON.stringify(plain));
-    const fits = plain.length <= room.methods && bytes <= Math.min(room.bytes, MCP_LIMITS.shown.bytes);
+    const fits = plain.length <= room.methods && bytes <= Math.min(room.bytes, MCP_LIMITS.shownBytes);
     if (!fits || plain.length === 0 || plain.length < tool.methods.length) unlisted.push(tool);
     if (!fits) continue;
     listed.push(...plain);

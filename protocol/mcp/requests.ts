@@ -19,8 +19,10 @@ export const MCP_LIMITS = {
   sessions: 100,
   processes: 4,
   /** What a harness is shown up front, of one server and of all together. It finds the rest when it needs them. */
-  shown: { methods: 40, bytes: 48 * KB },
-  shownInAll: { methods: 80, bytes: 96 * KB },
+  shownMethods: 40,
+  shownBytes: 48 * KB,
+  allShownMethods: 80,
+  allShownBytes: 96 * KB,
   /** Images and other files in one result. */
   files: 20,
 } as const;

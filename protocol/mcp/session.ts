@@ -1,5 +1,12 @@
 // This loads the MCP client, which is large. Import it only once a server is to be spoken to.
-import { Client, ProtocolError, SdkError, SdkErrorCode, type Transport } from "@modelcontextprotocol/client";
+import {
+  Client,
+  ProtocolError,
+  SdkError,
+  SdkErrorCode,
+  SdkHttpError,
+  type Transport,
+} from "@modelcontextprotocol/client";
 import { z } from "zod";
 import { byteLength, errorMessage } from "../../lib/text.ts";
 import manifest from "../../package.json" with { type: "json" };
@@ -102,6 +109,11 @@ export function isTimeout(error: unknown): boolean {
 }
 
 export function describeFailure(error: unknown): string {
+  if (error instanceof SdkHttpError) {
+    const { text } = error.data;
+    const isWords = typeof text === "string" && !text.trimStart().startsWith("<");
+    return `It answered with the status ${error.status}. ${isWords ? text : ""}`.trim();
+  }
   // fetch says only "fetch failed", and keeps the reason in the cause.
   let cause = error;
   for (let depth = 0; depth < 4 && cause instanceof Error && cause.cause; depth++) cause = cause.cause;

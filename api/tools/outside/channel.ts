@@ -2,6 +2,9 @@ import type { McpRequest } from "../../../protocol/mcp/requests.ts";
 import type { SandboxScope } from "../../conversations/sandboxes/scope.ts";
 import type { Destination } from "../tool.ts";
 
+/** The code for a server that wants each person's own account, and was asked without one. */
+export const NEEDS_ACCOUNT = "ACCOUNT_NEEDED";
+
 export interface Asking {
   scope: SandboxScope;
   signal: AbortSignal;

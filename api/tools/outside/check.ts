@@ -22,7 +22,7 @@ export async function checkServers(
     try {
       if (!config) throw new Error(error);
       if ("command" in config) await new OwnFiles(overlayDir).gather(config);
-      warnings.push(...warningsOf(config, shared.of()).map((warning) => `${label}: ${warning}`));
+      warnings.push(...warningsOf(name, config, shared.of()).map((warning) => `${label}: ${warning}`));
     } catch (cause) {
       errors.push(`${label}: ${errorMessage(cause)}`);
     }

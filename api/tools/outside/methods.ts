@@ -30,13 +30,17 @@ const tool = z.object({
   title: text,
   description: text,
   inputSchema: z.unknown().optional(),
+  execution: z
+    .unknown()
+    .refine((given) => !isObject(given) || given.taskSupport !== "required")
+    .optional(),
   annotations: z
     .object({ readOnlyHint: z.literal(true) })
     .optional()
     .catch(undefined),
 });
 
-/** Reads a server's list, which is untrusted. An item that has no name is dropped, and harms no other. */
+/** Reads a server's list, which is untrusted. An item with no name, or that runs only as a task, is dropped. */
 export function readMethods(given: unknown): ServerMethods {
   const { instructions, tools } = listing.parse(given);
   const named = new Map(tools.flatMap((item) => tool.safeParse(item).data ?? []).map((one) => [one.name, one]));
@@ -66,4 +70,9 @@ function plainName(name: string): string {
 
 function bounded(description: string): string {
   return truncateBytes(description, TOOL_LIMITS.descriptionCharacters);
+}
+
+/** By Bobbin's name for it, or else the server's. */
+export function findMethod(listed: ServerMethods | undefined, wanted: string): ServerMethod | undefined {
+  return listed?.methods.find(({ name }) => name === wanted) ?? listed?.methods.find(({ given }) => given === wanted);
 }

@@ -40,15 +40,15 @@ const KEYWORDS = new Map<string, Check>([
  * would fail every turn, so anything unusual counts against it.
  */
 export function isPlainSchema(root: Record<string, unknown>): boolean {
-  const isDefined = (ref: unknown): boolean => {
-    const [, section = "", name = ""] = /^#\/(\$defs|definitions)\/([\w.-]+)$/.exec(String(ref)) ?? [];
+  const isDefined = (ref: string): boolean => {
+    const [, section = "", name = ""] = /^#\/(\$defs|definitions)\/([\w.-]+)$/.exec(ref) ?? [];
     return isObject(root[section]) && Object.hasOwn(root[section], name);
   };
   const isPlain = (schema: unknown, depth: number): boolean => {
     if (!isObject(schema) || depth > MAX_DEPTH) return false;
     if ([schema.type].flat().includes("array") && !schema.items) return false;
     return Object.entries(schema).every(([keyword, value]) => {
-      if (keyword === "$ref") return isDefined(value);
+      if (keyword === "$ref") return typeof value === "string" && isDefined(value);
       return keyword.startsWith("x-") || KEYWORDS.get(keyword)?.(value, (inner) => isPlain(inner, depth + 1));
     });
   };

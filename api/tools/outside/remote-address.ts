@@ -6,6 +6,7 @@ import type { ScopeContext, Vault } from "../../secrets/index.ts";
 import { pastedSecrets } from "./config/pasted-secrets.ts";
 import { type RemoteConfig, templatesOf } from "./config/server.ts";
 import { fill, fillEach, splitAtPath, type Variable, variablesOf } from "./config/template.ts";
+import { maskOf } from "./masking.ts";
 import { findSources, type Sources } from "./sources.ts";
 
 export interface Address {
@@ -15,6 +16,8 @@ export interface Address {
   used: string[];
   /** The values that nobody may be shown. */
   hidden: string[];
+  /** An Authorization header or a secret in the path, which takes the place of anybody's account. */
+  hasOwnLogin: boolean;
 }
 
 /** A remote server's URL and headers, with one caller's secrets filled in. */
@@ -69,7 +72,9 @@ export class RemoteAddress {
       return this.#inOrigin.includes(name) ? secretPartsOf(value) : value;
     });
     hidden.push(...pastedSecrets(this.#config).map(({ value }) => value));
-    return { url, headers: Object.fromEntries(headers), used, hidden };
+    const hasOwnLogin =
+      headers.some(([name]) => name === "authorization") || maskOf(hidden).text(url.pathname) !== url.pathname;
+    return { url, headers: Object.fromEntries(headers), used, hidden, hasOwnLogin };
   }
 
   /** Only the operator says where requests go, so no person's or channel's value can draw the other secrets away. */

@@ -68,7 +68,7 @@ export class RemoteSession {
     } catch (error) {
       void remote.close();
       if (error instanceof Unauthorized) throw error;
-      throw new RemoteFailure("TOOL_UNAVAILABLE", `Its server could not be reached: ${describeFailure(error)}`);
+      throw new RemoteFailure("TOOL_UNAVAILABLE", `Bobbin could not connect to its server: ${describeFailure(error)}`);
     } finally {
       clearTimeout(timer);
       stopping.removeEventListener("abort", giveUp);

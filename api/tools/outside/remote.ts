@@ -9,15 +9,12 @@ import type { ServerAccounts } from "../../connections/servers.ts";
 import type { SandboxScope } from "../../conversations/sandboxes/scope.ts";
 import type { Vault } from "../../secrets/index.ts";
 import type { Destination } from "../tool.ts";
-import type { Asking, Channel, Standing } from "./channel.ts";
+import { type Asking, type Channel, NEEDS_ACCOUNT, type Standing } from "./channel.ts";
 import type { RemoteConfig } from "./config/server.ts";
 import { maskJson, maskOf } from "./masking.ts";
 import { type Address, RemoteAddress } from "./remote-address.ts";
 import { openNetwork, REMOTE_STATUS, RemoteFailure, Unauthorized } from "./remote-http.ts";
 import type { RemoteSession } from "./remote-session.ts";
-
-/** A server that wants each person's own account, asked without one. */
-export const NEEDS_ACCOUNT = "ACCOUNT_NEEDED";
 
 /** A server with a URL. The API speaks to it, so its credentials enter no sandbox. */
 export class RemoteChannel implements Channel {
@@ -56,7 +53,7 @@ export class RemoteChannel implements Channel {
 
   async standing(scope: SandboxScope): Promise<Standing> {
     const { sources, missing } = await this.#address.sources(scope);
-    const mayHaveToken = missing.length === 0 && scope.requester !== null && !this.#config.headers.authorization;
+    const mayHaveToken = missing.length === 0 && scope.requester !== null;
     const token = mayHaveToken && (await this.#tokenFor(scope, await this.#address.resolve(scope)));
     return { identity: payloadHash([sources, token ? scope.requester : null]), missing };
   }
@@ -78,7 +75,7 @@ export class RemoteChannel implements Channel {
         return maskJson(maskOf(hidden), await this.#send(request, asking, address, token));
       } catch (error) {
         if (error instanceof Unauthorized) {
-          const mayRenew = !address.headers.authorization && !mended.has("token") && isWanted;
+          const mayRenew = !address.hasOwnLogin && !mended.has("token") && isWanted;
           const refusal = { challenge: error.challenge, refused: token };
           token = mayRenew ? await this.#accounts.unauthorized(scope, this.#server(address), refusal) : undefined;
           if (!token) throw this.#refused(address);
@@ -112,17 +109,16 @@ export class RemoteChannel implements Channel {
     return this.#sessions.use(key, open, (session) => session.ask(request, timeoutSeconds, signal));
   }
 
-  /** A header that the operator wrote comes before anybody's account. */
   async #tokenFor(scope: SandboxScope, address: Address): Promise<string | undefined> {
-    return address.headers.authorization ? undefined : this.#accounts.tokenFor(scope, this.#server(address));
+    return address.hasOwnLogin ? undefined : this.#accounts.tokenFor(scope, this.#server(address));
   }
 
   #server({ url }: Address): Parameters<ServerAccounts["tokenFor"]>[1] {
     return { name: this.#name, url: url.href, oauth: this.#config.oauth };
   }
 
-  #refused({ headers, used }: Address): ApiError {
-    if (!headers.authorization && (used.length === 0 || this.#config.oauth)) {
+  #refused({ hasOwnLogin, used }: Address): ApiError {
+    if (!hasOwnLogin && (used.length === 0 || this.#config.oauth)) {
       return new ApiError(403, NEEDS_ACCOUNT, "Its server wants the account of the person who asks.");
     }
     const mend = used.length > 0 ? `An operator must store a valid ${used.join(" and ")}.` : "It is in mcp.json.";

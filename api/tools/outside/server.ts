@@ -3,30 +3,28 @@ import { ExpiringCache } from "../../../lib/expiring-cache.ts";
 import { errorMessage } from "../../../lib/text.ts";
 import { pause } from "../../../lib/timing.ts";
 import { MCP_LIMITS } from "../../../protocol/mcp/requests.ts";
-import { TOOL_LIMITS } from "../../../protocol/tool-host/link.ts";
 import type { Core } from "../../base/core.ts";
 import { payloadHash } from "../../base/db/ids.ts";
 import type { ServerAccounts } from "../../connections/servers.ts";
 import { type SandboxScope, scopeFor } from "../../conversations/sandboxes/scope.ts";
-import type { Tool, ToolCall } from "../tool.ts";
-import { checkArguments } from "./arguments.ts";
-import type { Channel } from "./channel.ts";
+import type { Tool } from "../tool.ts";
+import { asTool, labelled, type ServerBasis } from "./as-tool.ts";
+import { type Channel, NEEDS_ACCOUNT } from "./channel.ts";
 import type { ServerConfig } from "./config/server.ts";
 import { MethodList } from "./lists.ts";
-import { readMethods, type ServerMethod, type ServerMethods } from "./methods.ts";
-import { NEEDS_ACCOUNT } from "./remote.ts";
-import { readResult } from "./results.ts";
+import { findMethod, readMethods, type ServerMethods } from "./methods.ts";
 
 /** To learn whose credentials a caller has, which may mean renewing a token. */
 const STANDING_MS = 2000;
 const SAME_RELOAD_MS = 250;
 const KEPT_LISTS = 200;
-const KEPT_LIST_MS = 3_600_000;
 /** A method that the list lacks may be new, so the list is read again unless it is younger than this. */
 const UNKNOWN_METHOD_SECONDS = 5;
 
 export interface ServerParts extends Pick<Core, "db" | "log"> {
   accounts: ServerAccounts;
+  /** The secrets that people connect for themselves. */
+  personal: string[];
   stopping: AbortSignal;
 }
 
@@ -46,17 +44,16 @@ export interface ServerState {
 export class OutsideServer {
   readonly name: string;
   readonly version: string;
-  readonly #config: ServerConfig;
+  readonly #basis: ServerBasis;
   readonly #channel: Channel;
   readonly #parts: ServerParts;
-  readonly #lists = new ExpiringCache<MethodList>(KEPT_LISTS, KEPT_LIST_MS);
-  readonly #tools = new WeakMap<ServerMethods, Tool>();
+  readonly #lists = new ExpiringCache<MethodList>(KEPT_LISTS, Number.POSITIVE_INFINITY);
   #reloadedAt = 0;
 
   constructor(name: string, version: string, config: ServerConfig, channel: Channel, parts: ServerParts) {
     this.name = name;
     this.version = version;
-    this.#config = config;
+    this.#basis = { name, config, channel, db: parts.db };
     this.#channel = channel;
     this.#parts = parts;
   }
@@ -73,22 +70,26 @@ export class OutsideServer {
 
   async #state(scope: SandboxScope, patienceMs: number): Promise<ServerState> {
     const { identity, missing } = await this.#channel.standing(scope);
-    if (missing.length > 0) return { tool: this.#toolOf(undefined), missing, isLoading: false };
+    if (missing.length > 0) {
+      // It stays on offer to those who have not connected yet, since calling it is what asks them.
+      const unset = missing.filter((name) => !this.#parts.personal.includes(name));
+      return { tool: this.#toolOf(undefined, unset.length === 0), missing: unset, isLoading: false };
+    }
     const list = await this.#listOf(identity);
     if (this.#isDue(list)) void this.#read(list, identity, scope);
     const isFirst = !list.value && !list.error;
     const since = Math.max(isFirst ? list.beganAt : 0, this.#reloadedAt);
     await within(since + patienceMs - Date.now(), list.reading);
-    const error = list.error?.code === NEEDS_ACCOUNT ? undefined : list.error?.message;
-    return { tool: this.#toolOf(list.value, list.error), missing, isLoading: !list.value && !list.error, error };
+    const needsAccount = list.error?.code === NEEDS_ACCOUNT;
+    const error = needsAccount ? undefined : list.error?.message;
+    return { tool: this.#toolOf(list.value, needsAccount), missing, isLoading: !list.value && !list.error, error };
   }
 
   /** Undefined if the caller cannot use it. A shared list has only the methods that are there for everyone. */
   async listedFor(scope: SandboxScope, patienceMs: number, isShared: boolean): Promise<Tool | undefined> {
     const { tool, missing } = await this.state(isShared ? { ...scope, requester: null } : scope, patienceMs);
-    if (missing.length === 0) return tool;
-    // Whoever speaks next may have a value of their own.
-    return isShared ? tool : undefined;
+    // Whoever speaks next in a thread may have a value of their own.
+    return missing.length === 0 || isShared ? tool : undefined;
   }
 
   /** Every list is read again when it is next wanted, and waited for as if for the first time. */
@@ -111,9 +112,9 @@ export class OutsideServer {
       await this.#read(list, identity, scope);
     else if (this.#isDue(list)) void this.#read(list, identity, scope);
     if (list.value) return this.#toolOf(list.value);
-    if (list.error && list.error.code !== NEEDS_ACCOUNT) throw this.#labelled(this.name, list.error);
+    if (list.error && list.error.code !== NEEDS_ACCOUNT) throw labelled(this.name, list.error);
     // Others may share the reading above, so what asks this one person, and what it then gives, is kept apart.
-    const own = await this.#ask(scope, true).catch((error) => Promise.reject(this.#labelled(this.name, error)));
+    const own = await this.#ask(scope, true).catch((error) => Promise.reject(labelled(this.name, error)));
     return this.#toolOf(own);
   }
 
@@ -154,65 +155,11 @@ export class OutsideServer {
     return readMethods(await this.#channel.ask({ ask: "list" }, asking));
   }
 
-  #toolOf(listed: ServerMethods | undefined, error?: ApiError): Tool {
-    const known = listed && this.#tools.get(listed);
-    if (known) return known;
-    const { description = `The MCP server ${this.name}`, timeout, trustReadOnlyHints } = this.#config;
-    const note = error?.code === NEEDS_ACCOUNT ? "each person connects their own account" : "discover its methods";
-    const serverMethod = ({ method }: ToolCall): ServerMethod => findMethod(listed, method.name) as ServerMethod;
-    const tool: Tool = {
-      name: this.name,
-      description: listed ? description : `${description} (${note})`,
-      instructions: listed?.instructions,
-      secrets: this.#channel.secrets,
-      methods: (listed?.methods ?? []).map((method) => ({
-        name: method.name,
-        description: method.description,
-        read_only: trustReadOnlyHints && method.readOnlyHint,
-        timeout_seconds: timeout ? timeout / 1000 : TOOL_LIMITS.defaultTimeoutSeconds,
-        input_schema: method.inputSchema,
-      })),
-      outside: {
-        namesOf: (method) => findMethod(listed, method),
-        destination: (scope) => this.#channel.destination(scope),
-      },
-      check: async (call) => void this.#argumentsOf(call),
-      run: (call) => this.#call(serverMethod(call), call),
-    };
-    if (listed) this.#tools.set(listed, tool);
-    return tool;
+  #toolOf(listed: ServerMethods | undefined, needsAccount = false): Tool {
+    if (listed) return asTool(this.#basis, listed);
+    const note = needsAccount ? "each person connects their own account" : "its methods are not listed yet";
+    return asTool(this.#basis, { methods: [] }, note);
   }
-
-  #argumentsOf({ method, args }: ToolCall): Record<string, unknown> {
-    return checkArguments(`${this.name}.${method.name}`, method.input_schema, args);
-  }
-
-  async #call({ name, given, inputSchema }: ServerMethod, call: ToolCall): Promise<unknown> {
-    const { scope, signal, onLog, method } = call;
-    const request = { ask: "call", name: given, args: this.#argumentsOf(call), inputSchema } as const;
-    try {
-      const asking = { scope, signal, onLog, isWanted: true, timeoutSeconds: method.timeout_seconds };
-      const answer = await this.#channel.ask(request, asking);
-      return await readResult(answer, {
-        db: this.#parts.db,
-        threadKey: scope.threadKey,
-        tool: this.name,
-        method: name,
-      });
-    } catch (error) {
-      throw this.#labelled(`${this.name}.${name}`, error);
-    }
-  }
-
-  #labelled(label: string, error: unknown): unknown {
-    if (!(error instanceof ApiError) || (error.status < 500 && error.code !== NEEDS_ACCOUNT)) return error;
-    return new ApiError(error.status, error.code, `${label} failed. ${error.message}`);
-  }
-}
-
-/** By Bobbin's name for it, or else the server's. */
-function findMethod(listed: ServerMethods | undefined, wanted: string): ServerMethod | undefined {
-  return listed?.methods.find(({ name }) => name === wanted) ?? listed?.methods.find(({ given }) => given === wanted);
 }
 
 async function within<Result>(ms: number, work: Promise<Result> | undefined): Promise<Result | undefined> {

@@ -4,6 +4,7 @@ import { payloadHash } from "../../base/db/ids.ts";
 import type { ServerAccounts } from "../../connections/servers.ts";
 import type { FoundModule } from "../../overlays/modules/find.ts";
 import type { Vault } from "../../secrets/index.ts";
+import { declaredService } from "../../secrets/personal/service.ts";
 import type { Channel } from "./channel.ts";
 import { CommandChannel } from "./command.ts";
 import { type FoundServer, McpFiles } from "./config/files.ts";
@@ -80,9 +81,11 @@ export class OutsideServers {
     try {
       if (!config) throw new Error(error);
       const channel = await this.#channelOf(name, config, ownFiles);
-      const parts = { ...this.#core, accounts: this.#accounts, stopping: this.#stopping.signal };
+      const declared = [...this.#vault.declared(), ...("secrets" in config ? config.secrets : [])];
+      const personal = declared.filter((secret) => declaredService(secret)).map((secret) => secret.name);
+      const parts = { ...this.#core, accounts: this.#accounts, personal, stopping: this.#stopping.signal };
       const version = payloadHash([name, config, ownFiles.files]);
-      for (const warning of warningsOf(config, this.#vault.declared())) log.warn({ path }, `${name}: ${warning}`);
+      for (const warning of warningsOf(name, config, this.#vault.declared())) log.warn({ path }, `${name}: ${warning}`);
       const server = new OutsideServer(name, version, config, channel, parts);
       // So that its methods are known before the first thread asks.
       void server.state(NOBODY, 0);

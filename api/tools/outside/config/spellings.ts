@@ -40,7 +40,8 @@ export function inOurSpelling(given: unknown): Record<string, unknown> | undefin
 
   const fields: Record<string, unknown> = Object.create(null);
   for (const [written, value] of Object.entries(others)) {
-    if (isEmpty(value) || (written === "tools" && JSON.stringify(value) === '["*"]')) continue;
+    // An empty list of hosts must not pass for no limit.
+    if ((isEmpty(value) && written !== "hosts") || (written === "tools" && JSON.stringify(value) === '["*"]')) continue;
     if (REFUSED.has(written)) throw new Error(`Bobbin does not honour ${written}. ${REFUSED.get(written)}`);
     const name = FIELD_NAMES.get(written) ?? written;
     if (name in fields && fields[name] !== value) throw new Error(`${name} is given twice, under two names`);

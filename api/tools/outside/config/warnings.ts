@@ -4,10 +4,12 @@ import { pastedSecrets } from "./pasted-secrets.ts";
 import type { ServerConfig } from "./server.ts";
 import { fill } from "./template.ts";
 
+/** Popular servers are pasted under these names. */
+const BUILT_IN = ["files", "memory", "schedule", "slack"];
 const LOOPBACK = /^http:\/\/(localhost|127\.[\d.]+|\[::1\])([:/]|$)/i;
 
 /** What works, but is likely not what the operator wants. `shared` are the secrets that sandboxes have. */
-export function warningsOf(config: ServerConfig, shared: SecretDeclaration[]): string[] {
+export function warningsOf(name: string, config: ServerConfig, shared: SecretDeclaration[]): string[] {
   const warnings = pastedSecrets(config).map(
     ({ field }) => `${field} seems to hold a secret. Write \${NAME} there, and run "bobbin secret set NAME"`,
   );
@@ -21,5 +23,6 @@ export function warningsOf(config: ServerConfig, shared: SecretDeclaration[]): s
   const unbound = "command" in config ? declarationsOf(config, shared).unbound : [];
   if (unbound.length > 0)
     warnings.push(`it may send ${unbound.join(" and ")} to any allowed host. Name its own in hosts`);
+  if (BUILT_IN.includes(name)) warnings.push("it replaces the built-in tool of that name. Rename it to have both");
   return warnings;
 }
