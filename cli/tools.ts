@@ -30,7 +30,9 @@ export async function listTools(name: string | undefined, { json }: { json?: boo
   const reply = await connect().client.request<AdminToolsReply>("GET", "/admin/tools");
   const tools = reply.tools.filter((tool) => !name || tool.name === name);
   if (tools.length === 0)
-    throw new SetupError(`There is no tool ${name}. One is a file tools/${name}/tool.ts in an overlay.`);
+    throw new SetupError(
+      `There is no tool ${name}. One is a file tools/${name}/tool.ts in an overlay, or a server in its mcp.json.`,
+    );
   if (json) return console.log(JSON.stringify(tools, null, 2));
 
   const rows = tools.map((tool) => [
@@ -46,8 +48,9 @@ export async function listTools(name: string | undefined, { json }: { json?: boo
 }
 
 function problemsOf({ name, path, error, missing_secrets, shadows }: ToolReport): string[] {
+  const isServer = path?.endsWith("/mcp.json") && !name.startsWith("mcp.json");
   return [
-    ...(error === null ? [] : [`${path} did not load: ${error}`]),
+    ...(error === null ? [] : [`${path}${isServer ? `: ${name}` : ""} did not load: ${error}`]),
     ...missing_secrets.map((secret) => `${name} needs a secret: bobbin secret set ${secret}`),
     ...(shadows.length === 0 ? [] : [`${path} replaces ${shadows.join(", ")}`]),
   ];

@@ -25,7 +25,12 @@ export function dropUnlistedHeaders(
   allowed: string[],
   secrets: ResolvedSecret[],
 ): string[] {
-  const carriers = secrets.flatMap((secret) => (secret.kind === "replace" ? secret.matchHeaders : []));
+  const carriers = secrets.flatMap((secret) => {
+    if (secret.kind !== "replace") return [];
+    if (!secret.matchHeaders.includes("*")) return secret.matchHeaders;
+    const holds = (name: string): boolean => String(headers[name]).includes(secret.placeholder);
+    return ["authorization", ...Object.keys(headers).filter((name) => !name.includes("*") && holds(name))];
+  });
   if (secrets.some(({ kind }) => kind === "aws_sigv4")) carriers.push("authorization", "x-amz-*");
   const patterns = [...PROTOCOL_HEADERS, ...allowed, ...carriers];
   const dropped = Object.keys(headers).filter((name) => !patterns.some((pattern) => matchesGlob(pattern, name)));

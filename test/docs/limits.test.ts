@@ -14,6 +14,7 @@ import { MEMORY_LIMITS } from "../../protocol/api/memories.ts";
 import { WORKFLOW_LIMITS } from "../../protocol/api/workflows.ts";
 import { WORKSPACE_LIMITS } from "../../protocol/api/workspace-limits.ts";
 import { CONSOLE_LIMITS } from "../../protocol/console/contract.ts";
+import { MCP_LIMITS } from "../../protocol/mcp/requests.ts";
 import { PROXY_LIMITS } from "../../protocol/proxy/link.ts";
 import { TOOL_LIMITS } from "../../protocol/tool-host/link.ts";
 import { composePrompt } from "../../sandbox/runner/turns/attachments.ts";
@@ -51,6 +52,7 @@ describe("the page", () => {
     [["Secrets"], CONFIG_LIMITS],
     [["The proxy"], PROXY_LIMITS],
     [["Tools"], TOOL_LIMITS],
+    [["Outside MCP servers"], MCP_LIMITS],
     [["Workflows"], WORKFLOW_LIMITS],
     [["The console"], CONSOLE_LIMITS],
     [["Changes and files"], WORKSPACE_LIMITS],
