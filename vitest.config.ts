@@ -19,7 +19,11 @@ const SHARING = [
   "test/{docs,lib,proxy,slackbot,web}/*.test.ts",
 ];
 /** These patch modules or clocks, or weigh the heap, so each needs a process of its own. */
-const NOT_SHARING = ["test/slackbot/{budget,web-api}.test.ts", "test/api/workflows/{call-tool,memory}.test.ts"];
+const NOT_SHARING = [
+  "test/slackbot/{budget,web-api}.test.ts",
+  "test/api/workflows/{call-tool,memory}.test.ts",
+  "test/web/connections.test.ts",
+];
 /** These need an engine of their own; see test/docker/run.ts. */
 const DOCKER = "test/docker/**";
 

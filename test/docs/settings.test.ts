@@ -79,6 +79,8 @@ test("no name that is listed, or that Bobbin, its Compose file, its chart or Kub
     "BOBBIN_ENVIRONMENT",
     "BOBBIN_CHANNEL_SETUP",
     "BOBBIN_GITHUB_APP_CREDENTIAL",
+    "BOBBIN_MCP_TOKEN_",
+    "BOBBIN_OAUTH_CLIENT_CREDENTIAL_",
     "BOBBIN_TOKEN",
     "BOBBIN_TOOL",
   ];

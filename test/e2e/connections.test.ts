@@ -3,7 +3,9 @@ import { startScriptedModel } from "../../playground/model/index.ts";
 import { IDS, shownText, startPlaygroundSlack } from "../../playground/slack/index.ts";
 import { startProvider } from "../api/connections/provider.ts";
 import { startMcpServer } from "../api/tools/outside/server.ts";
+import { toolSource } from "../api/tools/support.ts";
 import { createOverlay } from "../api/workflows/support.ts";
+import { startUpstream } from "../proxy/upstream.ts";
 import { isProgress } from "../slackbot/support.ts";
 import { startBobbin } from "../support/bobbin.ts";
 import { query } from "../support/database.ts";
@@ -20,6 +22,7 @@ const [provider, git, slack] = await Promise.all([
   startGitServer({ token: GIT_TOKEN }),
   startPlaygroundSlack({ rateLimits: false }),
 ]);
+const diaries = await startUpstream();
 git.createRepository("acme/private");
 const notes = await startMcpServer({
   authorize: (request) => provider.accountOf(request, notes.url),
@@ -30,12 +33,23 @@ const notes = await startMcpServer({
 const overlay = createOverlay();
 overlay.file("mcp.json", JSON.stringify({ mcpServers: { notes: { url: notes.url } } }));
 
+const diary = {
+  type: "http",
+  name: "DIARY",
+  hosts: ["diary.test"],
+  injectHeader: "x-key",
+  connect: { title: "Diary" },
+};
+const readDiary = 'reads(async () => (await fetch("https://diary.test/today")).text())';
+overlay.file("tools/diary/tool.ts", toolSource(`secrets: [${JSON.stringify(diary)}], methods: { read: ${readDiary} }`));
+
 const seenByModel = [];
 const model = await startScriptedModel({
   apiKey: MODEL_KEY,
   script({ text, tools, body }) {
     seenByModel.push(JSON.stringify(body.messages));
     if (tools.length === 0) return undefined;
+    if (/Read my diary|Diary account is now/.test(text)) return { shell: "call diary read" };
     if (/List the branches|GitHub account is now/.test(text)) return LIST_BRANCHES;
     return /Who am I|notes account is now/.test(text) ? WHO_AM_I : undefined;
   },
@@ -45,7 +59,7 @@ const bobbin = await startBobbin({
     ...slack.env,
     ANTHROPIC_API_KEY: MODEL_KEY,
     ANTHROPIC_BASE_URL: model.url,
-    BOBBIN_EGRESS_ROUTES: `auth.test=${provider.url},github.com=${git.url}`,
+    BOBBIN_EGRESS_ROUTES: `auth.test=${provider.url},github.com=${git.url},diary.test=${diaries.url}`,
     BOBBIN_OVERLAY_DIRS: overlay.dir,
     BOBBIN_SLACK_RATE_FACTOR: "1000",
   },
@@ -53,7 +67,7 @@ const bobbin = await startBobbin({
 slack.deliverTo(bobbin.slackbotUrl);
 afterAll(async () => {
   await bobbin.stop();
-  await Promise.all([slack, model, provider, notes, git].map((part) => part.close()));
+  await Promise.all([slack, model, provider, notes, git, diaries].map((part) => part.close()));
 });
 
 // One thread, and so one sandbox and one harness, serves both people.
@@ -103,13 +117,22 @@ test("a real harness calls an MCP server behind real OAuth as two people, and th
   expect(notes.calls.map(({ person }) => person)).toEqual(["ada", "ben", "ada"]);
 }, 180_000);
 
-test("git asks for a person's own GitHub account, and asks again when its token is refused", async () => {
+async function paste(token, name = "GITHUB_TOKEN") {
   const call = async (method, path, body) => ({
     status: 200,
     body: await bobbin.client.request(method, path, { body }),
   });
   const person = await personSession({ url: bobbin.url, call }, IDS.you);
-  const paste = (token) => person.call("PUT", "/agent/connections/GITHUB_TOKEN/token", { token });
+  await person.call("PUT", `/agent/connections/${name}/token`, { token });
+}
+
+test("an overlay's tool asks before it runs, and then sends the person's own token", async () => {
+  expect(await ask(IDS.you, "Read my diary")).toContain("their own Diary account");
+  await answerTo(() => paste("key-to-her-diary", "DIARY"));
+  expect(diaries.requests.map(({ headers }) => headers["x-key"])).toEqual(["key-to-her-diary"]);
+}, 120_000);
+
+test("git asks for a person's own GitHub account, and asks again when its token is refused", async () => {
   expect(await ask(IDS.you, "List the branches")).toContain("their own GitHub account");
   expect(await answerTo(() => paste("ghp_mistyped"))).toContain("Authentication failed");
   expect(await answerTo(() => paste(GIT_TOKEN))).toContain("refs/heads/main");

@@ -1,10 +1,13 @@
+import { randomUUID } from "node:crypto";
 import { afterAll, expect, test } from "vitest";
+import { scopeOfSandbox } from "../../api/conversations/sandboxes/scope.ts";
 import { findFreePort } from "../../cli/ports.ts";
 import { startProvider } from "../api/connections/provider.ts";
 import { startConnections } from "../api/connections/support.ts";
 import { header } from "../api/secrets/support.ts";
 import { fakeDirectory } from "../support/directory.ts";
-import { signInPerson } from "../support/people.ts";
+import { personSession, signInPerson } from "../support/people.ts";
+import { attemptOf } from "../support/turns.ts";
 import { button, inspect, shows, startBrowser, submitDialog } from "./browser.ts";
 
 const [provider, port, { visitor }] = await Promise.all([startProvider(), findFreePort(), startBrowser()]);
@@ -58,6 +61,7 @@ test("a provider's answer to someone else's attempt connects nothing, and a refu
   const page = await open("UBEN");
   const { body: started } = await api.as("UADA").post("CALENDAR/start");
   await page.goto(await provider.approve(started, "ben"));
+  await button(page, "Finish connecting").click();
   await shows(page, "This is not from your latest attempt");
   expect(await api.query("select from config where key = 'CALENDAR'")).toEqual([]);
 
@@ -65,4 +69,30 @@ test("a provider's answer to someone else's attempt connects nothing, and a refu
   await button(page, "Approve").click();
   await shows(card(page, "Calendar"), "You did not approve it");
   await inspect(page, "connections-refused");
+});
+
+test("a thread's page asks its person, says when they decline, and is returned to once they connect", async () => {
+  const [ben, key] = [await personSession(api, "UBEN"), `web:${randomUUID()}`];
+  async function need(reply_id) {
+    const { body } = await ben.call("POST", `/console/api/threads/${key}/replies`, { reply_id, text: "@hang" });
+    const turn = await attemptOf(api, body);
+    const [{ runtime_id }] = await api.query("select runtime_id from executions where id = $1", [body.execution_id]);
+    await api.resolve("CALENDAR", { scope: await scopeOfSandbox(api.core.db, runtime_id) });
+    turn.done({ result: "I am waiting for your calendar." });
+    return `/console/t/${body.id}`;
+  }
+  const address = await need("first");
+  const page = await signInPerson(await visitor(api, [provider.issuer]), api, "UBEN", address);
+  await button(card(page, "Calendar"), "Not now").click();
+  await shows(page, "Calendar was not connected");
+
+  await need("second");
+  await page.reload();
+  await button(card(page, "Calendar"), "Connect").waitFor();
+  await inspect(page, "thread-connect");
+  await button(card(page, "Calendar"), "Connect").click();
+  await page.getByLabel("Account").fill("ben");
+  await button(page, "Approve").click();
+  await page.waitForURL(api.url + address);
+  await shows(page, "Calendar account is now connected");
 });

@@ -81,7 +81,7 @@ export function ConnectionCard({ of }: { of: Connection }): VNode {
       {isNeeded && attempt?.error && <Note tone="bad">{attempt.error}</Note>}
       {isNeeded && started?.way === "token" && <Note>{title} has no sign-in of its own. Paste a token.</Note>}
       {attempt?.url && (
-        <div role="status" class="step">
+        <div role="status" class="next-step">
           <p>
             Open <Outside to={attempt.url} /> and enter this code. Keep it to yourself.
           </p>
@@ -89,7 +89,7 @@ export function ConnectionCard({ of }: { of: Connection }): VNode {
         </div>
       )}
       {attempt?.way === "oauth" && !attempt.error && started?.url && (
-        <div class="step">
+        <div class="next-step">
           <p>
             Open <Outside to={started.url} /> and approve. Your browser may then end on a page that does not load.
           </p>

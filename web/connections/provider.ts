@@ -1,16 +1,16 @@
 import { call } from "../lib/api.ts";
-import { go } from "../lib/route.ts";
 import { say } from "../parts/actions.tsx";
 
 // The way to a provider's page, and back.
 
 export const CONNECTIONS = "/agent/connections";
-const CAME_FROM = "bobbin-connecting-from";
+
+const itemFor = (url: string): string => `bobbin-connecting ${new URL(url).searchParams.get("state")}`;
 
 /** False if the provider would not send the browser back here, so that its last address must be pasted. */
 export function leaveFor(url: string): boolean {
   if (!new URL(url).searchParams.get("redirect_uri")?.startsWith(`${location.origin}/`)) return false;
-  sessionStorage.setItem(CAME_FROM, location.pathname);
+  sessionStorage.setItem(itemFor(url), location.pathname);
   location.assign(url);
   return true;
 }
@@ -20,12 +20,17 @@ export async function finish(address: string): Promise<void> {
   say(`${title} is connected.`);
 }
 
-/** If a provider has just sent the browser here, hands its answer to the API and returns to where the person was. */
-export async function takeAnswer(): Promise<void> {
+/** The address that a provider has just sent the browser to, if it has. It leaves the history, since it holds a code. */
+export function takeAnswer(): string | undefined {
   const { href, pathname, search } = location;
-  if (!new URLSearchParams(search).has("state")) return;
+  if (!new URLSearchParams(search).has("state")) return undefined;
   history.replaceState(null, "", pathname);
-  await finish(href);
-  go(sessionStorage.getItem(CAME_FROM) ?? pathname);
-  sessionStorage.removeItem(CAME_FROM);
+  return href;
+}
+
+/** Where the person was, if this very tab left for the provider. Any other answer may be a link that someone sent them. */
+export function takeWayBack(answer: string): string | null {
+  const page = sessionStorage.getItem(itemFor(answer));
+  sessionStorage.removeItem(itemFor(answer));
+  return page;
 }

@@ -10,6 +10,9 @@ import type { Accounts } from "../../secrets/personal/accounts.ts";
 import type { Service } from "../../secrets/personal/service.ts";
 import type { Provider } from "./discover.ts";
 
+/** A provider may delete a client without a word, and its page then refuses everyone. Accounts keep the one they began with. */
+const REUSE_MS = 86_400_000;
+
 const registered = z.object({
   client_id: z.string().min(1).max(4096),
   client_secret: z.string().max(4096).nullish(),
@@ -73,15 +76,15 @@ export async function clientAt(
     response_types: redirectUri ? ["code"] : [],
     token_endpoint_auth_method: method,
   };
+  const register = async (): Promise<z.infer<typeof registered> & { madeAt: number }> => {
+    const response = await oauth.dynamicClientRegistrationRequest(metadata, wanted, transport(env, trusted));
+    return { ...(await replyOf(response, registered, "to register Bobbin")), madeAt: Date.now() };
+  };
   const made = await accounts.registration(
     registrationId(issuer, redirectUri),
-    async () =>
-      replyOf(
-        await oauth.dynamicClientRegistrationRequest(metadata, wanted, transport(env, trusted)),
-        registered,
-        "to register Bobbin",
-      ),
-    ({ client_secret_expires_at: end }) => !end || end * 1000 > Date.now(),
+    register,
+    ({ madeAt, client_secret_expires_at: end }) =>
+      Date.now() < Math.min(madeAt + REUSE_MS, end ? end * 1000 : Infinity),
   );
   const agreed = made.token_endpoint_auth_method ?? method;
   return {

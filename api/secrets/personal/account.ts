@@ -68,5 +68,7 @@ export async function tokenOf(account: Account, address: Address, reading: Readi
   const secret = service.clientSecret && (await reading.one({ secret: service.clientSecret })).value;
   const grant = grantOf(address, client, secret);
   const firstToken = { ...token, expiresAt: token.expiresAt };
-  return reading.token({ ...grant, type: "refresh_token", fields: { ...grant.fields, refreshToken }, firstToken });
+  const fields = { ...grant.fields, refreshToken };
+  // If a client that Bobbin registered is refused, only connecting again can mend that.
+  return reading.token({ ...grant, type: "refresh_token", fields, firstToken, endsOn401: !service.clientId });
 }

@@ -1,8 +1,10 @@
 import { afterAll, expect, test } from "vitest";
 import { sha256 } from "../../../api/base/db/ids.ts";
+import { scopeOfSandbox } from "../../../api/conversations/sandboxes/scope.ts";
 import { checkDeclarations } from "../../../protocol/secrets/declarations.ts";
 import { fakeDirectory } from "../../support/directory.ts";
 import { personSession } from "../../support/people.ts";
+import { attemptOf } from "../../support/turns.ts";
 import { header } from "../secrets/support.ts";
 import { newPerson, startConnections } from "./support.ts";
 
@@ -92,6 +94,23 @@ test("a stopped turn and a purged thread wait no longer", async () => {
   await api.call("POST", `/agent/threads/${encodeURIComponent(purged.key)}/release`, { purge: true });
   await Promise.all([stopped.settled(), purged.settled()]);
   expect([await stopped.wakes(), await purged.posts()]).toEqual([[], []]);
+});
+
+test("a goal takes no more turns while it waits, and is taken up again afterwards", async () => {
+  const [ada, path] = [await signedIn(), "/agent/threads/test:goal/goal"];
+  await api.call("PUT", path, { objective: "@hang", user_id: ada.id });
+  const turns = () =>
+    api.query(
+      "select id as execution_id, runtime_id, goal_id from executions where thread_key = 'test:goal' order by seq",
+    );
+  const turn = await attemptOf(api, (await turns())[0]);
+  await api.resolve("NOTES", { scope: await scopeOfSandbox(api.core.db, (await turns())[0].runtime_id) });
+  turn.done({ result: "Waiting." });
+  await expect.poll(() => api.query("select status from goals")).toEqual([{ status: "blocked" }]);
+  expect(await turns()).toHaveLength(1);
+  await ada.paste("a-token");
+  await expect.poll(async () => (await turns())[1]?.goal_id).toEqual(expect.any(String));
+  await api.call("DELETE", path);
 });
 
 test("with no person present, nobody is asked and the agent is told why", async () => {
