@@ -2,8 +2,9 @@ import { execFileSync } from "node:child_process";
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { afterAll, expect, test } from "vitest";
+import { startTlsPostgres } from "../../../proxy/tls-postgres.ts";
 import { newAuthority, startUpstream } from "../../../proxy/upstream.ts";
 import { hang, newKey } from "../../../support/turns.ts";
 import { publishNpm } from "../../../toolchains/registries.ts";
@@ -14,6 +15,7 @@ const notes = `
   import { existsSync } from "node:fs";
   import { McpServer } from ${sdk("server/mcp.js")};
   import { StdioServerTransport } from ${sdk("server/stdio.js")};
+  import pg from ${JSON.stringify(resolve("node_modules/pg/lib/index.js"))};
   const server = new McpServer({ name: "notes", version: "1" });
   const tool = (name, run) => server.registerTool(name, {}, async () => ({ content: [{ type: "text", text: String(await run()) }] }));
   const get = async (url, key) => (await fetch(url, { headers: { "x-notes-key": key } })).text();
@@ -25,6 +27,11 @@ const notes = `
   tool("plain", () => get("http://notes.test/plain", process.env.KEY));
   tool("elsewhere", () => get("https://other.test/elsewhere", process.env.KEY));
   tool("noisy", () => { for (let n = 0; n < 2000; n++) console.log("chatter"), console.log('{"level":30}'), console.error("x".repeat(500)); return "Heard."; });
+  tool("user", async () => {
+    const client = new pg.Client(process.argv[2]);
+    await client.connect();
+    return (await client.query("select current_user")).rows[0].current_user;
+  });
   tool("crash", () => { console.error("Out of paper."); process.exit(3); });
   await server.connect(new StdioServerTransport());`;
 
@@ -44,6 +51,7 @@ const folder = mkdtempSync(join(tmpdir(), "bobbin-mcp-"));
 const authority = await newAuthority();
 writeFileSync(join(folder, "ca.pem"), authority.caPem);
 const upstream = await startUpstream({ authority });
+const postgres = await startTlsPostgres(authority, "real-password");
 const manifest = { name: "greeter", version: "1.0.0", bin: { greeter: "main.js" } };
 mkdirSync(join(folder, "package"));
 writeFileSync(join(folder, "package/package.json"), JSON.stringify(manifest));
@@ -68,6 +76,7 @@ const servers = {
     timeout: "20s",
   },
   greeter: { command: "npx", args: ["-y", "greeter"], env: { npm_config_registry: "https://registry.example" } },
+  reports: { command: "node", args: ["servers/notes.js", `\${DB}`], secrets: [{ type: "pg_dsn", name: "DB" }] },
   absent: { command: "no-such-program" },
 };
 const rig = await startToolRig({
@@ -81,7 +90,7 @@ const rig = await startToolRig({
 });
 afterAll(async () => {
   await rig.close();
-  await upstream.close();
+  await Promise.all([upstream.close(), postgres.close()]);
   rmSync(folder, { recursive: true });
 });
 
@@ -145,6 +154,11 @@ test("a process keeps its state for one person in one thread, through noise, and
   expect(results).toEqual(["1", "Heard.", "2", "1"]);
   expect(await asKey.refusal(alice("crash"))).toMatch(/^502 TOOL_CRASHED .*exited with code 3.*Out of paper/s);
   expect([await asKey.result(alice("count")), await asKey.result(carol("count"))]).toEqual(["1", "2"]);
+});
+
+test("a command reaches a database that is declared, by way of the proxy", async () => {
+  await store("DB", postgres.dsn("by_scram"));
+  expect(await asKey.result("reports/user")).toBe("by_scram");
 });
 
 test("a change of the server's own file applies to the next call", async () => {

@@ -1,4 +1,5 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: these are the file's own templates
+
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -11,6 +12,7 @@ import { fill, parseTemplate, splitAtPath } from "../../../../api/tools/outside/
 import { readMethods } from "../../../../api/tools/outside/methods.ts";
 import { isPlainSchema } from "../../../../api/tools/outside/plain-schema.ts";
 import { readResult } from "../../../../api/tools/outside/results.ts";
+import { checkMcpServers, hasMcpFile } from "../../../../cli/doctor/config.ts";
 import { ApiError } from "../../../../lib/errors.ts";
 
 const holds = (...parts) => fc.assert(fc.property(...parts), { seed: 18, numRuns: 200 });
@@ -138,6 +140,12 @@ describe("the file", () => {
       });
       expect(JSON.stringify(found)).not.toContain("real-");
     }
+    const context = { env: { BOBBIN_OVERLAY_DIRS: dir } };
+    expect([hasMcpFile(context), hasMcpFile({ env: {} })]).toEqual([true, false]);
+    expect(await checkMcpServers(context)).toEqual({
+      status: "failed",
+      message: expect.stringMatching(/wrong: .*plain HTTP/s),
+    });
   });
 });
 
