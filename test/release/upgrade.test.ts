@@ -176,6 +176,14 @@ test("workflows go on from their checkpoints", async () => {
   expect(await flows.output(made.lookup)).toBe("/slow gave 200");
 });
 
+test("an idle released sandbox, which cannot show its files, makes way for a reader", async () => {
+  const { client } = today;
+  const { runtime_id } = (await client.status("before")).active_assignment;
+  expect(made.sandboxes.map(({ id }) => id)).toContain(runtime_id);
+  expect((await client.request("GET", "/agent/threads/before/files?path=notes.txt")).text).toContain("kept-by-before");
+  expect((await client.request("GET", `/api/agents/${runtime_id}`)).stopReason).toContain("could not show its files");
+});
+
 test("after a full stop, a new sandbox has the thread's files, secrets and access token", async () => {
   await today.restart({ signal: "SIGINT" });
   expect(today.sandboxes().filter(({ id }) => made.sandboxes.some((sandbox) => sandbox.id === id))).toEqual([]);
