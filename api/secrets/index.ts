@@ -66,7 +66,7 @@ export interface Vault extends Omit<Subject, "routes"> {
   /** What sandboxes may use, the built-in secrets included. */
   declared(): SecretDeclaration[];
   /** What a sandbox is shown. */
-  sandboxView(scope: ScopeContext): Promise<SecretsView>;
+  sandboxView(scope: ScopeContext, options?: { offersLogin: boolean }): Promise<SecretsView>;
   /** What a tool is shown of its own secrets. `missing` are the required ones that have no value. */
   toolView(tool: string, scope: ScopeContext): Promise<SecretsView & { missing: string[] }>;
   /** Values stored with `isSecret: false`, such as a channel's `BOBBIN_PERSONA`. */
@@ -173,7 +173,7 @@ export async function createVault(
     readValue: async (secret, scope) =>
       (await storedValue(secret, { secret }, new Reading(values, refresher, { scope, mayWait: true }))).value,
     declared: () => declarations.of(),
-    sandboxView: (scope) => views.sandbox(scope),
+    sandboxView: (scope, options) => views.sandbox(scope, options),
     toolView: (tool, scope) => views.tool(tool, scope),
     plainValues: (scope) => views.plain(scope),
     async putPlain(address, value): Promise<void> {

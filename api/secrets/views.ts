@@ -45,7 +45,7 @@ export class Views {
   }
 
   /** A change of `env` restarts the harness, so only a model's credential comes and goes with the scope. */
-  async sandbox(scope: ScopeContext): Promise<SecretsView> {
+  async sandbox(scope: ScopeContext, { offersLogin = true } = {}): Promise<SecretsView> {
     const snapshot = await this.#store.snapshot();
     const declared = this.#declarations.of();
     const available = this.#available(declared, snapshot, scope);
@@ -64,7 +64,8 @@ export class Views {
     const ids = await this.#hostedIds(snapshot, scope);
     const plain = Object.assign({}, ...this.#clouds.map(({ variables }) => variables), this.#modelNames(), ids);
     const hasToken = shown.some(({ name }) => name === GITHUB_TOKEN);
-    const github = usesGitHub && (hasToken ? enterpriseVariables : loginVariables)(this.#github);
+    const github =
+      usesGitHub && (hasToken || offersLogin) && (hasToken ? enterpriseVariables : loginVariables)(this.#github);
     return {
       env: { ...github, ...googleVariablesOf(shown), ...variablesOf(shown), ...plain },
       available: [...available, ...this.#cloudNames(declared, available), ...Object.keys(ids)],

@@ -32,7 +32,7 @@ export class Dispatcher {
 
   async pass(signal: AbortSignal): Promise<void> {
     const runner = this.#runner;
-    const situation = await readSituation(this.#core, this.#uses, runner.sandboxId);
+    const situation = await readSituation(this.#core, this.#uses, runner);
     const { sandbox, state, running, turns } = situation;
     if (isRetired(sandbox)) return runner.close(CLOSE.retired, "This sandbox was stopped.");
     if (sandbox.link_epoch !== runner.epoch) return runner.close(CLOSE.superseded, "A newer link took over.");

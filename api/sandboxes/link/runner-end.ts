@@ -9,6 +9,8 @@ import type { Recall } from "./briefing.ts";
 export interface RunnerEnd {
   sandboxId: string;
   epoch: number;
+  /** It is the runner of version 1, which outlived an upgrade. */
+  isReleased: boolean;
   send(message: ApiMessage): void;
   close(code: number, reason: string): void;
   /** Runs `work` under the sandbox's locks, unless a newer link has taken its place. */

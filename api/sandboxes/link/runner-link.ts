@@ -32,6 +32,7 @@ export class RunnerLink implements RunnerEnd {
   readonly sandboxId: string;
   /** 0 until the runner has said hello. */
   epoch = 0;
+  isReleased = false;
   readonly closed: Promise<void>;
   readonly #core: Needs;
   readonly #uses: LinkServices;
@@ -118,9 +119,10 @@ export class RunnerLink implements RunnerEnd {
     const taken = await markLinked(db, this.sandboxId);
     if (!taken) return this.close(CLOSE.retired, "This sandbox was stopped.");
     this.epoch = taken.link_epoch;
+    this.isReleased = !canRead;
     this.#threadKey = taken.thread_key;
 
-    const situation = await readSituation(this.#core, this.#uses, this.sandboxId);
+    const situation = await readSituation(this.#core, this.#uses, this);
     const { sandbox, running, state } = situation;
     // The time without a link was not the harness's silence.
     if (running) await markHeard(db, running.id);

@@ -13,6 +13,7 @@ import { isInSandbox, type TurnRow } from "../../conversations/turns/rows.ts";
 import { type Spoken, withSpeaker } from "../../conversations/turns/turn-text.ts";
 import type { Overlays } from "../../overlays/overlays.ts";
 import type { Vault } from "../../secrets/index.ts";
+import type { RunnerEnd } from "./runner-end.ts";
 
 const LONG_CACHES = ["claude-code", "pi-mono"];
 
@@ -36,7 +37,7 @@ export interface Situation {
 export async function readSituation(
   { db, settings }: Pick<Core, "db" | "settings">,
   { vault, overlays }: { vault: Vault; overlays: Overlays },
-  sandboxId: string,
+  { sandboxId, isReleased }: Pick<RunnerEnd, "sandboxId" | "isReleased">,
 ): Promise<Situation> {
   const { turns, steers, is_confirmed, branch, origin, ...sandbox } = await db.one<
     SandboxRow & {
@@ -62,7 +63,8 @@ export async function readSituation(
   const [next] = turns;
   const running = next && isInSandbox(next) && next.runtime_id === sandbox.id ? next : undefined;
   const scope = { ...scopeFor(sandbox.id, sandbox.thread_key, origin), ...(!next && { requester: null }) };
-  const { env, available } = await vault.sandboxView(scope);
+  // A new variable would make a released runner restart its harness, and so end the servers that the agent started.
+  const { env, available } = await vault.sandboxView(scope, { offersLogin: !isReleased });
   // A workflow's own thread seldom waits for a reply, so a cache that lasts an hour would not pay.
   const isShort = settings.BOBBIN_PROMPT_CACHE === "5m" || sandbox.thread_key?.startsWith("workflow:");
   if (isShort && LONG_CACHES.includes(sandbox.harness ?? "")) env.BOBBIN_PROMPT_CACHE = "5m";
