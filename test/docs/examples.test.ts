@@ -8,6 +8,7 @@ import { budgetSettings } from "../../api/conversations/budgets/settings.ts";
 import { loadEgressFiles } from "../../api/egress/egress-file.ts";
 import { egressSettings } from "../../api/egress/settings.ts";
 import { parsePersona } from "../../api/overlays/personas.ts";
+import { oidcSettings } from "../../api/people/settings.ts";
 import { parseEnvFile } from "../../cli/env-file.ts";
 import { readSettings } from "../../lib/settings.ts";
 import { executeRequest } from "../../protocol/api/conversations.ts";
@@ -62,7 +63,7 @@ const settingLines = examples("sh").filter(([, code]) => /^( *(#.*|BOBBIN_\w+=("
 
 test.each(settingLines)("%s: the settings are read (%#)", (_page, code) => {
   const given = parseEnvFile(Buffer.from(code), expect.unreachable);
-  const read = readSettings({ ...apiSettings, ...egressSettings, ...budgetSettings }, given);
+  const read = readSettings({ ...apiSettings, ...egressSettings, ...budgetSettings, ...oidcSettings }, given);
   expect(Object.keys(read)).toEqual(expect.arrayContaining(Object.keys(given)));
 });
 
