@@ -1,10 +1,13 @@
 import { z } from "zod";
+import { ApiError } from "../../lib/errors.ts";
 import type { InputPart } from "../../protocol/api/content.ts";
 import type { Selectors } from "../../protocol/api/conversations.ts";
 import { threadKey } from "../../protocol/api/fields.ts";
 import { threadIdOf } from "../../protocol/console/thread-id.ts";
 import { replyReceipt, replyRequest, startChoices } from "../../protocol/console/views.ts";
 import { checkCredentials } from "../../protocol/runner/credentials.ts";
+import { ACCESS } from "../base/auth/access.ts";
+import { admits } from "../base/auth/access-rule.ts";
 import { type Caller, requesterOf } from "../base/auth/callers.ts";
 import type { Core } from "../base/core.ts";
 import type { Queries } from "../base/db/database.ts";
@@ -17,6 +20,7 @@ import { scopeFor } from "../conversations/sandboxes/scope.ts";
 import type { AgentChooser } from "../conversations/threads/agent-choice.ts";
 import { personOrigin } from "../conversations/threads/audience.ts";
 import { DEFAULT_ENVIRONMENT } from "../conversations/threads/environment.ts";
+import { type Control, readControl } from "../conversations/turns/controls.ts";
 import type { Reply } from "../conversations/turns/reply.ts";
 import { placeToAnswer } from "../conversations/turns/wake.ts";
 import type { Overlays } from "../overlays/overlays.ts";
@@ -43,7 +47,13 @@ export function replyRoutes(router: Router, core: Core, { conversations, chooser
       if (text.trim()) parts.unshift({ type: "text", text: text.trimEnd() });
       const delivery = speaker.origin.platform === "slack" ? placeToAnswer(speaker.origin) : null;
       const selectors = Object.values(chosen).some(Boolean) ? chosen : await choiceBeforeRelease(core.db, key);
-      const receipt = await conversations.reply(key, { ...speaker, id: `web:${reply_id}`, parts, delivery }, selectors);
+      const said = { ...speaker, id: `web:${reply_id}`, parts, delivery };
+      const receipt = await conversations.reply(
+        key,
+        said,
+        selectors,
+        controlOf(caller, text, attachment_ids.length > 0),
+      );
       return { ...receipt, id: threadIdOf(key) };
     },
   );
@@ -70,6 +80,14 @@ export function replyRoutes(router: Router, core: Core, { conversations, chooser
       };
     },
   );
+}
+
+/** A person may do here what they may in Slack. A key needs the scope that stops work. */
+function controlOf(caller: Caller, text: string, hasFiles: boolean): Control | undefined {
+  const control = readControl(text, hasFiles);
+  if (!control || admits(ACCESS["POST /agent/executions/{id}/cancel"] ?? {}, caller)) return control;
+  if (control.name === "stop_words") return undefined;
+  throw new ApiError(403, "FORBIDDEN", "That command needs a key with the scope agent:stop.");
 }
 
 async function speakerOf(

@@ -19,8 +19,9 @@ import { release } from "./threads/release.ts";
 import { resetConversation } from "./threads/reset.ts";
 import { type SpawnPlan, spawn } from "./threads/spawn.ts";
 import { cancelTurn } from "./turns/cancel.ts";
+import { type Control, obey, partsAfter } from "./turns/controls.ts";
 import { execute } from "./turns/execute.ts";
-import { type Reply, reply } from "./turns/reply.ts";
+import { copyToSlack, type Reply, reply } from "./turns/reply.ts";
 import { withTurn } from "./turns/rows.ts";
 
 type Of<Schema> = z.output<Schema>;
@@ -94,14 +95,20 @@ export class Conversations {
     key: string,
     said: Reply,
     selectors: schemas.Selectors,
-  ): Promise<{ execution_id: string; idempotent: boolean }> {
+    control?: Control,
+  ): Promise<{ execution_id: string | null; idempotent: boolean }> {
+    if (control && control.name !== "stop_words" && !(await isKnownThread(this.#db, key)))
+      throw new ApiError(422, "INVALID_REQUEST", "That command is for a thread that has begun.");
     const origin = await this.bind(said.origin);
     const plan = await this.#plan(selectors, key, origin);
     const payload = { parts: said.parts, requester: origin.requester };
     return withThread(this.#db, key, (thread) =>
-      once(thread, { field: "reply_id", id: said.id, payload }, async () => ({
-        execution_id: await reply(thread, await spawn(thread, plan), { ...said, origin }),
-      })),
+      once(thread, { field: "reply_id", id: said.id, payload }, async () => {
+        const parts = control && (await obey(thread, control)) ? partsAfter(control, said.parts) : said.parts;
+        const assignment = parts.length > 0 ? await spawn(thread, plan) : undefined;
+        await copyToSlack(thread, said);
+        return { execution_id: assignment ? await reply(thread, assignment, { ...said, parts, origin }) : null };
+      }),
     );
   }
 

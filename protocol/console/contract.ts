@@ -22,6 +22,7 @@ export const CONSOLE_LIMITS = {
   turnsPerRequest: 100,
   namesPerRequest: 100,
   filesPerReply: 20,
+  pastedCharacters: 30_000,
   messagesPerTurn: 50,
   messageBytes: 32 * 1024,
 } as const;

@@ -106,8 +106,8 @@ export const replyRequest = z
   });
 export type ReplyRequest = z.infer<typeof replyRequest>;
 
-/** `id` is the thread's. */
-export const replyReceipt = z.object({ id: z.string(), execution_id: z.string(), idempotent: z.boolean() });
+/** `id` is the thread's. A command begins no turn. */
+export const replyReceipt = z.object({ id: z.string(), execution_id: z.string().nullable(), idempotent: z.boolean() });
 
 export const startChoices = z.object({
   default_harness: z.string(),

@@ -1,3 +1,4 @@
+import { saysStop } from "../../protocol/stop-words.ts";
 import type { SlackbotSettings } from "../settings.ts";
 
 export type ThreadCommand =
@@ -18,13 +19,6 @@ export type ThreadCommand =
   | { name: "goal"; objective: string }
   | { name: "new"; request: string }
   | { name: "memory" | "signin"; rest: string };
-
-const AROUND = "please|pls|plz|ok|okay|oh|no|wait|sorry|actually|just|hey|thanks";
-/** A message that says nothing but stop. "Stop the server" is a request. */
-const STOP_WORDS = new RegExp(
-  `^(?:(?:${AROUND}|can you|could you) )*(?:(?:stop|cancel|abort|halt) )+` +
-    `(?:(?:${AROUND}|it|that|this|now|right now|there|everything|working|the turn) )*$`,
-);
 
 /** Drops the mention that addresses the bot, at the start or the end. One in mid-sentence is part of the sentence. */
 export function withoutAddress(text: string, botName: string): string {
@@ -58,8 +52,4 @@ export function readCommand(text: string, settings: SlackbotSettings): ThreadCom
   if (bare && !rest) return { name: bare };
   if ((name === "/help" || name === "help") && !rest) return { name: "help" };
   return undefined;
-}
-
-function saysStop(text: string): boolean {
-  return text.length <= 80 && STOP_WORDS.test(`${text.toLowerCase()} `.replace(/[\s,.!?…]+/g, " "));
 }

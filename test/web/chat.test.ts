@@ -112,6 +112,22 @@ describe.skipIf(!chromiumPath)("talking to the agent in a browser", async () => 
     );
   });
 
+  test("a long paste is sent as a file", async () => {
+    const key = newKey("D04ONCALL");
+    await ask(api, key, "Read my log", onCall);
+    await openThread(key);
+    await shows(transcript, "Read my log");
+    await box.evaluate((field) => {
+      const clipboardData = new DataTransfer();
+      clipboardData.setData("text/plain", "a line\n".repeat(200_000));
+      field.dispatchEvent(new ClipboardEvent("paste", { clipboardData, bubbles: true }));
+    });
+    await button(page, "Send").click();
+    await shows(transcript, "pasted.txt");
+    const [, [{ attachment_id }]] = await saidIn(key);
+    expect((await api.call("GET", `/agent/attachments/${attachment_id}/download`)).body).toHaveLength(1_400_000);
+  });
+
   test("a reply steers one's own turn, and Stop ends it", async () => {
     const turn = await hang(api, newKey(), { ...onCall, message: "Upgrade Postgres on staging @hang" });
     await openThread(turn.thread_key);
@@ -120,6 +136,24 @@ describe.skipIf(!chromiumPath)("talking to the agent in a browser", async () => 
     await shows(transcript.locator(".said", { hasText: "Back up first" }), "while the turn ran");
     await button(page, "Stop").click();
     expect(await ended(api, turn)).toMatchObject({ status: "cancelled" });
+  });
+
+  test("a typed command is obeyed, and does not reach the agent", async () => {
+    const turn = await hang(api, newKey(), { ...onCall, message: "Drop the old tables @hang" });
+    await openThread(turn.thread_key);
+    await shows(transcript, "Drop the old tables");
+    const type = async (text) => {
+      await box.fill(text);
+      await box.press("Enter");
+      await expect.poll(() => box.inputValue()).toBe("");
+    };
+    await type("Please stop!");
+    expect(await ended(api, turn)).toMatchObject({ status: "cancelled" });
+    await type("/new");
+    await shows(transcript, "A new conversation begins here");
+    await type("/release");
+    await shows(page.locator(".summary"), "released");
+    expect(await saidIn(turn.thread_key)).toHaveLength(1);
   });
 
   test("a person has only their own pages, and their list gives names and failures", async () => {
@@ -148,6 +182,7 @@ describe.skipIf(!chromiumPath)("talking to the agent in a browser", async () => 
     await button(page, "Start").click();
     await shows(page.getByRole("alert"), "repo:");
     await page.getByLabel("Repository").fill("acme/shop");
+    await page.reload();
     await inspect(page, "new-thread");
     await button(page, "Start").click();
     await shows(transcript.locator(".prose"), "Why is the build slow?");

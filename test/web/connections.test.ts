@@ -89,6 +89,7 @@ test("a thread's page asks its person, says when they decline, and is returned t
   await need("second");
   await page.reload();
   await button(card(page, "Calendar"), "Connect").waitFor();
+  await shows(page.locator(".summary"), "needs a connection");
   await inspect(page, "thread-connect");
   await button(card(page, "Calendar"), "Connect").click();
   await page.getByLabel("Account").fill("ben");

@@ -1,10 +1,11 @@
 import type { VNode } from "preact";
-import { useEffect, useState } from "preact/hooks";
+import { useEffect } from "preact/hooks";
 import type { StartChoices, ThreadsPage } from "../../protocol/console/views.ts";
 import { call, may, viewerId } from "../lib/api.ts";
 import { shortRepo } from "../lib/format.ts";
 import { POLL_MS, useLoad } from "../lib/load.ts";
 import { go, threadPage } from "../lib/route.ts";
+import { useStore } from "../lib/store.ts";
 import { Field, type Fields, Form, SecretInput, say } from "../parts/actions.tsx";
 import { Await, Note, Page } from "../parts/basics.tsx";
 import { Draft } from "../reply/draft.ts";
@@ -35,8 +36,8 @@ export function NewThread({ isFirst = false }: { isFirst?: boolean }): VNode {
 function Start({ choices }: { choices: StartChoices }): VNode {
   const { harnesses, environments, default_harness, default_repo } = choices;
   const draft = Draft.of(viewerId(), "new");
-  const [chosen, setHarness] = useState("");
-  const [place, setPlace] = useState("");
+  const { harness: kept, place = "" } = useStore(draft).choices ?? {};
+  const chosen = harnesses.find(({ name }) => name === kept)?.name;
   const recent = useLoad<ThreadsPage>("/console/api/threads", {}, POLL_MS.never).data?.threads ?? [];
   const repos = new Set(recent.flatMap(({ active_assignment: had }) => (had?.repo ? shortRepo(had.repo) : [])));
 
@@ -65,7 +66,7 @@ function Start({ choices }: { choices: StartChoices }): VNode {
             <input
               list="places"
               value={place}
-              onInput={(event) => setPlace(event.currentTarget.value)}
+              onInput={(event) => draft.choose({ place: event.currentTarget.value })}
               placeholder={default_repo ? shortRepo(default_repo) : "None, or owner/name"}
               autocomplete="off"
               autocapitalize="off"
@@ -78,7 +79,7 @@ function Start({ choices }: { choices: StartChoices }): VNode {
             ))}
           </datalist>
           <Field label="Harness">
-            <select value={harness} onChange={(event) => setHarness(event.currentTarget.value)}>
+            <select value={harness} onChange={(event) => draft.choose({ harness: event.currentTarget.value })}>
               {harnesses.map(({ name }) => (
                 <option key={name} value={name}>
                   {ready.includes(name) ? name : `${name} (needs a key)`}

@@ -16,6 +16,8 @@ export interface Unsent {
   id: string;
   text: string;
   files: DraftFile[];
+  /** For a new thread. `place` is a repository or an environment. */
+  choices?: { harness?: string; place?: string };
 }
 
 /** `crypto.randomUUID` is missing on a page that is served over plain HTTP. */
@@ -44,6 +46,11 @@ export class Draft extends Store<Unsent> {
 
   write(text: string): void {
     this.#save({ text, id: randomId() });
+  }
+
+  /** The id changes too, or a second try would be taken for the first, which had other choices. */
+  choose(change: Unsent["choices"]): void {
+    this.#save({ choices: { ...this.value.choices, ...change }, id: randomId() });
   }
 
   /** Returns why each file that it did not take was left out. */
@@ -77,6 +84,7 @@ export class Draft extends Store<Unsent> {
   markSent(sent: Unsent): void {
     for (const { id } of sent.files) this.detach(id);
     const { text } = this.value;
+    this.#save({ choices: undefined });
     if (text.startsWith(sent.text)) this.write(text.slice(sent.text.length));
   }
 

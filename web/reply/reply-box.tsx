@@ -1,5 +1,6 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
+import { CONSOLE_LIMITS } from "../../protocol/console/contract.ts";
 import { messageOf } from "../lib/api.ts";
 import { fileSize } from "../lib/format.ts";
 import { refresh } from "../lib/load.ts";
@@ -28,7 +29,7 @@ export function ReplyBox({ draft, label, placeholder, submit, hint, send, childr
   const box = useRef<HTMLTextAreaElement>(null);
   const picker = useRef<HTMLInputElement>(null);
 
-  const attach = (added: FileList | null | undefined): void => {
+  const attach = (added: FileList | File[] | null | undefined): void => {
     const list = [...(added ?? [])];
     attaching.current = attaching.current.then(async () => setError((await draft.attach(list)).join("\n")));
   };
@@ -56,6 +57,13 @@ export function ReplyBox({ draft, label, placeholder, submit, hint, send, childr
   };
   const onPaste = (event: ClipboardEvent): void => {
     const { clipboardData: data } = event;
+    const pasted = data?.getData("text/plain") ?? "";
+    // A whole log would slow the box, fill the model's context and flood the Slack thread. A file can be searched.
+    if (pasted.length > CONSOLE_LIMITS.pastedCharacters) {
+      event.preventDefault();
+      attach([new File([pasted], "pasted.txt", { type: "text/plain" })]);
+      return;
+    }
     // Cells copied from a spreadsheet come as text and as a picture, and the text is what was meant.
     if (!data?.files.length || (data.types.includes("text/html") && data.types.includes("text/plain"))) return;
     event.preventDefault();

@@ -12,7 +12,7 @@ import type { GoalRow } from "./rows.ts";
 const IS_QUESTION = sql`role = 'assistant' and metadata ->> 'notice' = 'question'`;
 
 /** The thread's latest goal, if the agent blocked it in a turn that asked a question. */
-function waitingGoal({ tx, key }: LockedThread): Promise<(GoalRow & { asker: string }) | undefined> {
+export function waitingGoal({ tx, key }: LockedThread): Promise<(GoalRow & { asker: string }) | undefined> {
   return tx.first(sql`
     select g.id, g.generation, objective, max_turns, turns, g.status, reported, summary, asking.requester as asker
     from goals g,

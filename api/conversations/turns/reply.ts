@@ -24,21 +24,22 @@ export interface Reply {
   delivery: DeliveryTarget | null;
 }
 
-/**
- * Steers the speaker's own turn, and otherwise asks for a new one. Its copy for Slack commits with it, so a crash can
- * neither lose nor double that. Returns the turn that has the message.
- */
+/** The copy commits with the reply, so a crash can neither lose nor double it. */
+export async function copyToSlack(thread: LockedThread, said: Reply): Promise<void> {
+  const { id, parts, user_id, metadata, delivery } = said;
+  if (!delivery) return;
+  const attachments = (await storeParts(thread, parts)).flatMap((part) =>
+    part.type === "attachment_ref" ? { id: part.attachment_id, name: part.name } : [],
+  );
+  const copy = { target: delivery, user_id, user_name: metadata.user_name, text: textOf(parts), attachments };
+  enqueueSaid(thread.tx, { ...copy, id: `said-${sha256(`${thread.key} ${id}`)}`, threadKey: thread.key });
+}
+
+/** Steers the speaker's own turn, and otherwise asks for a new one. Returns the turn that has the message. */
 export async function reply(thread: LockedThread, assignment: AssignmentRow, said: Reply): Promise<string> {
   const { id, parts, origin, user_id, metadata, delivery } = said;
   const { generation } = assignment;
   const text = textOf(parts);
-  if (delivery) {
-    const attachments = (await storeParts(thread, parts)).flatMap((part) =>
-      part.type === "attachment_ref" ? { id: part.attachment_id, name: part.name } : [],
-    );
-    const copy = { target: delivery, user_id, user_name: metadata.user_name, text, attachments };
-    enqueueSaid(thread.tx, { ...copy, id: `said-${sha256(`${thread.key} ${id}`)}`, threadKey: thread.key });
-  }
 
   const turn = await currentTurn(thread);
   const steers =

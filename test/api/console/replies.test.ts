@@ -58,7 +58,9 @@ test("a reply that is refused leaves nothing, in Slack or in the transcript", as
   const key = slackKey();
   await ask(api, key, "First", { user_id: "U1" });
   for (const [text, more, message] of [
-    ["/goal clear", {}, /to clear a goal/],
+    ["/goal clear", {}, /no goal in progress/],
+    ["/stop", {}, /Nothing is running/],
+    ["/mute", {}, /only in Slack/],
     ["Look", { attachment_ids: ["att_none"] }, /no attachment att_none/],
     [" \n", {}, /must not be blank/],
     ["As another", { user_id: "U2" }, /user_id/],
@@ -70,6 +72,47 @@ test("a reply that is refused leaves nothing, in Slack or in the transcript", as
   }
   expect(await deliveriesOf(key)).toEqual([]);
   expect(await viewOf(key)).toMatchObject({ turns: 1, untaken: [] });
+});
+
+test("anyone's stop ends the running turn and those queued, once, and is a message when nothing runs", async () => {
+  const key = slackKey();
+  const turn = await hang(api, key, { user_id: "U1" });
+  const { body: queued } = await say(reviewer, key, "Then this");
+  expect((await say(reviewer, key, "stop", { reply_id: "stop" })).body.execution_id).toBeNull();
+  for (const each of [turn, { thread_key: key, ...queued }]) expect((await ended(api, each)).status).toBe("cancelled");
+  expect((await deliveriesOf(key)).filter(({ said }) => said?.text === "stop")).toHaveLength(1);
+
+  const { body: answer } = await say(author, key, "cancel");
+  expect((await ended(api, { thread_key: key, ...answer })).status).toBe("completed");
+  const next = await hang(api, key, { user_id: "U1" });
+  expect((await say(reviewer, key, "stop", { reply_id: "stop" })).body.idempotent).toBe(true);
+  expect((await api.client.execution(next.execution_id)).status).toBe("running");
+  await api.client.cancel(next.execution_id);
+});
+
+test("/new stops the work and asks the rest afresh, and /goal clear ends a goal", async () => {
+  const key = slackKey();
+  const turn = await hang(api, key, { user_id: "U1" });
+  const { body } = await say(author, key, "/new Another matter");
+  expect((await ended(api, turn)).status).toBe("cancelled");
+  expect((await ended(api, { thread_key: key, ...body })).status).toBe("completed");
+  const asked = (await api.client.messages(key)).messages.findLast(({ role }) => role === "user");
+  expect(asked.parts).toEqual([{ type: "text", text: "Another matter" }]);
+  expect(await api.query("select from conversation_resets where thread_key = $1", [key])).toHaveLength(1);
+
+  await say(author, key, "/goal Finish @hang");
+  await say(reviewer, key, "/goal clear");
+  expect((await api.call("GET", `/agent/threads/${key}/goal`)).body.status).toBe("stopped");
+  expect((await say(author, `web:${randomUUID()}`, "/new")).body.message).toMatch(/has begun/);
+});
+
+test("a key that may not stop work cannot do so by a command", async () => {
+  const { key: apiKey } = (await api.call("POST", "/admin/api-keys", { name: "asker", scopes: ["agent:execute"] }))
+    .body;
+  const key = `web:${randomUUID()}`;
+  const asker = { call: (...args) => api.call(...args, apiKey) };
+  expect((await say(asker, key, "Hello")).status).toBe(200);
+  expect((await say(asker, key, "/release")).status).toBe(403);
 });
 
 test("during a turn, its requester steers it and anyone else waits", async () => {
