@@ -124,7 +124,7 @@ describe("the file", () => {
     onTestFinished(() => rmSync(dir, { recursive: true }));
     const mcpServers = {
       pasted: { url: "http://mcp.example.com", headers: { Authorization: "Bearer real-token" } },
-      loose: { command: "x", env: { A: "${A_KEY}", B: "${GITHUB_TOKEN}" } },
+      loose: { command: "x", args: ["/Users/me/Desktop"], env: { A: "${A_KEY}", B: "${GITHUB_TOKEN}" } },
       wrong: { url, headers: { a: "${real-token}" } },
       off: { disabled: true, anything: 1 },
     };
@@ -134,7 +134,7 @@ describe("the file", () => {
       expect(found).toEqual({
         names: ["pasted", "loose", "wrong"],
         errors: [expect.stringContaining(`${dir}/mcp.json: wrong: headers.a`)],
-        warnings: [/seems to hold a secret/, /plain HTTP/, /may send A_KEY to any/].map((pattern) =>
+        warnings: [/seems to hold a secret/, /plain HTTP/, /cannot see/, /may send A_KEY to any/].map((pattern) =>
           expect.stringMatching(pattern),
         ),
       });
