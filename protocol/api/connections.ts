@@ -6,6 +6,8 @@ export const CONNECTION_LIMITS = {
   waitHours: 72,
   /** From pressing Connect to the provider's answer. A device code may last less. */
   flowMinutes: 15,
+  /** One person's open attempts at one account. */
+  attempts: 5,
   tokenCharacters: 16_384,
   addressCharacters: 8192,
 } as const;

@@ -28,9 +28,13 @@ const HANDLERS: Record<string, (job: Job, press: Press) => Promise<Rendered | un
     const body = { user_id: user };
     return renderStarted(value, await job.api.request<Started>("POST", `${pathOf(value)}/start`, { body }));
   },
-  async decline_connection({ api }, { user, value }) {
-    await api.request("POST", `${pathOf(value)}/decline`, { body: { user_id: user } });
-    return plain("Not connected. To do it later, ask me for `/connections`.");
+  async decline_connection(job, { user, value }) {
+    // The button outlasts the wait, and a second copy of it is in the person's direct messages.
+    const known = (await connectionsOf(job, user)).find(({ name }) => name === value);
+    if (known?.status === "connected" && !known.is_awaited)
+      return plain("This account is connected already. To disconnect it, ask me for `/connections`.");
+    await job.api.request("POST", `${pathOf(value)}/decline`, { body: { user_id: user } });
+    return plain("Not connected. To do it later, make your request again.");
   },
   async disconnect_account({ api, lease }, { user, value }) {
     const isRevoked = await lease.once("revoked", async () => {

@@ -71,6 +71,8 @@ test("the asker alone gets Connect, in the thread and once in a direct message; 
   provider.isApproved = true;
   expect((await world.turn(thread, 1)).text).toContain("now connected");
   expect(await world.settled(thread)).toEqual(["I am waiting.", "Done."]);
+  await press("Not now", slack.ephemerals(user)[0]);
+  expect(shownText(slack.ephemerals(user)[0])).toContain("connected already");
 
   await slack.command("/connections", { user });
   await world.handled();

@@ -62,7 +62,7 @@ test("a provider's answer to someone else's attempt connects nothing, and a refu
   const { body: started } = await api.as("UADA").post("CALENDAR/start");
   await page.goto(await provider.approve(started, "ben"));
   await button(page, "Finish connecting").click();
-  await shows(page, "This is not from your latest attempt");
+  await shows(page, "This is not from an attempt of yours");
   expect(await api.query("select from config where key = 'CALENDAR'")).toEqual([]);
 
   await button(card(page, "Calendar"), "Connect").click();

@@ -68,7 +68,7 @@ async function beginInBrowser(parts: Parts, attempt: Attempt, provider: Provider
   await parts.accounts.flows.begin({ id: sha256(state), person, service, client, step }, LIFE_SECONDS);
   const after = isPublic
     ? ""
-    : " Your browser then ends on a page that does not load. Copy that page's address, and paste it here.";
+    : " Your browser then ends on a page that does not load. Copy that page's address, since I need it to finish.";
   return { way: "oauth", url: url.href, user_code: null, text: `${linkTo(url)} and approve.${after}` };
 }
 

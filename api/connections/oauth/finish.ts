@@ -40,12 +40,18 @@ export async function finishInBrowser(parts: Parts, person: string, address: str
   const state = answer.get("state");
   if (!state)
     throw new ApiError(422, "INVALID_REQUEST", "address: must be the whole address that your browser ended on");
+  if (answer.has("code_challenge"))
+    throw new ApiError(
+      422,
+      "INVALID_REQUEST",
+      "This is the link to open. Approve there, then give the address you end on.",
+    );
   const flow = (await flows.of(person)).find(({ id }) => id === sha256(state));
   if (flow?.step.way !== "oauth" || flow.error) {
     throw new ApiError(
       404,
       "NO_SUCH_ATTEMPT",
-      "This is not from your latest attempt, or it was used. Press Connect again.",
+      "This is not from an attempt of yours, or it was used. Press Connect again.",
     );
   }
   if (flow.isExpired) throw new ApiError(410, "ATTEMPT_EXPIRED", EXPIRED);

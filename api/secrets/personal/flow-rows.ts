@@ -1,3 +1,4 @@
+import { CONNECTION_LIMITS } from "../../../protocol/api/connections.ts";
 import type { Database, Transaction } from "../../base/db/database.ts";
 import { type Sql, seconds, sql } from "../../base/db/sql.ts";
 import type { Reseal } from "../cipher.ts";
@@ -50,22 +51,25 @@ export class Flows {
     this.#keyring = keyring;
   }
 
-  /** It takes the place of the person's earlier attempt at the same service. */
+  /** Earlier attempts stay open, since someone who presses twice may use either link or code. */
   begin(flow: Flow, lifeSeconds: number): Promise<void> {
     const { id, person, service, step } = flow;
     const pollAt = step.way === "device" ? sql`now() + ${seconds(step.intervalSeconds)}` : sql`null`;
     return this.#db.transaction(async (tx) => {
       await tx.run(sql`
+        delete from connect_flows where person = ${person} and name = ${service.name} and id not in (
+          select id from connect_flows where person = ${person} and name = ${service.name} and error is null
+          order by expires_at desc limit ${CONNECTION_LIMITS.attempts - 1})`);
+      await tx.run(sql`
         insert into connect_flows (person, name, id, sealed, poll_at, expires_at)
-        values (${person}, ${service.name}, ${id}, ${await this.#seal(tx, flow)}, ${pollAt}, now() + ${seconds(lifeSeconds)})
-        on conflict (person, name) do update set id = excluded.id, sealed = excluded.sealed, poll_at = excluded.poll_at,
-          expires_at = excluded.expires_at, error = null`);
+        values (${person}, ${service.name}, ${id}, ${await this.#seal(tx, flow)}, ${pollAt}, now() + ${seconds(lifeSeconds)})`);
       tx.notify(FLOW_TOPIC);
     });
   }
 
+  /** The newest first. */
   of(person: string): Promise<Found[]> {
-    return this.#read(sql`select ${COLUMNS} from connect_flows where person = ${person}`);
+    return this.#read(sql`select ${COLUMNS} from connect_flows where person = ${person} order by expires_at desc`);
   }
 
   /** Leases the device flows whose time has come to ask again. */

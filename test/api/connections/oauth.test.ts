@@ -1,6 +1,7 @@
 import { afterAll, afterEach, expect, onTestFinished, test } from "vitest";
 import { sha256 } from "../../../api/base/db/ids.ts";
 import { APP_ADDRESS } from "../../../api/secrets/github/app.ts";
+import { CONNECTION_LIMITS } from "../../../protocol/api/connections.ts";
 import { header, serve, startVault } from "../secrets/support.ts";
 import { startProvider } from "./provider.ts";
 import { newPerson, startConnections } from "./support.ts";
@@ -70,6 +71,25 @@ test("an address is good once, for its own person and issuer, and others' tries 
   await api.call("POST", "/admin/rotate-vault-key");
   expect(await whose(await (await api.turnOf(person)).use("BROWSER"))).toBe("ada");
   expect((await stateOf(other, "BROWSER")).status).toBe("not_connected");
+});
+
+test.each(["BROWSER", "REGISTERED"])("the first link or code outlasts a second press (%s)", async (name) => {
+  const person = newPerson();
+  const first = await start(person, name);
+  const second = await start(person, name);
+  expect((await stateOf(person, name)).attempt.user_code).toBe(second.user_code);
+  const address = await provider.approve(first, person);
+  if (first.way === "oauth") await api.as(person).post("finish", { address });
+  await expect.poll(() => stateOf(person, name)).toMatchObject({ status: "connected", attempt: null });
+});
+
+test("only the newest attempts stay open, and a link that is pasted unopened is named as such", async () => {
+  const [person, links] = [newPerson(), []];
+  while (links.length <= CONNECTION_LIMITS.attempts) links.push(await start(person, "BY_HAND"));
+  const finish = async (address) => (await api.as(person).post("finish", { address })).body;
+  expect((await finish(await provider.approve(links[0], person))).message).toContain("Press Connect again");
+  expect((await finish(links[1].url)).message).toContain("the link to open");
+  expect(await finish(await provider.approve(links[1], person))).toMatchObject({ ok: true });
 });
 
 test("a refusal at the provider ends the wait, and a late answer is refused", async () => {

@@ -20,11 +20,11 @@ create table connect_flows (
   person text not null,
   name text not null,
   -- The SHA-256 of the exchange's `state`.
-  id text not null unique,
+  id text primary key,
   sealed text not null,
   -- When a device flow next asks its provider.
   poll_at timestamptz,
   expires_at timestamptz not null,
-  error text,
-  primary key (person, name)
+  error text
 );
+create index connect_flows_by_person on connect_flows (person, name);
