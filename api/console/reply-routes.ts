@@ -22,6 +22,7 @@ import { personOrigin } from "../conversations/threads/audience.ts";
 import { DEFAULT_ENVIRONMENT } from "../conversations/threads/environment.ts";
 import { type Control, readControl } from "../conversations/turns/controls.ts";
 import type { Reply } from "../conversations/turns/reply.ts";
+import { readUnseen } from "../conversations/turns/unseen.ts";
 import { placeToAnswer } from "../conversations/turns/wake.ts";
 import type { Overlays } from "../overlays/overlays.ts";
 import { standingOf } from "../people/standing.ts";
@@ -47,13 +48,10 @@ export function replyRoutes(router: Router, core: Core, { conversations, chooser
       if (text.trim()) parts.unshift({ type: "text", text: text.trimEnd() });
       const delivery = speaker.origin.platform === "slack" ? placeToAnswer(speaker.origin) : null;
       const selectors = Object.values(chosen).some(Boolean) ? chosen : await choiceBeforeRelease(core.db, key);
-      const said = { ...speaker, id: `web:${reply_id}`, parts, delivery };
-      const receipt = await conversations.reply(
-        key,
-        said,
-        selectors,
-        controlOf(caller, text, attachment_ids.length > 0),
-      );
+      const control = controlOf(caller, text, attachment_ids.length > 0);
+      const unseen = delivery && !control ? await readUnseen(core, key, delivery) : [];
+      const said = { ...speaker, id: `web:${reply_id}`, parts, delivery, unseen };
+      const receipt = await conversations.reply(key, said, selectors, control);
       return { ...receipt, id: threadIdOf(key) };
     },
   );

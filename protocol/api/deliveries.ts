@@ -6,7 +6,7 @@ import { executionStatus, goalStatus, outsideWrite, terminalReason } from "./eve
 import { identifier, jsonObject, okReply, timestamp } from "./fields.ts";
 import { directoryRequest } from "./front-ends.ts";
 import { failureCause, usage } from "./harness-events.ts";
-import { fileRequest, historyMessage, historyRequest } from "./history.ts";
+import { fileRequest, historyMessage, historyRequest, unseenRequest } from "./history.ts";
 import { memoryCard } from "./memories.ts";
 
 export const deliveryKind = z.enum(["turn", "goal", "post", "request"]);
@@ -103,7 +103,7 @@ export const delivery = z.discriminatedUnion("kind", [
   claimed.extend({ kind: z.literal("post"), final_payload: postPayload }),
   claimed.extend({
     kind: z.literal("request"),
-    final_payload: z.union([requestPayload, historyRequest, fileRequest, directoryRequest]),
+    final_payload: z.union([requestPayload, historyRequest, fileRequest, unseenRequest, directoryRequest]),
   }),
 ]);
 export type Delivery = z.infer<typeof delivery>;

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { inputParts } from "./content.ts";
 
 /**
  * A reading that goes further than `read_messages`. It has an action of its own because a front end that ignored these
@@ -56,3 +57,21 @@ export const fileReply = z.union([
   z.object({ refused: z.string() }),
 ]);
 export type FileReply = z.infer<typeof fileReply>;
+
+/** What was said in the delivery's thread that the agent has not seen. Its files become the thread's attachments. */
+export const unseenRequest = z.object({ action: z.literal("read_unseen"), thread_key: z.string() });
+export type UnseenRequest = z.infer<typeof unseenRequest>;
+
+/** Oldest first. */
+export const unseenReply = z.object({
+  remarks: z.array(
+    z.object({
+      ts: z.string(),
+      edited_ts: z.string().optional(),
+      user_id: z.string().optional(),
+      user_name: z.string(),
+      parts: inputParts,
+    }),
+  ),
+});
+export type UnseenReply = z.infer<typeof unseenReply>;

@@ -8,16 +8,16 @@ import { isSlackUser } from "../render/words.ts";
 import type { SlackMessage } from "../slack/message.ts";
 import { isFromApp } from "../work/access.ts";
 import { ifAlreadySent } from "../work/api-errors.ts";
+import { catchUp, latestOf, type Remark } from "../work/catch-up.ts";
 import type { Job } from "../work/job.ts";
+import { toParts } from "../work/parts.ts";
 import { turnInHand } from "../work/threads.ts";
 import { whisper } from "../work/whisper.ts";
 import { assign } from "./assign.ts";
-import { catchUp, latestOf, type Remark } from "./catch-up.ts";
 import { isDirectTop, recentInDirect } from "./direct.ts";
 import type { InThread } from "./inbound.ts";
 import { withLinked } from "./linked.ts";
 import { deliveryTo, originOf, requesterOf } from "./origin.ts";
-import { toParts } from "./parts.ts";
 import { CONTEXT } from "./resume.ts";
 
 /** Something that a person or an app wants of the agent. */

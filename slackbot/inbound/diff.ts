@@ -6,8 +6,8 @@ import { inline } from "../render/escape.ts";
 import { ignoreRefusal } from "../slack/errors.ts";
 import type { Job } from "../work/job.ts";
 import { share } from "../work/share.ts";
+import { historyOf, postName } from "../work/thread-history.ts";
 import { type Listener, whisper } from "../work/whisper.ts";
-import { historyOf, postName } from "./thread-history.ts";
 
 /** Posts all that the thread's branch has changed, as a snippet. The same diff is not posted twice in a row. */
 export async function postDiff(job: Job, by: Listener, threadKey: string): Promise<void> {

@@ -8,9 +8,9 @@ import { messagesIn } from "../slack/history.ts";
 import { isOwn } from "../slack/identity.ts";
 import { isBefore, type Place, type SlackMessage } from "../slack/message.ts";
 import type { Job } from "../work/job.ts";
+import { toParts } from "../work/parts.ts";
+import { isAgentWords, restartedAt } from "../work/thread-history.ts";
 import { markerOf } from "../work/writer.ts";
-import { toParts } from "./parts.ts";
-import { isAgentWords, restartedAt } from "./thread-history.ts";
 
 // Each top-level message of a DM has a thread of its own, but to the person they are one conversation.
 

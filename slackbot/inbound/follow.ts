@@ -7,10 +7,10 @@ import { ignoreRefusal } from "../slack/errors.ts";
 import { isOwn } from "../slack/identity.ts";
 import { isBefore, type SlackMessage } from "../slack/message.ts";
 import type { Job } from "../work/job.ts";
+import { historyOf, isAgentWords, isMuted } from "../work/thread-history.ts";
 import { threadOf, turnInHand } from "../work/threads.ts";
 import { markerOf } from "../work/writer.ts";
 import type { Said } from "./inbound.ts";
-import { historyOf, isAgentWords, isMuted } from "./thread-history.ts";
 import { visitorsIn } from "./visiting-turns.ts";
 
 /** Whether a reply that does not mention the bot is for it. The checks that cost no call to Slack come first. */

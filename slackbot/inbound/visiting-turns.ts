@@ -6,8 +6,8 @@ import { fieldsOf, listOf, stringOf } from "../read/json.ts";
 import { ignoreRefusal } from "../slack/errors.ts";
 import { ifAbsent } from "../work/api-errors.ts";
 import type { Job } from "../work/job.ts";
+import { historyOf, postName } from "../work/thread-history.ts";
 import type { InThread } from "./inbound.ts";
-import { historyOf, postName } from "./thread-history.ts";
 
 // A schedule's or a script's turn runs under a thread key of its own, but to people it is work in the place where it answers.
 

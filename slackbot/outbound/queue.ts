@@ -15,6 +15,7 @@ import { showMemory } from "./memory-card.ts";
 import { showPullRequest } from "./pull-request-card.ts";
 import { readFile } from "./read-file.ts";
 import { readHistory, readMessages } from "./read-messages.ts";
+import { readUnseen } from "./read-unseen.ts";
 import { showSaid } from "./said.ts";
 import { deliverWork } from "./work.ts";
 
@@ -28,6 +29,7 @@ export async function onDelivery(bot: Bot, delivery: Delivery, lease: Lease, hol
     const asked = delivery.final_payload;
     if (asked.action === "read_history") return readHistory(job, asked);
     if (asked.action === "read_file") return readFile(job, asked);
+    if (asked.action === "read_unseen") return readUnseen(job, place, asked.thread_key);
     return readMessages(job, asked as z.infer<typeof requestPayload>);
   }
   if (delivery.kind === "post") {

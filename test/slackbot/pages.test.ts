@@ -149,6 +149,31 @@ test("a reply on the page shows once, as text, with its files, before its answer
   await world.settled(thread);
 });
 
+test("a reply on the page brings what was said in Slack meanwhile, once, and nothing from before /new", async () => {
+  const thread = await answered();
+  const session = await personSession(api, IDS.you);
+  const remark = async (text) => {
+    await slack.say(text, { thread, user: IDS.teammate });
+    await world.settled(thread);
+  };
+  const heard = async (index) => {
+    const { text } = await world.turn(thread, index);
+    await world.settled(thread);
+    return text;
+  };
+  await remark("the wool is green");
+  await reply(session, thread, "do as they say");
+  expect(await heard(1)).toMatch(/Teammate.*the wool is green.*do as they say/s);
+  await slack.mention("and a hat", { thread });
+  expect(await heard(2)).not.toMatch(/green/);
+
+  await remark("or else red");
+  await reply(session, thread, "/new");
+  await world.settled(thread);
+  await reply(session, thread, "socks");
+  expect(await heard(3)).not.toMatch(/else red/);
+});
+
 test("a reply on the page counts as that person's, for who may go on without a mention", async () => {
   const thread = await answered();
   await reply(await personSession(api, IDS.teammate), thread, "x ".repeat(10_000));

@@ -11,6 +11,7 @@ import { admitMessage, storeMessage } from "../threads/messages.ts";
 import { execute } from "./execute.ts";
 import { currentTurn } from "./rows.ts";
 import { storeSteer } from "./steer.ts";
+import { storeUnseen, type Unseen } from "./unseen.ts";
 
 /** What someone says on a thread's page. */
 export interface Reply {
@@ -22,6 +23,8 @@ export interface Reply {
   metadata: { user_name: string; user_email?: string };
   /** The Slack thread that shows it, and its answer. */
   delivery: DeliveryTarget | null;
+  /** What was said there before it. */
+  unseen: Unseen;
 }
 
 /** The copy commits with the reply, so a crash can neither lose nor double it. */
@@ -40,7 +43,6 @@ export async function reply(thread: LockedThread, assignment: AssignmentRow, sai
   const { id, parts, origin, user_id, metadata, delivery } = said;
   const { generation } = assignment;
   const text = textOf(parts);
-
   const turn = await currentTurn(thread);
   const steers =
     turn?.origin.requester === origin.requester &&
@@ -53,6 +55,7 @@ export async function reply(thread: LockedThread, assignment: AssignmentRow, sai
     const taken = sql`select execution_id from messages where thread_key = ${thread.key} and id = ${id}`;
     return (await thread.tx.one<{ execution_id: string }>(taken)).execution_id;
   }
+  await storeUnseen(thread, generation, said.unseen);
   await storeMessage(thread, {
     id,
     role: "user",

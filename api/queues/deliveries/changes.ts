@@ -5,7 +5,7 @@ import type { DeliveryTarget } from "../../../protocol/api/conversations.ts";
 import type * as schemas from "../../../protocol/api/deliveries.ts";
 import type { Delivery, GoalPayload, PostMentions, SaidOnPage, TurnPayload } from "../../../protocol/api/deliveries.ts";
 import type { DirectoryRequest } from "../../../protocol/api/front-ends.ts";
-import type { FileRequest, HistoryRequest } from "../../../protocol/api/history.ts";
+import type { FileRequest, HistoryRequest, UnseenRequest } from "../../../protocol/api/history.ts";
 import type { Queries, Transaction } from "../../base/db/database.ts";
 import { json, type Sql, sql } from "../../base/db/sql.ts";
 import { deliveryLagSeconds } from "../../base/instruments.ts";
@@ -92,7 +92,7 @@ export function enqueueRequest(
   tx: Transaction,
   id: string,
   target: DeliveryTarget,
-  payload: z.infer<typeof schemas.requestPayload> | HistoryRequest | FileRequest | DirectoryRequest,
+  payload: z.infer<typeof schemas.requestPayload> | HistoryRequest | FileRequest | UnseenRequest | DirectoryRequest,
 ): Promise<void> {
   return enqueue(tx, "request", id, target, payload);
 }

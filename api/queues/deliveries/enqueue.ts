@@ -3,7 +3,7 @@ import { ApiError } from "../../../lib/errors.ts";
 import type { DeliveryTarget } from "../../../protocol/api/conversations.ts";
 import type { requestPayload } from "../../../protocol/api/deliveries.ts";
 import type { DirectoryRequest } from "../../../protocol/api/front-ends.ts";
-import type { FileRequest, HistoryRequest } from "../../../protocol/api/history.ts";
+import type { FileRequest, HistoryRequest, UnseenRequest } from "../../../protocol/api/history.ts";
 import type { Core } from "../../base/core.ts";
 import { newId } from "../../base/db/ids.ts";
 import { sql } from "../../base/db/sql.ts";
@@ -20,7 +20,7 @@ const REPLY_WAIT_MS = 30_000;
 export async function askFrontend(
   { db, bus }: Pick<Core, "db" | "bus">,
   target: DeliveryTarget,
-  payload: z.infer<typeof requestPayload> | HistoryRequest | FileRequest | DirectoryRequest,
+  payload: z.infer<typeof requestPayload> | HistoryRequest | FileRequest | UnseenRequest | DirectoryRequest,
   { timeoutMs = REPLY_WAIT_MS, signal }: { timeoutMs?: number; signal?: AbortSignal } = {},
 ): Promise<unknown> {
   const id = newId("req");

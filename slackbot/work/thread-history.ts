@@ -2,8 +2,8 @@ import type { Lease } from "../../sdk/front-end/index.ts";
 import { messagesIn } from "../slack/history.ts";
 import { isOwn } from "../slack/identity.ts";
 import type { Place, SlackMessage } from "../slack/message.ts";
-import type { Job } from "../work/job.ts";
-import { markerOf } from "../work/writer.ts";
+import type { Job } from "./job.ts";
+import { markerOf } from "./writer.ts";
 
 const read = new WeakMap<Lease, SlackMessage[]>();
 
@@ -35,7 +35,11 @@ export function isMuted(job: Job, history: SlackMessage[]): boolean {
   return history.map((message) => postName(job, message)).findLast((name) => /^(un)?mute$/.test(name)) === "mute";
 }
 
-/** The `ts` of the latest `/new`. */
+/** The `ts` of the latest `/new`, or of the copy of one from the thread's page. */
 export function restartedAt(job: Job, history: SlackMessage[]): string | undefined {
-  return history.flatMap((message) => /^new@(.+)/.exec(postName(job, message))?.[1] ?? []).at(-1);
+  const restarts = history.flatMap((message) => {
+    const name = postName(job, message);
+    return name === "said-new" ? message.ts : (/^new@(.+)/.exec(name)?.[1] ?? []);
+  });
+  return restarts.at(-1);
 }

@@ -6,12 +6,12 @@ import { count } from "../render/words.ts";
 import { isPermanent, slackCode, ThreadGoneError } from "../slack/errors.ts";
 import { isOwn } from "../slack/identity.ts";
 import { isBefore, type Place, type SlackMessage } from "../slack/message.ts";
-import { isOutsider } from "../work/access.ts";
-import type { Job } from "../work/job.ts";
-import { isUnheard, latestTurns, transcriptPages } from "../work/threads.ts";
-import { markerOf } from "../work/writer.ts";
+import { isOutsider } from "./access.ts";
+import type { Job } from "./job.ts";
 import { FILES_PER_MESSAGE, toParts } from "./parts.ts";
 import { historyOf, restartedAt } from "./thread-history.ts";
+import { isUnheard, latestTurns, transcriptPages } from "./threads.ts";
+import { markerOf } from "./writer.ts";
 
 /** Something said in the thread that the agent has not seen. */
 export interface Remark {

@@ -5,7 +5,7 @@ import { joinFilled } from "../read/json.ts";
 import type { Reading } from "../read/message.ts";
 import { downloadFile, type SlackFile } from "../slack/download.ts";
 import { isPermanent, slackCode } from "../slack/errors.ts";
-import type { Job } from "../work/job.ts";
+import type { Job } from "./job.ts";
 
 export const FILES_PER_MESSAGE = 20;
 /** Slack allows 40,000 characters. Previews and forwards add to that. */
