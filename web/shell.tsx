@@ -31,6 +31,7 @@ export function Shell({ session }: { session: SessionView }): VNode {
     last.current = { page: current, view };
     document.querySelector(".sidebar [aria-current]")?.scrollIntoView({ block: "nearest", inline: "center" });
   }, [current, view]);
+  useEffect(keepCurrentInView, []);
 
   return (
     <div class="shell">
@@ -66,6 +67,17 @@ export function Shell({ session }: { session: SessionView }): VNode {
       <Toast />
     </div>
   );
+}
+
+/** When a phone is turned or a window narrowed. Only the menu scrolls, so the reader keeps their place. */
+function keepCurrentInView(): () => void {
+  const menu = document.querySelector(".sidebar nav");
+  const observer = new ResizeObserver(() => {
+    const tab = menu?.querySelector("[aria-current]")?.getBoundingClientRect();
+    if (tab) menu?.scrollBy(tab.left + tab.width / 2 - innerWidth / 2, 0);
+  });
+  if (menu) observer.observe(menu);
+  return () => observer.disconnect();
 }
 
 function Content({ page, isPerson }: { page: PageName | undefined; isPerson: boolean }): VNode {

@@ -9,6 +9,7 @@ import { checkCredentials } from "../../protocol/runner/credentials.ts";
 import { ACCESS } from "../base/auth/access.ts";
 import { admits } from "../base/auth/access-rule.ts";
 import { type Caller, requesterOf } from "../base/auth/callers.ts";
+import { FIRST_KEY_NAME } from "../base/auth/keys.ts";
 import type { Core } from "../base/core.ts";
 import type { Queries } from "../base/db/database.ts";
 import { sql } from "../base/db/sql.ts";
@@ -94,7 +95,9 @@ async function speakerOf(
   key: string,
 ): Promise<Pick<Reply, "origin" | "user_id" | "metadata">> {
   if (caller.kind !== "person") {
-    const user_name = caller.kind === "key" ? caller.name : caller.kind;
+    const name = caller.kind === "key" ? caller.name : caller.kind;
+    // The agent and Slack address the speaker by this.
+    const user_name = name === FIRST_KEY_NAME ? "Operator" : name;
     return { origin: originOf(caller, key, {}), user_id: null, metadata: { user_name } };
   }
   const origin = await personOrigin(core, caller, key);

@@ -205,5 +205,10 @@ describe.skipIf(!chromiumPath)("talking to the agent in a browser", async () => 
     await first.getByLabel("Message").fill("What can you do?");
     await first.keyboard.press("Enter");
     await shows(first.locator(".prose"), "What can you do?");
+    await shows(first.locator(".about"), "Operator · Console");
+    await open(first, "secrets");
+    await first.setViewportSize({ width: 390, height: 760 });
+    const tab = menu(first).getByRole("link", { name: "Secrets" });
+    await expect.poll(() => tab.evaluate((link) => link.getBoundingClientRect().right)).toBeLessThan(390);
   });
 });

@@ -38,6 +38,8 @@ export async function firstKey(env: Environment, dataDir: string): Promise<strin
   return readSettings(firstKeySetting, env).BOBBIN_API_KEY ?? ensureKeyFile(dataDir, FIRST_KEY_FILE, randomKey);
 }
 
+export const FIRST_KEY_NAME = "first key";
+
 /** Changing the first key revokes the one that this host used before, so that a leaked key can be replaced. */
 export async function registerFirstKey(db: Queries, key: string, host: string): Promise<void> {
   const hash = sha256(key);
@@ -45,7 +47,7 @@ export async function registerFirstKey(db: Queries, key: string, host: string): 
     update api_keys set revoked_at = now() where first_key_of = ${host} and sha256 <> ${hash} and revoked_at is null`);
   await db.run(sql`
     insert into api_keys (id, name, sha256, scopes, first_key_of)
-    values (${newId("key")}, 'first key', ${hash}, '{*}', ${host})
+    values (${newId("key")}, ${FIRST_KEY_NAME}, ${hash}, '{*}', ${host})
     on conflict (sha256) do update set revoked_at = null, first_key_of = excluded.first_key_of
     where api_keys.first_key_of is not null`);
 }
