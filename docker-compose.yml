@@ -1,4 +1,4 @@
-# Bobbin on one server: `docker compose up -d`. Settings go in .env, beside this file. See docs/deployment.md.
+# Bobbin on one server: `docker compose up -d`. Settings go in .env, beside this file. See docs/operating/deployment.md.
 
 x-bobbin: &bobbin
   build:

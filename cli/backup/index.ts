@@ -34,7 +34,9 @@ export async function backup(given: string, { force }: { force?: boolean }): Pro
   for (const line of made.unread.slice(0, 20)) console.error(`Left out: ${oneLine(line, 300)}`);
   if (made.unread.length > 20) console.error(`Left out: ${made.unread.length - 20} more.`);
   if (backendName(env) !== "local") {
-    console.error(`Threads' files are in ${backendName(env)} volumes, which it does not hold. See docs/deployment.md.`);
+    console.error(
+      `Threads' files are in ${backendName(env)} volumes, which it does not hold. See docs/operating/deployment.md.`,
+    );
   }
   if (env.BOBBIN_VAULT_KEY)
     console.error("BOBBIN_VAULT_KEY is a setting here. Keep it too, or the secrets cannot be read.");

@@ -67,7 +67,7 @@ export async function tryRepository(repository: Repository, env: Environment): P
     return {
       status: "note",
       message: `${hostname} is not your GitHub, so it was not tried.`,
-      fix: "For its token, see docs/repositories.md.",
+      fix: "For its token, see docs/configuring/environments.md.",
     };
   }
   return askGitHub(env, `/repos/${name}`, (status, { default_branch, permissions }) => {

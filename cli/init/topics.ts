@@ -45,7 +45,7 @@ export const TOPICS: Topic[] = [
         nameOf: modelKeyName,
         refuse: (value) =>
           /^sk-(ant-oat|or-)/.test(value)
-            ? "That is a subscription's or OpenRouter's. For those, see docs/harnesses.md."
+            ? "That is a subscription's or OpenRouter's. For those, see docs/configuring/models.md."
             : undefined,
       },
     ],

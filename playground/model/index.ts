@@ -37,7 +37,7 @@ export interface ScriptedModel {
 
 const PROTOCOLS: Record<string, Protocol> = { messages: speakMessages, responses: speakResponses };
 
-/** A stand-in for Anthropic's and OpenAI's APIs, on loopback. docs/playground.md lists its keywords. */
+/** A stand-in for Anthropic's and OpenAI's APIs, on loopback. CONTRIBUTING.md lists its keywords. */
 export async function startScriptedModel(options: ScriptedModelOptions = {}): Promise<ScriptedModel> {
   const troubles = new Troubles();
   const server = createServer((request, response) => {

@@ -2,7 +2,7 @@ const KB = 1024;
 const MB = 1024 * KB;
 const GB = 1024 * MB;
 
-/** Limits on what callers and sandboxes may send. docs/limits.md lists them for users. */
+/** Limits on what callers and sandboxes may send. docs/reference/limits.md lists them for users. */
 export const LIMITS = {
   threadKeyBytes: 512,
   idCharacters: 256,

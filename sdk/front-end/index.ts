@@ -1,4 +1,4 @@
-// `bobbin/front-end`: what it takes to connect Bobbin to a platform. See docs/front-ends.md.
+// `bobbin/front-end`: what it takes to connect Bobbin to a platform. See docs/using/api.md.
 export type { Delivery, DeliveryKind } from "../../protocol/api/deliveries.ts";
 export type { InboxItem } from "../../protocol/api/inbox.ts";
 export { type FrontEnd, type Log, PermanentError } from "./front-end.ts";

@@ -108,12 +108,12 @@ test("a new API container adopts the sandbox in the middle of a turn", async () 
 });
 
 test("the manual's commands back it up, end it, and restore it on an empty engine", async () => {
-  await sh(commandsAfter("deployment.md", "### Back up Compose"));
-  await sh(commandsAfter("deployment.md", "To end everything"));
+  await sh(commandsAfter("operating/deployment.md", "### Back up Compose"));
+  await sh(commandsAfter("operating/deployment.md", "To end everything"));
   expect(await lines("ps", "-aq")).toEqual([]);
   await emptyEngine();
 
-  await sh(commandsAfter("deployment.md", "### Restore Compose"));
+  await sh(commandsAfter("operating/deployment.md", "### Restore Compose"));
   await allHealthy();
   await slack.mention("@sh cat note.txt", { thread });
   await expect.poll(() => answers().slice(2)).toEqual([expect.stringContaining("Tool said: marzipan")]);

@@ -23,7 +23,7 @@ const env = { PATH: `${cwd}:${process.env.PATH}`, HOME: cwd, BOBBIN_API_URL: api
 const run = async (program, ...args) => (await promisify(execFile)(program, args, { cwd, env })).stdout;
 
 test("the shell examples run, one after another", async () => {
-  const output = await run("bash", "-ec", examplesIn("docs/api.md", "sh").join("\n"));
+  const output = await run("bash", "-ec", examplesIn("docs/using/api.md", "sh").join("\n"));
   expect(output).toContain("event: harness_event");
   expect(output).toContain('"result_text":"An answer."');
   expect(output).toContain('"released":true');
@@ -31,7 +31,7 @@ test("the shell examples run, one after another", async () => {
 });
 
 test("the client's example prints the answer", async () => {
-  const { code } = await transform(examplesIn("docs/api.md", "ts")[0], { loader: "ts" });
+  const { code } = await transform(examplesIn("docs/using/api.md", "ts")[0], { loader: "ts" });
   writeFileSync(join(cwd, "example.mjs"), code);
   expect(await run(process.execPath, "example.mjs")).toBe("An answer.");
 });

@@ -80,7 +80,7 @@ test.each(examples("yaml").filter(([, code]) => /^(secrets|rules):/m.test(code))
 );
 
 test("the persona loads", () => {
-  const persona = parsePersona("reviewer", examplesIn("docs/overlays.md", "markdown")[0], "AGENTS.md");
+  const persona = parsePersona("reviewer", examplesIn("docs/configuring/tools.md", "markdown")[0], "AGENTS.md");
   expect(persona).toMatchObject({ harness: "codex", tools: ["linear"], prompt: expect.stringMatching(/^Review/) });
 });
 
@@ -100,6 +100,6 @@ test("every error code, field and metric that a table names exists", () => {
 });
 
 test("the chart takes the example's values", async () => {
-  const values = parse(examplesIn("docs/kubernetes.md", "yaml")[0]);
+  const values = parse(examplesIn("docs/operating/deployment.md", "yaml").find((code) => /^api:/m.test(code)));
   expect(find(await render(values), "Deployment", "bobbin-api").spec.replicas).toBe(values.api.replicas);
 });

@@ -37,7 +37,7 @@ const over = (length) => "x".repeat(length + 1);
 const refusal = (status, message) => ({ status, body: { message: expect.stringMatching(message) } });
 
 describe("the page", () => {
-  const sections = textOf("docs/limits.md").split(/^## /m);
+  const sections = textOf("docs/reference/limits.md").split(/^## /m);
   const UNITS = { GB: 2 ** 30, MB: 2 ** 20, KB: 2 ** 10, hour: 3600 };
   const figuresUnder = (heading) =>
     [...sections.find((section) => section.startsWith(heading)).matchAll(/(\d[\d,]*)(?: (GB|MB|KB|hour))?/g)].map(

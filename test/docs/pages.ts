@@ -4,7 +4,7 @@ import { SOURCE_FOLDERS } from "../../scripts/layers.mjs";
 export const PAGES = [
   "README.md",
   "CONTRIBUTING.md",
-  ...readdirSync("docs").flatMap((name) => (name.endsWith(".md") ? `docs/${name}` : [])),
+  ...readdirSync("docs", { recursive: true }).flatMap((name) => (name.endsWith(".md") ? `docs/${name}` : [])),
 ];
 
 export const textOf = (page) => readFileSync(page, "utf8");

@@ -20,7 +20,7 @@ const inCompose = [...textOf("docker-compose.yml").matchAll(/\$\{([A-Z_]+):-(.*?
   .map(([, name, fallback]) => [name, fallback])
   .filter(([name]) => ![...schemas, ...inline].some(([other]) => other === name));
 
-const listed = rowsUnder("setting", textOf("docs/settings.md")).flatMap(([names, fallback]) =>
+const listed = rowsUnder("setting", textOf("docs/reference/settings.md")).flatMap(([names, fallback]) =>
   names.match(/\w+/g).map((name) => [name, fallback]),
 );
 const statedFor = (name) => new Map(listed).get(name);

@@ -32,7 +32,7 @@ const rowsOf = ({ platform }) =>
 test("the manual's front end answers a comment once, though the event is repeated and a response is lost", async () => {
   const folder = mkdtempSync(join(tmpdir(), "bobbin-front-end-"));
   onTestFinished(() => rmSync(folder, { recursive: true }));
-  const [example] = examplesIn("docs/front-ends.md", "js");
+  const [example] = examplesIn("docs/using/api.md", "js");
   writeFileSync(join(folder, "forum.js"), example.replace("bobbin/front-end", resolve("sdk/front-end/index.ts")));
   const { connectForum } = await import(join(folder, "forum.js"));
 

@@ -74,10 +74,10 @@ test.each([
 });
 
 test("the examples in the manual are valid", () => {
-  const blocks = [...readFileSync("docs/secrets.md", "utf8").matchAll(/```yaml\n(.*?)```/gs)];
-  const checked = checkDeclarations(blocks.flatMap(([, text]) => parse(text).secrets));
-  expect(checked).toMatchObject({ errors: [], warnings: [] });
-  expect(new Set(checked.declarations.map(({ type }) => type)).size).toBe(6);
+  const blocks = [...readFileSync("docs/configuring/secrets.md", "utf8").matchAll(/```yaml\n(.*?)```/gs)];
+  const checked = blocks.map(([, text]) => checkDeclarations(parse(text).secrets));
+  expect(checked.flatMap(({ errors, warnings }) => [...errors, ...warnings])).toEqual([]);
+  expect(new Set(checked.flatMap(({ declarations }) => declarations.map(({ type }) => type))).size).toBe(6);
 });
 
 test("a name may be declared once", () => {

@@ -9,7 +9,7 @@ import { startBobbin } from "../../support/bobbin.ts";
 import { freePort } from "../../support/ports.ts";
 import { workflowsOf } from "../workflows/support.ts";
 
-// examples/overlay as docs/tools.md walks through it, with real harnesses and a third party's stand-in for GitHub.
+// examples/overlay as docs/configuring/tools.md walks through it, with real harnesses and a third party's stand-in for GitHub.
 const REAL_TOKEN = "token-known-only-to-the-proxy";
 const LIST = { repo: "example/shop" };
 const TITLE = "Checkout charges twice";
@@ -74,7 +74,9 @@ async function answer(thread, text, fields) {
 
 test("the manual shows the tool as it is", () => {
   for (const file of ["tools/issues/tool.ts", "egress.yaml", "workflows/triage.ts"]) {
-    expect(readFileSync("docs/tools.md", "utf8")).toContain(readFileSync(`examples/overlay/${file}`, "utf8"));
+    expect(readFileSync("docs/configuring/tools.md", "utf8")).toContain(
+      readFileSync(`examples/overlay/${file}`, "utf8"),
+    );
   }
 });
 

@@ -22,7 +22,7 @@ test("the examples load, and the manual shows them as they are", async () => {
     "triage",
   ]);
   for (const name of ["release-notes", "sentry-alert", "standup"]) {
-    expect(readFileSync("docs/workflows.md", "utf8")).toContain(
+    expect(readFileSync("docs/configuring/workflows.md", "utf8")).toContain(
       readFileSync(`examples/overlay/workflows/${name}.ts`, "utf8"),
     );
   }

@@ -8,7 +8,7 @@ import { shapeOfSchema } from "./schemas.ts";
 /** Names and defaults come from the manual, which test/docs holds to the code. Ranges come from the schemas. */
 export async function readSettings() {
   const schemas = await settingSchemas();
-  const listed = rowsUnder("setting", textOf("docs/settings.md")).flatMap(([names, stated]) =>
+  const listed = rowsUnder("setting", textOf("docs/reference/settings.md")).flatMap(([names, stated]) =>
     names.match(/\w+/g).map((name) => {
       const fallback = /^`([^`]+)`$/.exec(stated)?.[1];
       const value = schemas.has(name) ? accepted(schemas.get(name)) : "any";
