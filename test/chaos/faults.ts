@@ -14,7 +14,10 @@ function kill(pid) {
   }
 }
 
-async function restart({ install, random }, processes, signal = "SIGKILL") {
+/** All of `among` that are not spared, or `one` of them. */
+async function restart({ install, random }, among, { one = false, signal = "SIGKILL" } = {}) {
+  const open = among.filter((process) => !install.spared.includes(process));
+  const processes = one ? [random.pick(open)] : open;
   await Promise.all(processes.map((process) => process.kill(signal)));
   await pause(random.between(0, 1000));
   await Promise.all(processes.map(install.startProcess));
@@ -32,12 +35,14 @@ async function someSandbox({ install, random, workload }) {
   return job && random.chance(0.8) ? sandboxOf(install, job.thread.key) : random.pick(install.sandboxes());
 }
 
+export const KILLING_BOTH = ["both-apis", "slackbots-mid-post"];
+
 /** Each resolves, once what it killed is started again, with whether it struck anything. */
 export const FAULTS = {
-  api: (world) => restart(world, [world.random.pick(world.install.apis)]),
+  api: (world) => restart(world, world.install.apis, { one: true }),
   "both-apis": (world) => restart(world, world.install.apis),
-  "api-hand-over": (world) => restart(world, [world.random.pick(world.install.apis)], "SIGTERM"),
-  slackbot: (world) => restart(world, [world.random.pick(world.install.slackbots)]),
+  "api-hand-over": (world) => restart(world, world.install.apis, { one: true, signal: "SIGTERM" }),
+  slackbot: (world) => restart(world, world.install.slackbots, { one: true }),
 
   /** Slack has shown an answer, and its sender never learns of it. */
   async "slackbots-mid-post"(world) {

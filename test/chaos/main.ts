@@ -27,6 +27,7 @@ const options = new Command("npm run chaos --")
       Object.keys({ ...FAULTS, ...DATABASE_FAULTS }),
     ),
   )
+  .option("--soak", "adds a released replica and prepared repositories, and watches memory and open files")
   .option("--managed-postgres", "uses an outside Postgres that goes silent, fails over and fills its disk")
   .addOption(new Option("--without <safeguard>", "runs a build that lacks it").choices(Object.keys(SAFEGUARDS)))
   .option("--log <file>", "where to save Bobbin's logs")
@@ -40,7 +41,7 @@ if (options.managedPostgres && options.only?.includes("postgres")) {
 
 await ensureHarness("claude-code", { cacheDir: CACHE_DIR, onProgress: console.error });
 const started = performance.now();
-const { breaches, outcomes, struck, threads } = await runChaos({
+const { breaches, outcomes, struck, stages, threads } = await runChaos({
   ...options,
   onFault: (kind, count, sent) =>
     console.error(`${new Date().toISOString()} fault ${count}, at message ${sent}: ${kind}`),
@@ -49,6 +50,7 @@ const { breaches, outcomes, struck, threads } = await runChaos({
 
 const seconds = Math.round((performance.now() - started) / 1000);
 console.log(`\nSeed ${options.seed}: ${options.turns} messages in ${threads} threads, in ${seconds} s`);
+for (const line of stages) console.log(line);
 printCounts("Faults", [...struck].sort());
 printCounts("Outcomes", [...outcomes].sort());
 printCounts(

@@ -4,6 +4,7 @@ import { connect, createServer } from "node:net";
 /** A TCP balancer over loopback ports, whose connections can be cut. A port that refuses is passed over. */
 export async function startRelay(ports) {
   const open = new Set();
+  const portOf = new WeakMap();
   let connections = 0;
 
   async function dial() {
@@ -19,6 +20,7 @@ export async function startRelay(ports) {
     client.on("error", () => {}).once("close", () => open.delete(client));
     const target = await dial();
     if (!target || client.destroyed) return void [client.destroy(), target?.destroy()];
+    portOf.set(client, target.remotePort);
     target.on("error", () => client.destroy());
     client.once("close", () => target.destroy());
     client.pipe(target).pipe(client);
@@ -31,6 +33,7 @@ export async function startRelay(ports) {
   return {
     url: `http://127.0.0.1:${server.address().port}`,
     cut,
+    connectionsTo: (port) => [...open].filter((client) => portOf.get(client) === port).length,
     close() {
       server.close();
       cut();

@@ -3,11 +3,12 @@ import { join } from "node:path";
 import { pause } from "../../lib/timing.ts";
 import { CHECKS, checkRun, checkThread, checkWrites } from "./checks.ts";
 import { DATABASE_FAULTS } from "./database-faults.ts";
-import { FAULTS } from "./faults.ts";
+import { FAULTS, KILLING_BOTH } from "./faults.ts";
 import { prepareInstall } from "./install.ts";
 import { checkLeaks, watchProcesses } from "./leaks.ts";
 import { seededRandom } from "./random.ts";
 import { buildWithout } from "./safeguards.ts";
+import { runSoakStages, SOAK_CHECKS } from "./soak.ts";
 import { Workload, waitFor } from "./workload.ts";
 
 /** Faults in a row that find nothing to strike, before the rest are given up. */
@@ -25,10 +26,12 @@ export async function runChaos(options) {
   const install = await prepareInstall({
     command: unsafe && [process.execPath, join(unsafe, "dist/bobbin.js")],
     managedPostgres: options.managedPostgres,
+    soak: options.soak,
   });
   const workload = new Workload(install, options);
+  const checks = [CHECKS, options.managedPostgres ? "slow recoveries" : [], options.soak ? SOAK_CHECKS : []].flat();
   const result = {
-    breaches: new Map([...CHECKS, ...(options.managedPostgres ? ["slow recoveries"] : [])].map((check) => [check, []])),
+    breaches: new Map(checks.map((check) => [check, []])),
     outcomes: new Map(),
     struck: new Map(),
   };
@@ -41,14 +44,18 @@ export async function runChaos(options) {
   try {
     await install.start();
     world.processes = watchProcesses(install);
-    await Promise.all([workload.run(), strike(world, options, counter(result.struck))]);
+    const [stages] = await Promise.all([
+      options.soak ? runSoakStages(world, options.turns) : [],
+      workload.run(),
+      strike(world, options, counter(result.struck)),
+    ]);
 
     for (const run of workload.runs) await checkRun(world, run);
     for (const thread of workload.threads) await checkThread(world, thread);
     checkWrites(world);
     workload.stopReading();
     await checkLeaks(world);
-    return { ...result, threads: workload.threads.length };
+    return { ...result, stages, threads: workload.threads.length };
   } finally {
     workload.stopReading();
     world.processes?.stop();
@@ -73,7 +80,10 @@ async function strike(world, options, count) {
     workload.allowed = Math.ceil(((struck + 1) * turns) / faults) + misses;
     await waitFor(() => workload.jobs.length > Math.floor((struck * turns) / faults));
     await pause(random.between(0, 1000));
-    if (deck.length === 0) deck = [...only];
+    // Sparing a process leaves no way to kill both.
+    const isOpen = (kind) => world.install.spared.length === 0 || !KILLING_BOTH.includes(kind);
+    deck = deck.filter(isOpen);
+    if (deck.length === 0) deck = only.filter(isOpen);
     const [kind] = deck.splice(order.between(0, deck.length - 1), 1);
     if (await kinds[kind]({ ...world, random })) {
       count(kind);

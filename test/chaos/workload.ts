@@ -4,11 +4,12 @@ import { IDS, shownText } from "../../playground/slack/index.ts";
 import { isProgress } from "../slackbot/support.ts";
 import { KINDS } from "./agent-script.ts";
 import { runHeldRequest, untilAccepted } from "./held-requests.ts";
-import { runPullRequest } from "./pull-requests.ts";
+import { REPO, runPullRequest } from "./pull-requests.ts";
 import { seededRandom } from "./random.ts";
 import { untilAnswered, waitFor } from "./waiting.ts";
 
 const LANES = 6;
+const THREADS_PER_REPO = 4;
 const TURNS_PER_RUN = 10;
 const TURNS_PER_HELD_REQUEST = 12;
 const TURNS_PER_PULL_REQUEST = 25;
@@ -84,11 +85,15 @@ export class Workload {
     this.jobs.push(job);
     thread.jobs.push(job);
     if (this.jobs.length % TURNS_PER_RUN === 0) this.#startRun(`job-${this.#options.turns + this.runs.length}`);
-    if (this.jobs.length % TURNS_PER_HELD_REQUEST === 7)
+    // The upgrade page says to leave what is new until no released replica is left.
+    const isUpgraded = !this.#install.hasReleased;
+    if (isUpgraded && this.jobs.length % TURNS_PER_HELD_REQUEST === 7)
       this.held.push(runHeldRequest(this.#install, this.held.length));
-    if (!this.#options.kinds && this.jobs.length % TURNS_PER_PULL_REQUEST === 2)
+    if (isUpgraded && !this.#options.kinds && this.jobs.length % TURNS_PER_PULL_REQUEST === 2)
       this.pulls.push(runPullRequest(this.#install, this.pulls.length));
-    const sent = await this.#install.slack.mention(`${kind} ${job.name}`, { thread: thread.root, user });
+    const hasRepo = this.#options.soak && !thread.root && this.threads.length % THREADS_PER_REPO === 1;
+    const flag = hasRepo ? `--repo ${REPO} ` : "";
+    const sent = await this.#install.slack.mention(`${flag}${kind} ${job.name}`, { thread: thread.root, user });
     job.ts = sent.ts;
     if (!thread.root) {
       Object.assign(thread, { root: sent, key: `slack:${sent.channel}:${sent.ts}` });
