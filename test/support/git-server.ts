@@ -2,21 +2,24 @@
 import { execFileSync, spawn } from "node:child_process";
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
+import { createServer as createTlsServer } from "node:https";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { listen } from "../../lib/listen.ts";
 
 /**
  * The real `git http-backend` on loopback. With `token`, every request needs it as the Basic password.
+ * With `tls`, a certificate and its key, it speaks HTTPS.
  * Repositories are named as on GitHub, such as `acme/widgets`, and answer with or without `.git`.
  */
-export async function startGitServer({ token } = {}) {
+export async function startGitServer({ token, tls } = {}) {
   const root = mkdtempSync(join(tmpdir(), "bobbin-git-"));
   const env = { PATH: process.env.PATH, HOME: root, GIT_CONFIG_NOSYSTEM: "1" };
   const run = (cwd, args) => execFileSync("git", args, { cwd, env, encoding: "utf8" }).trim();
   const requests = [];
 
-  const server = createServer((request, response) => {
+  const server = tls ? createTlsServer(tls) : createServer();
+  server.on("request", (request, response) => {
     const { pathname, search } = new URL(request.url, "http://git");
     const login = Buffer.from(request.headers.authorization?.replace(/^Basic /i, "") ?? "", "base64").toString();
     const password = login.slice(login.indexOf(":") + 1);
@@ -47,7 +50,7 @@ export async function startGitServer({ token } = {}) {
   const { url } = await listen(server, "127.0.0.1", 0, "another port");
 
   return {
-    url,
+    url: tls ? url.replace("http:", "https:") : url,
     /** `{ method, url, headers, password }` for each request so far. */
     requests,
     /** With one commit on `main` that holds `files`, a map from path to content. No files leaves it empty. */
