@@ -5,9 +5,11 @@ import { Argument, Command } from "commander";
 import { ensureHarness } from "../api/backends/harness-installer.ts";
 import { removeTree } from "../api/backends/host/files.ts";
 import { EmbeddedPostgres } from "../cli/postgres/embedded.ts";
+import { busyThreads } from "./measures/busy-threads.ts";
 import { eventLatency, eventThroughput } from "./measures/events.ts";
 import { firstText } from "./measures/first-text.ts";
 import { idle } from "./measures/idle.ts";
+import { gitClone, npmInstall } from "./measures/programs.ts";
 import { proxy } from "./measures/proxy.ts";
 import { recovery } from "./measures/recovery.ts";
 import { repository } from "./measures/repository.ts";
@@ -24,7 +26,10 @@ const MEASURES: Record<string, Measure> = {
   "slack-ack": slackAck,
   "event-latency": eventLatency,
   "event-throughput": eventThroughput,
+  "busy-threads": busyThreads,
   proxy,
+  "npm-install": npmInstall,
+  "git-clone": gitClone,
   workflows,
   recovery,
   idle,

@@ -1,64 +1,29 @@
-import { spawn } from "node:child_process";
-import { readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { readFileSync } from "node:fs";
 import { Agent, type Dispatcher, ProxyAgent, request } from "undici";
-import { Authority } from "../../api/egress/authority.ts";
-import { makeAuthority } from "../../api/egress/certificates.ts";
-import { findFreePort, isPortFree } from "../../cli/ports.ts";
-import { pause } from "../../lib/timing.ts";
-import { inCheckout, type Measure } from "../rig/bench.ts";
-import { repeat, timed, until } from "../rig/clock.ts";
-import { forkServer, startLinkedApi } from "../rig/linked-api.ts";
+import type { Measure } from "../rig/bench.ts";
+import { repeat, timed } from "../rig/clock.ts";
+import { startProxied } from "../rig/proxied.ts";
 
-const HOST = "bench.test";
 const GETS = 2000;
 const DOWNLOAD = { mebibytes: 256, rounds: 7 };
 
 /** HTTPS on both sides, with a secret swapped in, answers masked and each request audited. */
 export const proxy: Measure = async (bench) => {
-  const authority = new Authority(await makeAuthority("bench"));
-  const own = await authority.leaf("127.0.0.1");
-  const upstream = await forkServer(bench, "bench/rig/upstream-process.ts", { env: { CERT: own.cert, KEY: own.key } });
-  const overlay = bench.folder();
-  writeFileSync(join(overlay, "ca.pem"), authority.caPem);
-  const secret = `{ type: http, name: BENCH_KEY, hosts: [${HOST}], matchHeaders: [authorization] }`;
-  writeFileSync(join(overlay, "egress.yaml"), `secrets: [${secret}]`);
-  const api = await startLinkedApi(bench, {
-    BOBBIN_OVERLAY_DIRS: overlay,
-    BOBBIN_EGRESS_ROUTES: `${HOST}=${upstream.url}`,
-    BOBBIN_EGRESS_CA_FILE: join(overlay, "ca.pem"),
-    BENCH_KEY: "a-dummy-secret-value",
-  });
-  const { spec, placeholders } = await api.startTurn("proxy");
-
-  const port = await findFreePort();
-  const child = spawn(process.execPath, [inCheckout("dist/proxy.js")], {
-    stdio: ["ignore", "ignore", "inherit"],
-    env: {
-      BOBBIN_RUNTIME_ID: spec.id,
-      BOBBIN_PROXY_CREDENTIAL: spec.proxyCredential,
-      BOBBIN_PROXY_LISTEN: `127.0.0.1:${port}`,
-      BOBBIN_PROXY_API: api.url,
-    },
-  });
-  bench.defer(() => child.kill("SIGKILL"));
-  await pause(500);
-  await until(async () => !(await isPortFree(port)), 200);
-
-  const ca = readFileSync(join(api.dataDir, "keys/ca.pem"));
-  const through = new ProxyAgent({ uri: `http://127.0.0.1:${port}`, requestTls: { ca } });
-  const direct = new Agent({ connect: { ca: authority.caPem } });
+  const ways = await startProxied(bench, "bench/rig/upstream-process.ts");
+  const requestTls = { ca: readFileSync(ways.through.caFile) };
+  const through = new ProxyAgent({ uri: `http://${ways.through.proxy}`, requestTls });
+  const direct = new Agent({ connect: { ca: readFileSync(ways.direct.caFile) } });
   bench.defer(() => Promise.all([through.destroy(), direct.destroy()]));
   const get = async (url: string, dispatcher: Dispatcher): Promise<void> => {
-    const headers = { authorization: `Bearer ${placeholders.BENCH_KEY}` };
+    const headers = { authorization: `Bearer ${ways.through.token}` };
     const { statusCode, body } = await request(url, { dispatcher, headers });
     if (statusCode !== 200) throw new Error(await body.text());
     for await (const _ of body);
   };
   const compare = async (path: string, rounds: number): Promise<Record<"through" | "direct", number[]>> => {
     const times = await repeat(rounds, async () => ({
-      through: await timed(() => get(`https://${HOST}${path}`, through)),
-      direct: await timed(() => get(upstream.url + path, direct)),
+      through: await timed(() => get(ways.through.url + path, through)),
+      direct: await timed(() => get(ways.direct.url + path, direct)),
     }));
     return { through: times.map((time) => time.through), direct: times.map((time) => time.direct) };
   };

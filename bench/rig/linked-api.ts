@@ -2,6 +2,7 @@ import { type ChildProcess, fork } from "node:child_process";
 import { once } from "node:events";
 import WebSocket from "ws";
 import type { SandboxSpec } from "../../api/backends/backend.ts";
+import type { HarnessEvent } from "../../protocol/api/harness-events.ts";
 import { BobbinClient } from "../../protocol/client.ts";
 import {
   type ApiMessage,
@@ -22,12 +23,17 @@ export interface PlayedTurn {
   placeholders: Record<string, string>;
   /** Sends one frame, with a `text_delta` for each text. */
   say(texts: string[]): void;
+  /** Ends the turn with that answer. */
+  finish(result: string): void;
+  /** Calls back as each later turn arrives. `say` and `finish` then speak for that one. */
+  onNextTurns(play: () => unknown): void;
   /** How many reports the API has not yet acknowledged. */
   unacknowledged(): number;
 }
 
 export interface LinkedApi {
   url: string;
+  pid: number;
   client: BobbinClient;
   databaseUrl: string;
   dataDir: string;
@@ -57,6 +63,7 @@ export async function startLinkedApi(bench: Bench, env: Record<string, string> =
   const client = new BobbinClient({ url, apiKey: API_KEY });
   return {
     url,
+    pid: child.pid ?? 0,
     client,
     databaseUrl,
     dataDir,
@@ -80,6 +87,7 @@ async function playRunner(
   let [sent, acknowledged] = [0, 0];
   let attempt: AttemptRef | undefined;
   let placeholders = {};
+  let playTurn: (() => unknown) | undefined;
   const report = (reports: Report[]): void => {
     socket.send(JSON.stringify({ type: "reports", runtime_id: id, first_seq: sent + 1, reports }));
     sent += reports.length;
@@ -91,13 +99,25 @@ async function playRunner(
       placeholders = message.state.env;
       report([{ kind: "boot", state: "ready_for_prompt" }]);
     }
-    if (message.type === "turn") attempt = { execution_id: message.execution_id, attempt: message.attempt };
+    if (message.type === "turn") {
+      attempt = { execution_id: message.execution_id, attempt: message.attempt };
+      playTurn?.();
+    }
     if (message.type === "ack") acknowledged = message.seq;
   });
-  const ref = await until(() => attempt);
+  const first = await until(() => attempt);
+  const asReport = (event: HarnessEvent): Report => ({ kind: "event", ...(attempt ?? first), event });
   return {
     placeholders,
-    say: (texts) => report(texts.map((text) => ({ kind: "event", ...ref, event: { type: "text_delta", text } }))),
+    say: (texts) => report(texts.map((text) => asReport({ type: "text_delta", text }))),
+    finish: (result) =>
+      report([
+        asReport({ type: "assistant", message: { content: [{ type: "text", text: result }] } }),
+        asReport({ type: "turn.done", result, agent_thread_id: id, is_error: false }),
+      ]),
+    onNextTurns(play): void {
+      playTurn = play;
+    },
     unacknowledged: () => sent - acknowledged,
   };
 }
