@@ -1,4 +1,10 @@
 # Bobbin on one server: `docker compose up -d`. Settings go in .env, beside this file. See docs/operating/deployment.md.
+#
+# Only Compose reads these, and `npm run docs` takes their descriptions from here:
+# BOBBIN_BASE_IMAGE: What Compose builds Bobbin's image on.
+# BOBBIN_POSTGRES_IMAGE: Compose's database image.
+# BOBBIN_DOCKER_SOCKET: The engine's socket, which Compose mounts.
+# BOBBIN_PUBLISH_HOST: Where Compose publishes Bobbin's ports.
 
 x-bobbin: &bobbin
   build:

@@ -13,11 +13,12 @@ import { deleteSettledItems } from "./queues/inbox/changes.ts";
 
 const DAY_SECONDS = 86_400;
 const BATCH = 200;
-/** Slack can resend an event for a day, and the inbox must still know it then. */
+// Slack can resend an event for a day, and the inbox must still know it then.
+/** Handled Slack events. @limit Retention */
 const INBOX_DAYS = 2;
-/** Delivered rows and stopped sandboxes are kept this long for the operator to look at. */
+/** Finished deliveries and records of stopped sandboxes. @limit Retention */
 const HISTORY_DAYS = 7;
-/** A delivery that was given up, or that no front end claims, can still be made for this long. */
+/** Deliveries that were given up or never claimed. @limit Retention */
 const UNDELIVERED_DAYS = 30;
 
 const ago = (days: number): Sql => sql`now() - ${seconds(days * DAY_SECONDS)}`;

@@ -1,3 +1,4 @@
+import { backendSetting } from "./backends/choose.ts";
 import { dockerSettings } from "./backends/docker/settings.ts";
 import { kubernetesSettings } from "./backends/kubernetes/settings.ts";
 import { localSettings } from "./backends/local/settings.ts";
@@ -7,6 +8,7 @@ import { budgetSettings } from "./conversations/budgets/settings.ts";
 import { egressSettings } from "./egress/settings.ts";
 import { oidcSettings } from "./people/settings.ts";
 import { followSettings } from "./pull-requests/settings.ts";
+import { lostKeySetting } from "./secrets/lost-key.ts";
 import { secretsSettings } from "./secrets/settings.ts";
 import { toolSettings } from "./tools/settings.ts";
 import { workflowSettings } from "./workflows/settings.ts";
@@ -24,8 +26,7 @@ export const COMMON_SHAPES = [
   firstKeySetting,
   signingKeySetting,
 ];
-const SHAPES = [...COMMON_SHAPES, localSettings, dockerSettings, kubernetesSettings];
-const DECLARED_WHERE_USED = ["BOBBIN_SANDBOX", "BOBBIN_VAULT_KEY_LOST"];
+const SHAPES = [...COMMON_SHAPES, localSettings, dockerSettings, kubernetesSettings, backendSetting, lostKeySetting];
 
 /** Every variable that the API reads, on any backend. */
-export const API_SETTING_NAMES = [...SHAPES.flatMap(Object.keys), ...DECLARED_WHERE_USED];
+export const API_SETTING_NAMES = SHAPES.flatMap(Object.keys);

@@ -3,11 +3,12 @@ import { FIRST_KEY_FILE } from "../api/base/auth/keys.ts";
 import { keyFilePath } from "../api/base/key-files.ts";
 import { apiSettings } from "../api/base/settings.ts";
 import { localUrl } from "../lib/listen.ts";
-import { readSettings, SetupError, setting } from "../lib/settings.ts";
+import { readSettings, SetupError } from "../lib/settings.ts";
 import { BobbinClient } from "../protocol/client.ts";
 import { type Context, loadContext } from "./context.ts";
 import { liveInstances } from "./instances.ts";
 import { BOBBIN } from "./invocation.ts";
+import { apiUrlSetting } from "./settings/own.ts";
 
 export interface Connection extends Context {
   url: string;
@@ -20,7 +21,7 @@ const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1])$/;
 /** `BOBBIN_API_URL`, else the Bobbin that runs on the data folder, else where the settings would put one. */
 export function findApiUrl({ env, dataDir }: Context): string {
   const { BOBBIN_HOST, BOBBIN_API_PORT } = apiSettings;
-  const given = readSettings({ BOBBIN_API_URL: setting.url(), BOBBIN_HOST, BOBBIN_API_PORT }, env);
+  const given = readSettings({ ...apiUrlSetting, BOBBIN_HOST, BOBBIN_API_PORT }, env);
   const running = liveInstances(dataDir).find(({ apiUrl }) => apiUrl)?.apiUrl;
   return given.BOBBIN_API_URL ?? running ?? localUrl(given.BOBBIN_HOST, given.BOBBIN_API_PORT);
 }

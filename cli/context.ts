@@ -2,8 +2,9 @@ import { accessSync, constants, mkdirSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { isAbsolute, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { type Environment, readSettings, SetupError, setting } from "../lib/settings.ts";
+import { type Environment, readSettings, SetupError } from "../lib/settings.ts";
 import { withEnvFile } from "./env-file.ts";
+import { folderSettings } from "./settings/own.ts";
 import { withSavedSettings } from "./settings/saved.ts";
 
 /** What every command starts from. */
@@ -22,7 +23,7 @@ export function loadContext(): Context {
 
 /** It reads no file of settings. */
 export function contextOf(env: Environment): Context {
-  const given = readSettings({ BOBBIN_DATA_DIR: setting.text(), BOBBIN_CACHE_DIR: setting.text() }, env);
+  const given = readSettings(folderSettings, env);
   return {
     env,
     dataDir: folder(given.BOBBIN_DATA_DIR, env.XDG_DATA_HOME, ".local/share"),

@@ -36,6 +36,7 @@ export interface RunningBobbin {
 }
 
 export const databaseSetting = {
+  /** Your own Postgres, in place of the embedded one. */
   DATABASE_URL: z
     .string()
     .regex(/^postgres(ql)?:\/\//, "must start with postgres://")

@@ -1,14 +1,13 @@
 import { styleText } from "node:util";
 import { destination, type LogFn, type Logger, pino } from "pino";
 import { DatabaseOutage } from "../api/base/db/outage.ts";
-import { type Environment, readSettings, setting } from "../lib/settings.ts";
+import { type Environment, readSettings } from "../lib/settings.ts";
 import { appendToLog } from "./logs/file.ts";
-
-const LEVELS = ["trace", "debug", "info", "warn", "error", "fatal", "silent"] as const;
+import { logSetting } from "./settings/own.ts";
 
 /** Lines for people on a terminal, JSON anywhere else. With `dataDir`, they are also kept there for `bobbin logs`. */
 export function createLogger(env: Environment, dataDir?: string): Logger {
-  const level = readSettings({ BOBBIN_LOG_LEVEL: setting.choice(LEVELS).default("info") }, env).BOBBIN_LOG_LEVEL;
+  const level = readSettings(logSetting, env).BOBBIN_LOG_LEVEL;
   const options = {
     level,
     timestamp: pino.stdTimeFunctions.isoTime,

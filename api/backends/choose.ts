@@ -30,10 +30,13 @@ const BACKENDS = {
 } satisfies Record<string, () => Promise<BackendModule>>;
 type BackendName = keyof typeof BACKENDS;
 
+export const backendSetting = {
+  /** `local`, `docker` or `kubernetes`. Unset, it is `local` on Linux and `docker` elsewhere. */
+  BOBBIN_SANDBOX: setting.choice(Object.keys(BACKENDS) as BackendName[]).optional(),
+};
+
 export function backendName(env: Environment, platform = process.platform): BackendName {
-  const names = Object.keys(BACKENDS) as BackendName[];
-  const fallback = platform === "linux" ? "local" : "docker";
-  return readSettings({ BOBBIN_SANDBOX: setting.choice(names).default(fallback) }, env).BOBBIN_SANDBOX;
+  return readSettings(backendSetting, env).BOBBIN_SANDBOX ?? (platform === "linux" ? "local" : "docker");
 }
 
 export function loadBackend(env: Environment): Promise<BackendModule> {

@@ -2,6 +2,7 @@ import type { Logger } from "pino";
 import { ApiError } from "../../lib/errors.ts";
 import { ExpiringCache } from "../../lib/expiring-cache.ts";
 
+/** New HTTPS hosts a minute for one sandbox. @limit Proxy */
 export const CERTIFICATES_PER_MINUTE = 600;
 const COUNTED_SANDBOXES = 10_000;
 

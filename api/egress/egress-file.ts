@@ -14,7 +14,9 @@ import { type ActionRule, compileRule, type Rules, rule } from "./rules.ts";
 import type { EgressSettings } from "./settings.ts";
 import { egressSettings } from "./settings.ts";
 
+/** An `egress.yaml`. @limit Overlays */
 const MAX_FILE_BYTES = 1024 * 1024;
+/** Rules in that file. @limit Overlays */
 const MAX_RULES = 1000;
 /** A file under the other spelling must not be passed over, with its rules unenforced. */
 const FILE_NAMES = ["egress.yaml", "egress.yml"];

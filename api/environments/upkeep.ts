@@ -6,6 +6,7 @@ import { deleteSnapshot, failSnapshot, markReady } from "./changes.ts";
 import type { UsedPlace } from "./recent.ts";
 import { isUnderWay, type SnapshotRow, servingSnapshot } from "./rows.ts";
 
+/** A snapshot's build. @limit Overlays */
 const BUILD_MINUTES = 60;
 const FAILED_RETRY_MS = 3_600_000;
 const LOST_RETRY_SECONDS = 600;

@@ -2,6 +2,7 @@ import { readdir, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { SetupError } from "../../lib/settings.ts";
 
+/** Levels of folders in an overlay. Deeper files are left out. @limit Overlays */
 const MAX_DEPTH = 12;
 
 export interface OverlayFile {

@@ -5,7 +5,8 @@ import { errorMessage } from "../../lib/text.ts";
 import { canonicalHarness, HARNESS_NAMES, isBuiltInHarness } from "../../protocol/runner/harnesses.ts";
 import type { OverlayFile } from "./files.ts";
 
-/** Some harnesses take their settings in one variable or argument, which Linux limits to 128 KB. */
+// Some harnesses take their settings in one variable or argument, which Linux limits to 128 KB.
+/** A harness's own settings. @limit Overlays */
 const MAX_SETTINGS_BYTES = 64 * 1024;
 
 export type HarnessSettings = Map<string, Record<string, unknown>>;

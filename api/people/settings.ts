@@ -18,9 +18,13 @@ const allowed = setting
   );
 
 export const oidcSettings = {
+  /** The OpenID Connect provider's URL. */
   BOBBIN_OIDC_ISSUER: issuer.optional(),
+  /** Bobbin's client there. */
   BOBBIN_OIDC_CLIENT_ID: setting.text(),
+  /** The client's secret, if it has one. */
   BOBBIN_OIDC_CLIENT_SECRET: setting.text(),
+  /** Who may sign in without being in Slack: addresses, `@domain` or `all`. */
   BOBBIN_OIDC_ALLOWED: allowed,
 };
 

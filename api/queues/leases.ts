@@ -7,6 +7,7 @@ import { json, type Sql, seconds, sql } from "../base/db/sql.ts";
 
 type Lease = z.output<typeof leaseFields>;
 
+/** Tries to deliver an answer. After that it can be retried by hand. @limit Threads */
 const MAX_FAILURES = 20;
 const MAX_BACKOFF_SECONDS = 300;
 

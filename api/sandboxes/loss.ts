@@ -8,6 +8,7 @@ import { failTurns } from "../conversations/turns/finish.ts";
 import { loseAttempt } from "../conversations/turns/loss.ts";
 import { currentTurn, isInSandbox } from "../conversations/turns/rows.ts";
 
+/** Tries to start a sandbox for a turn. @limit Sandboxes */
 const MAX_FAILED_BOOTS = 5;
 
 export interface Loss {

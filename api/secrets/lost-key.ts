@@ -7,6 +7,11 @@ import { discardTokens } from "./oauth/token-rows.ts";
 import { discardFlows } from "./personal/flow-rows.ts";
 import { CONFIG_TOPIC } from "./scope.ts";
 
+export const lostKeySetting = {
+  /** Drops the secrets of a lost vault key. The refused start prints the value. */
+  BOBBIN_VAULT_KEY_LOST: setting.text(),
+};
+
 /**
  * Records the first vault key. Another comes into force only by dropping all that the old one sealed. The operator must
  * name the lost key for that, so a setting that is left in place can never drop a second vault.
@@ -20,7 +25,7 @@ export async function adoptVaultKey(
     const value = await offerInstallFact(tx, label, fingerprint);
     if (value === fingerprint) return;
     const name = value.slice(0, 8);
-    if (readSettings({ BOBBIN_VAULT_KEY_LOST: setting.text() }, env).BOBBIN_VAULT_KEY_LOST !== name) {
+    if (readSettings(lostKeySetting, env).BOBBIN_VAULT_KEY_LOST !== name) {
       throw new SetupError(
         "This database was set up with another vault key. Set BOBBIN_VAULT_KEY to it, or restore the data folder's keys. " +
           `If it is lost, BOBBIN_VAULT_KEY_LOST=${name} drops the stored secrets and keeps all else.`,

@@ -16,12 +16,19 @@ const pairs = setting.list().transform((entries, context) => {
 });
 
 export const traceSettings = {
+  /** A collector, such as `http://localhost:4318`. It turns traces on. */
   OTEL_EXPORTER_OTLP_ENDPOINT: setting.url(),
+  /** The same, but `/v1/traces` is not added. */
   OTEL_EXPORTER_OTLP_TRACES_ENDPOINT: setting.url(),
+  /** `http/protobuf` or `http/json`. */
   OTEL_EXPORTER_OTLP_PROTOCOL: setting.choice(["http/protobuf", "http/json"]).default("http/protobuf"),
+  /** Headers to send, as `name=value` pairs. */
   OTEL_EXPORTER_OTLP_HEADERS: pairs,
+  /** `name=value` pairs that describe this install. */
   OTEL_RESOURCE_ATTRIBUTES: pairs,
+  /** The service's name in traces. */
   OTEL_SERVICE_NAME: z.string().default("bobbin"),
+  /** Milliseconds until a finished turn is exported. Under 5,000 may miss its last model call. */
   OTEL_BSP_SCHEDULE_DELAY: setting.integer(10_000, { min: 100, max: 600_000 }),
 };
 export type TraceSettings = SettingsOf<typeof traceSettings>;

@@ -6,6 +6,7 @@ import { loadCheckpoints } from "./store/checkpoints.ts";
 import { finishRun, type Run, requeueRun, suspendRun } from "./store/runs.ts";
 import { announceRuns, waits, wakeRuns } from "./store/waits.ts";
 
+/** A run's crashes in a row without progress. @limit Workflows */
 const MAX_CRASHES = 4;
 
 /** One claim of a run: replays its handler, and stores how that ended. */

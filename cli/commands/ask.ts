@@ -20,10 +20,20 @@ export function withThreadOptions(command: Command): Command {
     .option("--no-save", "leave shared files in the thread");
 }
 
+const DETAILS = `
+The agent's words go to stdout, and all else to stderr. Without --thread, a new key is made and printed.
+Changing a thread's harness, model or repository keeps its files and conversation.
+With --repo . the agent clones the remote, so it does not see work that you have not pushed.
+On a terminal you are asked to approve held requests. Elsewhere you get a link to the console.
+It waits out a restart of Bobbin. Ctrl-C cancels the turn, and a second one leaves without waiting.
+
+Exit codes: 0 if the turn completed, 130 after Ctrl-C, and 1 otherwise.`;
+
 export function register(program: Command): void {
   withThreadOptions(program.command("ask"))
     .description("ask the agent, and stream its answer")
     .argument("[question...]", "piped input is added after it")
+    .addHelpText("after", DETAILS)
     .action(async (words: string[], options: AskOptions) => {
       process.exitCode = await (await import("../ask/index.ts")).ask(words.join(" "), options);
     });

@@ -1,5 +1,15 @@
 import { type Command, Option } from "commander";
 
+const DETAILS = `
+Enter skips a question, and Ctrl-C saves nothing. Run it again to change an answer.
+With --yes it also reads ANTHROPIC_API_KEY, OPENAI_API_KEY, SLACK_BOT_TOKEN, SLACK_APP_TOKEN and GITHUB_TOKEN,
+and saves nothing if a check fails. A Bobbin in the background or under systemd is restarted, and loses no turn.
+
+It writes two things in the data folder:
+  settings.env  Your keys. The environment, .env and stored secrets win over it.
+  overlay/      A starter overlay, beneath any in BOBBIN_OVERLAY_DIRS. Threads start in your repository, and its
+                rules ask before a merge or a push to the default branch. Another init keeps your edits.`;
+
 export function register(program: Command): void {
   program
     .command("init")
@@ -13,6 +23,7 @@ export function register(program: Command): void {
     .option("--no-check", "save without trying anything live")
     .option("--no-start", "only save the settings")
     .addOption(new Option("--service", "run it under systemd").conflicts("start"))
+    .addHelpText("after", DETAILS)
     .action(async (options) => {
       await (await import("../init/index.ts")).init(options);
     });

@@ -4,7 +4,7 @@ import { LEVELS } from "../logs/file.ts";
 export function register(program: Command): void {
   program
     .command("status")
-    .description("say what runs and what is wrong")
+    .description("say what runs and what is wrong; exit with 1 if Bobbin is down or broken")
     .option("--json", "print JSON")
     .action(async (options) => {
       process.exitCode = await (await import("../status/index.ts")).status(options);

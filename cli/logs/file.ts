@@ -2,6 +2,7 @@ import { appendFileSync, readFileSync, renameSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { ifExists } from "../../api/backends/host/files.ts";
 
+/** Each of the two files that `logs` reads. Older lines are dropped. @limit Command */
 const MAX_BYTES = 10 * 1024 * 1024;
 
 export const LEVELS = ["trace", "debug", "info", "warn", "error", "fatal"] as const;

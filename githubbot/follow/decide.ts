@@ -3,6 +3,7 @@ import type { Watch } from "../../protocol/api/pull-requests.ts";
 import type { State } from "./state.ts";
 import type { Remark } from "./talk.ts";
 
+/** Tries in a row to fix failing checks. @limit GitHub */
 const MAX_FIXES = 3;
 const HOW_TO_RESUME = "I still answer a mention, and `@bobbin resume` on the pull request has me follow it again.";
 const ENDINGS: Record<string, string> = {

@@ -1,8 +1,10 @@
 // The agent's text, on its way to GitHub.
 import { z } from "zod";
 
-/** GitHub takes 65,536 characters. */
+// GitHub takes 65,536 characters.
+/** One comment. @limit GitHub */
 const COMMENT_CHARACTERS = 60_000;
+/** Comments for one answer. The rest is in the console. @limit GitHub */
 const MAX_COMMENTS = 4;
 const REVIEW_BLOCK = /^```review[ \t]*\n(.*?)\n```[ \t]*$/ms;
 

@@ -1,7 +1,17 @@
 import { z } from "zod";
 import { identifier, queryInteger, timestamp } from "./fields.ts";
 
-export const BUDGET_LIMITS = { usd: 1e9, tokens: 1e15, usageDays: 366, usageGroups: 200 } as const;
+/** @limit Requests */
+export const BUDGET_LIMITS = {
+  /** The highest cap in dollars. @internal */
+  usd: 1e9,
+  /** The highest cap in tokens. @internal */
+  tokens: 1e15,
+  /** A usage report. */
+  usageDays: 366,
+  /** Channels or users in a usage report. The biggest spenders of tokens are listed. */
+  usageGroups: 200,
+} as const;
 
 /** The first three are daily. `user` is any requester: a person, `key:<id>` or `workflow:<name>`. */
 export const BUDGET_SCOPES = ["install", "channel", "user", "turn"] as const;

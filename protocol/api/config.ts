@@ -3,7 +3,13 @@ import { cleanText } from "../../lib/text.ts";
 import { variableName } from "../secrets/fields.ts";
 import { textUpTo, threadKey, timestamp } from "./fields.ts";
 
-export const CONFIG_LIMITS = { valueBytes: 64 * 1024, entries: 20_000 } as const;
+/** @limit Secrets */
+export const CONFIG_LIMITS = {
+  /** A stored value. */
+  valueBytes: 64 * 1024,
+  /** Stored values. */
+  entries: 20_000,
+} as const;
 
 /** Narrowest first. */
 export const CONFIG_SCOPES = ["user", "agent", "thread", "channel", "global"] as const;

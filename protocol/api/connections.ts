@@ -1,14 +1,18 @@
 import { z } from "zod";
 import { identifier, okReply, threadKey, timestamp } from "./fields.ts";
 
+/** @limit Secrets */
 export const CONNECTION_LIMITS = {
-  /** How long a thread waits for someone to connect. */
+  /** A thread's wait for someone to connect an account. */
   waitHours: 72,
-  /** From pressing Connect to the provider's answer. A device code may last less. */
+  // A device code may last less.
+  /** From pressing Connect to the provider's answer. */
   flowMinutes: 15,
-  /** One person's open attempts at one account. */
+  /** One person's open attempts at one account. The oldest stops working. */
   attempts: 5,
+  /** A pasted token. */
   tokenCharacters: 16_384,
+  /** A pasted address. */
   addressCharacters: 8192,
 } as const;
 

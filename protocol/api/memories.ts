@@ -3,8 +3,15 @@ import { cleanText } from "../../lib/text.ts";
 import { identifier, okReply, pageCursor, queryInteger, timestamp } from "./fields.ts";
 import { givenOrigin, visibility } from "./origin.ts";
 
-/** Every turn carries all its notes, so these bound what memory adds to a prompt. */
-export const MEMORY_LIMITS = { noteCharacters: 500, notesPerScope: 50, charactersPerScope: 8000 } as const;
+/** Every turn carries all its notes, so these bound what memory adds to a prompt. @limit Memory */
+export const MEMORY_LIMITS = {
+  /** One note. */
+  noteCharacters: 500,
+  /** Notes of one channel, one person or the team. */
+  notesPerScope: 50,
+  /** Those notes together. */
+  charactersPerScope: 8000,
+} as const;
 
 export const memoryScope = z.enum(["channel", "me", "team"]);
 export type MemoryScope = z.infer<typeof memoryScope>;

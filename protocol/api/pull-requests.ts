@@ -2,14 +2,17 @@
 import { z } from "zod";
 import { identifier, jsonObject, timestamp } from "./fields.ts";
 
+/** @limit GitHub */
 export const GITHUB_LIMITS = {
-  /** That one request may open and have followed. */
+  /** Pull requests followed from one request that opens several. */
   openings: 10,
-  /** That the gate is told of by name, for one push. */
+  /** The branches of one push that the gate is told of by name. @internal */
   branches: 100,
+  /** The name of such a branch. @internal */
   branchLength: 400,
+  /** Repositories in `BOBBIN_GITHUB_REPOS`. */
   repositories: 100,
-  /** Of all that one turn is told from GitHub. */
+  /** Comments and logs given to one turn. The rest is cut. */
   newsBytes: 100_000,
 } as const;
 

@@ -3,24 +3,34 @@ import { identifier, jsonObject, okReply, queryInteger, timestamp } from "./fiel
 
 const MB = 1024 * 1024;
 
+/** @limit Workflows */
 export const WORKFLOW_LIMITS = {
   /** A step's result, a child's input or a run's output, as JSON. */
   valueBytes: 4 * MB,
+  /** A run's steps and waits. */
   checkpointsPerRun: 50_000,
-  /** All the results of one run, which each replay reads. */
+  // Each replay reads them.
+  /** All of a run's results. */
   checkpointBytesPerRun: 64 * MB,
+  /** The kept start of an error. */
   errorBytes: 8192,
+  /** Nesting of runs that start runs. */
   childDepth: 20,
+  /** A step's attempts. */
   stepAttempts: 1000,
+  /** A duration. */
   durationDays: 3650,
+  /** A person's schedules. */
   schedulesPerOwner: 20,
-  /** The shortest gap between two ticks of a person's schedule. */
+  /** The shortest interval of a person's schedule. */
   scheduleGapMinutes: 5,
+  /** Such a schedule's prompt. */
   schedulePromptCharacters: 10_000,
+  /** A webhook's body. */
   hookBytes: 2 * MB,
-  /** For each workflow, on each replica. */
+  /** Webhooks a minute, for each workflow on each replica. */
   hooksPerMinute: 120,
-  /** How much of a webhook's body a prompt quotes. */
+  /** The part of a webhook's body that a prompt quotes. */
   quotedHookBytes: 100 * 1024,
 } as const;
 

@@ -9,21 +9,37 @@ export const SIGN_IN_PARAMETER = "sign-in";
 /** Where an OpenID provider sends the browser back to. */
 export const OIDC_CALLBACK_PATH = "/console/oidc/callback";
 
+/** @limit Console */
 export const CONSOLE_LIMITS = {
+  /** A sign-in link's life. It works once. */
   linkMinutes: 15,
+  /** A session. */
   sessionDays: 7,
+  /** A session of someone who is not in Slack. */
   oidcSessionSeconds: 12 * 3600,
+  /** Sessions of one key or person. The oldest is signed out. */
   sessionsPerKey: 100,
+  /** Threads, audit entries or runs on one page. @internal */
   rowsPerPage: 50,
+  /** A search for threads. */
   searchCharacters: 256,
+  /** The events that a transcript opens with, and that "Show earlier" adds. @internal */
   eventsPerPage: 200,
+  /** The size of those events. @internal */
   eventBytesPerPage: 1024 * 1024,
+  /** The pieces of unfinished text that a transcript opens with. @internal */
   draftDeltas: 5000,
+  /** Turns fetched at once. @internal */
   turnsPerRequest: 100,
+  /** Names looked up at once. @internal */
   namesPerRequest: 100,
+  /** Files in a reply. */
   filesPerReply: 20,
+  /** A paste. A longer one becomes a file. */
   pastedCharacters: 30_000,
+  /** Messages shown of one turn. The API has all of them. */
   messagesPerTurn: 50,
+  /** Text shown of one message. */
   messageBytes: 32 * 1024,
 } as const;
 

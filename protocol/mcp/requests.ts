@@ -2,28 +2,37 @@
 
 const KB = 1024;
 
+/** @limit MCP */
 export const MCP_LIMITS = {
+  /** An `mcp.json`. */
   fileBytes: 1024 * KB,
-  /** In one file. */
+  /** Servers in one file. */
   servers: 100,
+  /** A server's methods. */
   methods: 2000,
+  /** Pages in its list of methods. */
   listPages: 200,
+  /** That list's size. */
   listBytes: 8 * 1024 * KB,
-  /** To connect to a remote server, and again to list its tools. */
+  /** Connecting to a remote server, or listing its methods. */
   connectSeconds: 20,
-  /** For a command to start, which may mean installing it. */
+  /** A command's start, with any install. */
   startSeconds: 120,
-  /** A session that nobody calls is closed after this. */
+  /** How long an unused session stays open. */
   idleSeconds: 300,
-  /** The idle ones kept: sessions with one remote server on one replica, and processes of one command. */
+  /** Idle sessions kept with one remote server, on one replica. @internal */
   sessions: 100,
+  /** Idle processes kept of one command. @internal */
   processes: 4,
-  /** What a harness is shown up front, of one server and of all together. It finds the rest when it needs them. */
+  /** One server's methods that the agent sees up front. It can search for the rest. */
   shownMethods: 40,
+  /** The size of those methods. */
   shownBytes: 48 * KB,
+  /** Methods seen up front, of all servers together. */
   allShownMethods: 80,
+  /** The size of all those. */
   allShownBytes: 96 * KB,
-  /** Images and other files in one result. */
+  /** Files kept from one result. */
   files: 20,
 } as const;
 

@@ -26,25 +26,38 @@ export const METERS_SINCE = 2;
 /** The API pings this often. Either end drops a link that has been quiet for three times as long. */
 export const PROXY_PING_MS = 5000;
 
+/** A body that is streamed has no limit, and neither has a push over HTTP/2 that waits for approval. @limit Proxy */
 export const PROXY_LIMITS = {
-  /** All the bodies that one proxy holds at once, for approval or signing. */
+  /** One sandbox's bodies held for approval or signing. Streamed bodies have no limit. */
   heldBodyBytes: 64 * 1024 * 1024,
-  /** What a reader is shown of one body, and of all at once. */
+  /** How much of a body, unpacked, rules can see. */
   readBodyBytes: 4 * 1024 * 1024,
+  /** As much of all the bodies that one proxy reads at once. @internal */
   readBodiesBytes: 64 * 1024 * 1024,
-  /** The refs of a push, the messages of a batch, or the different fields that GraphQL calls. */
+  /** Refs in a push, messages in a batch, or GraphQL fields. More makes the body unreadable to rules. */
   readActs: 1000,
+  /** Commits read from a push. A longer push may count as forced. */
   readCommits: 10_000,
+  /** Tokens of GraphQL that rules can read. */
   readTokens: 100_000,
+  /** The preview of a held request. */
   previewBytes: 2000,
+  /** The summary of a held request. A longer one is cut and marked. @internal */
   summaryBytes: 300,
-  /** Of a path in the audit log or in an approval. */
+  /** A path shown in the audit log or an approval. */
   pathBytes: 2000,
-  /** Of one event in a model's reply, or of a reply that is not streamed, in which usage is looked for. */
+  /** A model's reply, or one streamed event. A larger one passes with its usage uncounted. */
   modelEventBytes: 32 * 1024 * 1024,
+  /** Connections from one sandbox. */
   connections: 1024,
+  /** Audit entries sent to the API at once. @internal */
   auditBatchRows: 200,
+  /**
+   * A sandbox's audit entries, or model calls, kept while the API is away. Further entries are only counted, and
+   * further calls refused.
+   */
   auditSpoolRows: 10_000,
+  /** A thread's pending approvals. */
   pendingApprovals: 20,
 } as const;
 

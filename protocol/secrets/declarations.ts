@@ -15,6 +15,7 @@ import {
 } from "./fields.ts";
 import { SIGNING_FIELDS } from "./resolved.ts";
 
+/** Secrets declared in one file or tool. @limit Secrets */
 const MAX_DECLARATIONS = 500;
 
 const complainer =

@@ -6,28 +6,39 @@ import type { McpLaunch, McpRequest } from "../mcp/requests.ts";
 const KB = 1024;
 const MB = 1024 * KB;
 
+/** @limit Tools */
 export const TOOL_LIMITS = {
+  /** A call, unless it sets `timeout`. */
   defaultTimeoutSeconds: 120,
+  /** The longest `timeout`. */
   maxTimeoutSeconds: 3600,
-  /** For a tool's top-level code, and for checking arguments. */
+  /** A tool's top-level code, or checking arguments. */
   loadSeconds: 30,
-  /** How long a call waits for its host to start, or for a place in it. */
+  /** A call's wait for its turn to run. */
   queueSeconds: 120,
-  /** Of one tool. Further calls wait their turn. */
+  /** Calls of one tool at once. Others wait. */
   callsAtOnce: 8,
+  /** A call's JavaScript heap. */
   heapMegabytes: 512,
+  /** A tool with its imports. */
   codeBytes: 32 * MB,
+  /** A tool's methods. */
   methods: 200,
-  /** A tool's name and a method's together. Model APIs take 64, and harnesses add a prefix. */
+  // Model APIs take 64, and harnesses add a prefix.
+  /** A tool's name and a method's together. */
   nameCharacters: 48,
+  /** A description. */
   descriptionCharacters: 4000,
   /** All of a tool's descriptions and schemas. */
   manifestBytes: 1 * MB,
+  /** A result, as JSON. */
   resultBytes: 16 * MB,
-  /** An agent is given a larger result as an attachment. Harnesses cut what is much longer. */
+  // Harnesses cut what is much longer.
+  /** A result given to the agent as text. A larger one becomes an attachment. */
   inlineResultBytes: 24 * KB,
+  /** The kept start of an error. */
   errorBytes: 8 * KB,
-  /** The end of what one call prints. */
+  /** The kept end of what a call prints. */
   logBytes: 16 * KB,
 } as const;
 

@@ -12,8 +12,9 @@ import type { Place, SlackMessage } from "../slack/message.ts";
 import { type Audience, CLOSED, FILE_CLOSED, fileFor, mayShow } from "../work/audience.ts";
 import type { Job } from "../work/job.ts";
 
-/** The agent can read further links, and the rest of a long thread, with its `slack` tool. */
+/** Slack links opened with a mention. The agent can open more with its `slack` tool. @limit Slack */
 const LINKS = 3;
+/** Messages given of each linked thread. @limit Slack */
 const MESSAGES = 50;
 const MESSAGE_BYTES = 4000;
 const THREAD_BYTES = 60_000;

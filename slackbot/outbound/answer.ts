@@ -8,7 +8,8 @@ import type { Job } from "../work/job.ts";
 import { share } from "../work/share.ts";
 import { asWritten, idsMentionedIn, resolveMentions } from "./mentions.ts";
 
-/** A longer text would bury the thread, so its start is posted and the whole is attached. */
+// It would bury the thread.
+/** Messages for one answer. A longer answer is attached as a file. @limit Slack */
 const MAX_PARTS = 25;
 const MAX_POSTED_BYTES = 200_000;
 

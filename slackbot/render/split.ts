@@ -4,7 +4,8 @@ import type { Mentions } from "./escape.ts";
 import { inlineReferences } from "./references.ts";
 import { toUnits, type Unit } from "./units.ts";
 
-/** Slack allows 12,000 characters, but has been seen to refuse a message of under 11,000 bytes. */
+// Slack allows 12,000 characters, but has been seen to refuse a message of under 11,000 bytes.
+/** One posted message. Longer text is split. @limit Slack */
 export const PART_BYTES = 10_000;
 
 /** Markdown as the texts of markdown blocks, one for each message, which notify only the people who may be mentioned. */

@@ -34,8 +34,9 @@ interface Seen {
   editedTs: string;
 }
 
-/** Past these, the thread's first message and its latest are kept. */
+/** Earlier messages given with a mention. The first and the latest are kept. @limit Slack */
 const MAX_MESSAGES = 500;
+/** The size of those messages. @limit Slack */
 const MAX_BYTES = 300_000;
 
 /** What was said before this message and since the last that the agent saw, and what was edited since, oldest first. */

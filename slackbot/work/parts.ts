@@ -7,8 +7,10 @@ import { downloadFile, type SlackFile } from "../slack/download.ts";
 import { isPermanent, slackCode } from "../slack/errors.ts";
 import type { Job } from "./job.ts";
 
+/** Files taken from a message. @limit Slack */
 export const FILES_PER_MESSAGE = 20;
-/** Slack allows 40,000 characters. Previews and forwards add to that. */
+// Slack allows 40,000 characters. Previews and forwards add to that.
+/** Text taken from a message. @limit Slack */
 const MESSAGE_BYTES = 250_000;
 const DOWNLOAD_TRIES = 3;
 

@@ -7,21 +7,14 @@ import { transcriptBefore } from "../../api/conversations/turns/transcript.ts";
 import { loadEgressFiles } from "../../api/egress/egress-file.ts";
 import { listOverlayFiles } from "../../api/overlays/files.ts";
 import { readManifest } from "../../api/tools/manifest.ts";
-import { BUDGET_LIMITS } from "../../protocol/api/budgets.ts";
 import { CONFIG_LIMITS } from "../../protocol/api/config.ts";
 import { LIMITS } from "../../protocol/api/limits.ts";
-import { MEMORY_LIMITS } from "../../protocol/api/memories.ts";
 import { WORKFLOW_LIMITS } from "../../protocol/api/workflows.ts";
-import { WORKSPACE_LIMITS } from "../../protocol/api/workspace-limits.ts";
-import { CONSOLE_LIMITS } from "../../protocol/console/contract.ts";
-import { MCP_LIMITS } from "../../protocol/mcp/requests.ts";
-import { PROXY_LIMITS } from "../../protocol/proxy/link.ts";
 import { TOOL_LIMITS } from "../../protocol/tool-host/link.ts";
 import { composePrompt } from "../../sandbox/runner/turns/attachments.ts";
 import { createOverlay, workflowsOf } from "../api/workflows/support.ts";
 import { startTestApi } from "../support/api.ts";
 import { ask, hang, newKey, text } from "../support/turns.ts";
-import { textOf } from "./pages.ts";
 
 // Other refusals are tested with their subjects, most of them in test/api/base/bad-input.test.ts.
 
@@ -35,35 +28,6 @@ afterAll(() => api.close());
 
 const over = (length) => "x".repeat(length + 1);
 const refusal = (status, message) => ({ status, body: { message: expect.stringMatching(message) } });
-
-describe("the page", () => {
-  const sections = textOf("docs/reference/limits.md").split(/^## /m);
-  const UNITS = { GB: 2 ** 30, MB: 2 ** 20, KB: 2 ** 10, hour: 3600 };
-  const figuresUnder = (heading) =>
-    [...sections.find((section) => section.startsWith(heading)).matchAll(/(\d[\d,]*)(?: (GB|MB|KB|hour))?/g)].map(
-      ([, digits, unit]) => Number(digits.replaceAll(",", "")) * (UNITS[unit] ?? 1),
-    );
-  const NOT_FOR_USERS = ["auditBatchRows", "draftDeltas", "turnsPerRequest", "usd", "tokens"];
-
-  test.each([
-    [["Requests", "Threads and turns", "Overlays", "Harnesses"], LIMITS],
-    [["Requests"], BUDGET_LIMITS],
-    [["Memory"], MEMORY_LIMITS],
-    [["Secrets"], CONFIG_LIMITS],
-    [["The proxy"], PROXY_LIMITS],
-    [["Tools"], TOOL_LIMITS],
-    [["Outside MCP servers"], MCP_LIMITS],
-    [["Workflows"], WORKFLOW_LIMITS],
-    [["The console"], CONSOLE_LIMITS],
-    [["Changes and files"], WORKSPACE_LIMITS],
-  ])("has the code's figures under %s", (headings, limits) => {
-    const figures = headings.flatMap(figuresUnder);
-    const missing = Object.keys(limits).filter(
-      (name) => !figures.includes(limits[name] * (name.endsWith("Megabytes") ? UNITS.MB : 1)),
-    );
-    expect(missing.filter((name) => !NOT_FOR_USERS.includes(name))).toEqual([]);
-  });
-});
 
 describe("past its limit", () => {
   const thread_key = "limits";

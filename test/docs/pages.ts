@@ -15,19 +15,6 @@ export function examplesIn(page, language) {
   return [...fences].flatMap(([, , found, code]) => (found === language ? code : []));
 }
 
-/** The cells of each row of the tables in `text` whose first column has this heading. */
-export function rowsUnder(heading, text) {
-  const tables = text.match(/(^\|.*\n)+/gm) ?? [];
-  const cellsOf = (line) =>
-    line
-      .split(/(?<!\\)\|/)
-      .slice(1, -1)
-      .map((cell) => cell.trim());
-  return tables
-    .map((table) => table.trimEnd().split("\n").map(cellsOf))
-    .flatMap(([header, _rule, ...rows]) => (header[0] === heading ? rows : []));
-}
-
 /** The text of every file that Bobbin is built from. */
 export const SOURCE = SOURCE_FOLDERS.flatMap((folder) =>
   readdirSync(folder, { recursive: true }).map((name) => `${folder}/${name}`),

@@ -2,56 +2,44 @@ import { readdirSync } from "node:fs";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
 import { backendName } from "../../api/backends/choose.ts";
+import { kubernetesSettings } from "../../api/backends/kubernetes/settings.ts";
 import { SETTING_NAMES } from "../../cli/settings/names.ts";
 import { unknownSettingWarnings } from "../../cli/unknown-settings.ts";
-import { PAGES, rowsUnder, SOURCE, textOf } from "./pages.ts";
+import { declaredSettings, listSettings } from "../../scripts/docs/settings.ts";
+import { sourceFiles } from "../../scripts/docs/source.ts";
+import { PAGES, SOURCE, textOf } from "./pages.ts";
 
-const modules = import.meta.glob("../../{api,cli,githubbot,slackbot}/**/settings.ts", { eager: true });
-const schemas = Object.values(modules)
-  .flatMap(Object.entries)
-  .flatMap(([name, shape]) =>
-    /^[a-z\d]+Settings$/.test(name) && typeof shape === "object" ? Object.entries(shape) : [],
-  );
-/** Settings that are declared beside their one use, with the default if that line gives one. */
-const inline = [...SOURCE.matchAll(/\b([A-Z]+_[A-Z_]+): (?:setting\.|z\b)(?:.*\.default\("(.*?)"\))?/g)]
-  .map(([, name, fallback]) => [name, fallback])
-  .filter(([name]) => !schemas.some(([other]) => other === name));
-const inCompose = [...textOf("docker-compose.yml").matchAll(/\$\{([A-Z_]+):-(.*?)}/g)]
-  .map(([, name, fallback]) => [name, fallback])
-  .filter(([name]) => ![...schemas, ...inline].some(([other]) => other === name));
+const files = sourceFiles();
+const listed = await listSettings(files);
+const declared = await declaredSettings(files);
+const listedNames = listed.map(({ name }) => name);
 
-const listed = rowsUnder("setting", textOf("docs/reference/settings.md")).flatMap(([names, fallback]) =>
-  names.match(/\w+/g).map((name) => [name, fallback]),
-);
-const statedFor = (name) => new Map(listed).get(name);
-/** A default that is a value is the whole cell, as code. Any other is described in words. */
-const literalFor = (name) => /^`([^`]+)`$/.exec(statedFor(name))?.[1];
-
-test("the page lists each setting that is read, once, and no other", () => {
-  const read = new Set([...schemas, ...inline, ...inCompose].map(([name]) => name));
-  expect(listed.map(([name]) => name).sort()).toEqual([...read].sort());
+test("no setting is read without being listed", () => {
+  const read = [...SOURCE.matchAll(/\b([A-Z]+_[A-Z_]+): (?:setting\.|z\b)/g)].map(([, name]) => name);
+  expect([...read, ...SETTING_NAMES].filter((name) => !listedNames.includes(name))).toEqual([]);
 });
 
-test("each default is the schema's", () => {
-  const chart = parse(textOf("chart/values.yaml"));
-  for (const [name, schema] of schemas) {
-    const chartValue = /^the chart's `sandbox\.(\w+)`$/.exec(statedFor(name))?.[1];
-    const stated = chartValue ? JSON.stringify(chart.sandbox[chartValue]) : literalFor(name);
-    const { success, data } = schema.safeParse(undefined);
-    if (!success) expect(statedFor(name), name).toMatch(name === "BOBBIN_SANDBOX_IMAGE" ? /built/ : /^required$/);
-    else if (stated) expect(schema.parse(stated), name).toEqual(data);
-    else expect([undefined, [], new Map()], name).toContainEqual(data);
+test("each listed default can be set, and is that of every part that reads it", () => {
+  for (const { name, schema, isRequired } of declared) {
+    const { fallback } = listed.find((setting) => setting.name === name);
+    if (!isRequired) expect(schema.parse(fallback), name).toEqual(schema.parse(undefined));
   }
 });
 
-test("so are those that are declared elsewhere", () => {
-  for (const [name, fallback] of [...inline, ...inCompose]) expect(literalFor(name), name).toBe(fallback);
-  const [onLinux, elsewhere] = [backendName({}, "linux"), backendName({}, "darwin")];
-  expect(statedFor("BOBBIN_SANDBOX")).toBe(`\`${onLinux}\` on Linux, else \`${elsewhere}\``);
+test("the chart's resources are the defaults", () => {
+  const { resources, proxyResources } = parse(textOf("chart/values.yaml")).sandbox;
+  const { BOBBIN_KUBERNETES_SANDBOX_RESOURCES: sandbox, BOBBIN_KUBERNETES_PROXY_RESOURCES: proxy } = kubernetesSettings;
+  expect(sandbox.parse(JSON.stringify(resources))).toEqual(sandbox.parse(undefined));
+  expect(proxy.parse(JSON.stringify(proxyResources))).toEqual(proxy.parse(undefined));
+});
+
+test("the default backend is as described", () => {
+  const { description } = listed.find(({ name }) => name === "BOBBIN_SANDBOX");
+  expect(description).toContain(`\`${backendName({}, "linux")}\` on Linux and \`${backendName({}, "darwin")}\``);
 });
 
 test.each(PAGES)("%s names only variables that exist", (page) => {
-  const known = new Set([...SOURCE.match(/\bBOBBIN_\w+/g), ...inCompose.map(([name]) => name)]);
+  const known = new Set([...SOURCE.match(/\bBOBBIN_\w+/g), ...listedNames]);
   const named = textOf(page).match(/\bBOBBIN_\w+\b(?!\*)/g) ?? [];
   expect(named.filter((name) => !known.has(name))).toEqual([]);
 });
@@ -84,7 +72,7 @@ test("no name that is listed, or that Bobbin, its Compose file, its chart or Kub
     "BOBBIN_TOKEN",
     "BOBBIN_TOOL",
   ];
-  const names = [...listed.map(([name]) => name), ...(SOURCE + deployed).match(/\bBOBBIN_\w+/g)];
+  const names = [...listedNames, ...(SOURCE + deployed).match(/\bBOBBIN_\w+/g)];
   const env = {
     ...Object.fromEntries(names.filter((name) => !others.includes(name)).map((name) => [name, "1"])),
     BOBBIN_LEFT_EMPTY: "",

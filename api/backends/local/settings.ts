@@ -1,11 +1,14 @@
 import { type SettingsOf, setting } from "../../../lib/settings.ts";
 
 export const localSettings = {
-  /** 0 for no limit, in these three. */
+  /** A local or Docker sandbox's memory. 0 is unlimited. */
   BOBBIN_SANDBOX_MEMORY_MB: setting.integer(8192),
+  /** Disk for such a sandbox's home; `/tmp` gets a quarter as much. 0 is unlimited. */
   BOBBIN_SANDBOX_DISK_MB: setting.integer(20_480),
+  /** Processes and threads in such a sandbox. 0 is unlimited. */
   BOBBIN_SANDBOX_PROCESSES: setting.integer(2048),
-  /** Under root, sandboxes run as this uid and proxies as the next. The default is in a range that no system assigns. */
+  // The default is in a range that no system assigns.
+  /** Under root, an unused uid for local sandboxes. Proxies get the next. */
   BOBBIN_SANDBOX_UID: setting.integer(60_900, { min: 1, max: 2 ** 31 }),
 };
 export type LocalSettings = SettingsOf<typeof localSettings>;

@@ -13,10 +13,12 @@ import { looksLikeToken } from "./tokens.ts";
 export const FIRST_KEY_FILE = "api-key";
 
 export const signingKeySetting = {
+  /** Signs sandboxes' and proxies' tokens. Use 32 or more random characters. */
   BOBBIN_SIGNING_KEY: z.string().min(32, "must be 32 characters or more").optional(),
 };
 
 export const firstKeySetting = {
+  /** The first API key, which may do everything. Changing it revokes the old one. */
   BOBBIN_API_KEY: z
     .string()
     .regex(/^[\x21-\x7e]+$/, "must be printable ASCII with no spaces")

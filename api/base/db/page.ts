@@ -1,7 +1,7 @@
 import type { Queries } from "./database.ts";
 import { type Sql, sql } from "./sql.ts";
 
-/** A page ends with the row that takes it past this. */
+/** A page of messages or turns. It ends with the row that passes this. @limit Requests */
 const PAGE_BYTES = 4 * 1024 * 1024;
 
 export interface PageRequest {

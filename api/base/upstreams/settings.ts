@@ -32,22 +32,39 @@ const routes = setting.list().transform((entries, context): Route[] =>
 
 /** How the outside is reached, by the proxies and by the API itself. */
 export const upstreamSettings = {
+  /** `host=url` pairs that send a host's traffic to a URL, which may be private. */
   BOBBIN_EGRESS_ROUTES: routes,
+  /** A gateway for Anthropic's API. */
   ANTHROPIC_BASE_URL: baseUrl,
+  /** A gateway for OpenAI's API, ending in `/v1`. */
   OPENAI_BASE_URL: baseUrl,
+  /** For Enterprise Server, `https://HOST/api/v3`. */
   GITHUB_API_URL: baseUrl,
+  /** Calls Claude on Bedrock. */
   CLAUDE_CODE_USE_BEDROCK: setting.flag(false),
+  /** Bedrock's region. */
   AWS_REGION: setting.text(),
+  /** Bedrock's private endpoint or gateway. */
   ANTHROPIC_BEDROCK_BASE_URL: baseUrl,
+  /** Calls Claude on Vertex. */
   CLAUDE_CODE_USE_VERTEX: setting.flag(false),
+  /** Vertex's region, if not `global`. */
   CLOUD_ML_REGION: setting.text(),
+  /** Vertex's project. */
   ANTHROPIC_VERTEX_PROJECT_ID: setting.text(),
+  /** Vertex's private endpoint or gateway, ending in `/v1`. */
   ANTHROPIC_VERTEX_BASE_URL: baseUrl,
+  /** Calls Claude on Foundry. */
   CLAUDE_CODE_USE_FOUNDRY: setting.flag(false),
+  /** The Foundry resource's name. */
   ANTHROPIC_FOUNDRY_RESOURCE: setting.text(),
+  /** Or its URL, ending in `/anthropic`. */
   ANTHROPIC_FOUNDRY_BASE_URL: baseUrl,
+  /** Such as `https://acme.openai.azure.com`. */
   AZURE_OPENAI_ENDPOINT: setting.url(),
+  /** A PEM file of further root certificates to trust. */
   BOBBIN_EGRESS_CA_FILE: setting.text(),
+  /** Used when that is unset. */
   NODE_EXTRA_CA_CERTS: setting.text(),
 };
 export type UpstreamSettings = SettingsOf<typeof upstreamSettings>;

@@ -8,7 +8,9 @@ import { oneLine } from "../turns/turn-text.ts";
 
 // Every write to `spend` and `model_calls`.
 
+/** Records of spending. @limit Retention */
 const KEPT_DAYS = 400;
+/** Each model call's tokens and times. @limit Retention */
 const CALLS_KEPT_DAYS = 30;
 /** A call that no turn accounts for is booked alone, under this prefix and its own id. */
 export const NO_TURN = "call:";

@@ -14,15 +14,25 @@ const usd = z.coerce.number(DOLLARS).min(0, DOLLARS).max(BUDGET_LIMITS.usd, DOLL
 const tokens = z.coerce.number(TOKENS).int(TOKENS).min(0, TOKENS).max(BUDGET_LIMITS.tokens, TOKENS).optional();
 
 export const budgetSettings = {
+  /** The install's dollars a day. */
   BOBBIN_BUDGET_INSTALL_USD: usd,
+  /** The install's tokens a day. */
   BOBBIN_BUDGET_INSTALL_TOKENS: tokens,
+  /** Each channel's dollars a day. */
   BOBBIN_BUDGET_CHANNEL_USD: usd,
+  /** Each channel's tokens a day. */
   BOBBIN_BUDGET_CHANNEL_TOKENS: tokens,
+  /** Each person's dollars a day. */
   BOBBIN_BUDGET_USER_USD: usd,
+  /** Each person's tokens a day. */
   BOBBIN_BUDGET_USER_TOKENS: tokens,
+  /** Each turn's dollars. */
   BOBBIN_BUDGET_TURN_USD: usd,
+  /** Each turn's tokens. */
   BOBBIN_BUDGET_TURN_TOKENS: tokens,
+  /** The day's time zone, such as `Europe/Paris`. */
   BOBBIN_BUDGET_TIMEZONE: z.string().default("UTC"),
+  /** Your own dollars per million tokens, as `model=input/output`, optionally with `/cache-read/cache-write`. */
   BOBBIN_MODEL_PRICES: priceList,
 };
 

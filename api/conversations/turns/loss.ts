@@ -5,6 +5,7 @@ import { mayResend, outsideWritesOf } from "./outside-writes.ts";
 import { emitState, type TurnRow } from "./rows.ts";
 import { logTurn } from "./telemetry.ts";
 
+/** A turn's attempts when its sandboxes are lost. @limit Threads */
 const MAX_ATTEMPTS = 3;
 const WRITES_IN_TEXT = 10;
 

@@ -15,7 +15,8 @@ import { enqueueTurn } from "./enqueue.ts";
 import type { TurnRow } from "./rows.ts";
 import { TURN_COLUMNS } from "./rows.ts";
 
-/** A turn that a wake starts may lead to another wake, so such a chain must end. */
+// A turn that a wake starts may lead to another wake, so such a chain must end.
+/** Turns in a row that Bobbin starts by itself. @limit Threads */
 export const MAX_WAKES_IN_A_ROW = 20;
 
 /** News that a turn did not stay for, such as a late approval or the end of a background job. */

@@ -18,6 +18,7 @@ export interface WorkerOptions {
 const CHECK_MS = 1000;
 const STALLED_CHECKS = 2;
 const IDLE_CHECKS = 300;
+/** A workflow file's top-level code. @limit Workflows */
 const LOAD_SECONDS = 20;
 
 /** The worker ended, and Bobbin had not ended it. */

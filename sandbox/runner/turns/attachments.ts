@@ -14,8 +14,10 @@ import { writeAtomically } from "../workspace/layout.ts";
 
 /** About half a minute, which covers a restart of the API. */
 const DOWNLOAD_TRIES = 12;
-/** Model APIs refuse more, and a refused image would fail every later turn too. Such a file is given by path alone. */
+// Model APIs refuse more, and a refused image would fail every later turn too.
+/** An image shown to the model. A larger one is given as a file. @limit Harnesses */
 const IMAGE_BYTES = 3.75 * 1024 * 1024;
+/** Images shown in one prompt. @limit Harnesses */
 const IMAGES_PER_PROMPT = 20;
 const IMAGE_BYTES_PER_PROMPT = 15 * 1024 * 1024;
 /** Image types are recognised by their first bytes, because a model refuses an image whose stated type is wrong. */

@@ -2,20 +2,18 @@ import { readdirSync } from "node:fs";
 import { resolve } from "node:path";
 import { z } from "zod";
 import { LIMITS } from "../../../protocol/api/limits.ts";
-import { rowsUnder, textOf } from "../../docs/pages.ts";
+import { listSettings } from "../../../scripts/docs/settings.ts";
+import { sourceFiles } from "../../../scripts/docs/source.ts";
+import { textOf } from "../../docs/pages.ts";
 import { shapeOfSchema } from "./schemas.ts";
 
-/** Names and defaults come from the manual, which test/docs holds to the code. Ranges come from the schemas. */
+/** Names and defaults are those that the manual lists. Ranges come from the schemas. */
 export async function readSettings() {
   const schemas = await settingSchemas();
-  const listed = rowsUnder("setting", textOf("docs/reference/settings.md")).flatMap(([names, stated]) =>
-    names.match(/\w+/g).map((name) => {
-      const fallback = /^`([^`]+)`$/.exec(stated)?.[1];
-      const value = schemas.has(name) ? accepted(schemas.get(name)) : "any";
-      const takes = { [stated === "required" ? "value" : "value?"]: value, ...(fallback && { "value=": fallback }) };
-      return [name, { takes }];
-    }),
-  );
+  const listed = (await listSettings(sourceFiles())).map(({ name, isRequired, fallback }) => {
+    const value = schemas.has(name) ? accepted(schemas.get(name)) : "any";
+    return [name, { takes: { [isRequired ? "value" : "value?"]: value, ...(fallback && { "value=": fallback }) } }];
+  });
   const chart = shapeOfSchema(JSON.parse(textOf("chart/values.schema.json")), { isInput: true });
   return { ...Object.fromEntries(listed), "the chart's values": { takes: chart } };
 }
