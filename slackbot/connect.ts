@@ -2,7 +2,7 @@ import type { Logger } from "pino";
 import { ApiError } from "../lib/errors.ts";
 import { Backoff } from "../lib/retry.ts";
 import { errorMessage } from "../lib/text.ts";
-import { pause } from "../lib/timing.ts";
+import { pause, within } from "../lib/timing.ts";
 import { BobbinClient, type ClientOptions } from "../protocol/client.ts";
 import { type FrontEnd, handleDeliveries, handleInbox, InboxWriter } from "../sdk/front-end/index.ts";
 import type { Bot } from "./bot.ts";
@@ -77,7 +77,7 @@ export function createConnection(settings: SlackbotSettings, apiOptions: ClientO
     receiver = new InboxReceiver(bot, writer);
     running.push(
       handleInbox(frontEnd, async (item, lease) => {
-        await Promise.race([writer.idle(), pause(ACKS_FIRST_MS)]);
+        await within(ACKS_FIRST_MS, writer.idle());
         await onInboxItem(bot, item, lease);
       }),
       handleDeliveries(frontEnd, (...claimed) => onDelivery(bot, ...claimed), { includeUnfinished: true }),

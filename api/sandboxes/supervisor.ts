@@ -1,4 +1,4 @@
-import { type Loop, pause, startLoop } from "../../lib/timing.ts";
+import { type Loop, startLoop, within } from "../../lib/timing.ts";
 import type { SandboxBackend } from "../backends/backend.ts";
 import type { Core } from "../base/core.ts";
 import { sql } from "../base/db/sql.ts";
@@ -88,12 +88,7 @@ export class Supervisor {
   /** Leaves sandboxes running, for the next process to adopt. */
   async stop(): Promise<void> {
     await Promise.all(this.#loops.map((loop) => loop.stop()));
-    const patience = new AbortController();
-    await Promise.race([
-      Promise.all([this.#launcher.close(), this.#reconciler.settle()]),
-      pause(LAUNCH_PATIENCE_MS, patience.signal),
-    ]);
-    patience.abort();
+    await within(LAUNCH_PATIENCE_MS, Promise.all([this.#launcher.close(), this.#reconciler.settle()]));
   }
 
   /**

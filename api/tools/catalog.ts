@@ -2,7 +2,7 @@ import { resolve } from "node:path";
 import { ApiError } from "../../lib/errors.ts";
 import { errorMessage } from "../../lib/text.ts";
 import type { Loop } from "../../lib/timing.ts";
-import { pause, startLoop } from "../../lib/timing.ts";
+import { startLoop, within } from "../../lib/timing.ts";
 import type { SecretDeclaration } from "../../protocol/secrets/declarations.ts";
 import { SDK_FILE } from "../../protocol/tool-host/link.ts";
 import { DatabaseOutage } from "../base/db/outage.ts";
@@ -93,9 +93,7 @@ export class Catalog {
     await this.#scanned();
     const names = new Set([...this.builtins.keys(), ...this.#overlaid.keys(), ...this.#servers.keys()]);
     const entries = [...names].flatMap((name) => this.#entryOf(name) ?? []);
-    const settled = new AbortController();
-    await Promise.race([Promise.all(entries.map(({ loaded }) => loaded)), pause(patienceMs, settled.signal)]);
-    settled.abort();
+    await within(patienceMs, Promise.all(entries.map(({ loaded }) => loaded)));
     return entries.sort((a, b) => (a.name < b.name ? -1 : 1));
   }
 

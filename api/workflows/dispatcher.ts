@@ -1,4 +1,4 @@
-import { type Loop, pause, startLoop } from "../../lib/timing.ts";
+import { type Loop, startLoop, within } from "../../lib/timing.ts";
 import { Pass } from "./pass.ts";
 import type { Nudge } from "./replay/host.ts";
 import { WIND_DOWN_MS } from "./replay/replay.ts";
@@ -82,9 +82,7 @@ export class Dispatcher {
     this.#isStopping = true;
     await this.#claims?.stop();
     this.#nudgeAll("yield");
-    const patience = new AbortController();
-    await Promise.race([Promise.all(this.#passes.values()), pause(WIND_DOWN_MS, patience.signal)]);
-    patience.abort();
+    await within(WIND_DOWN_MS, Promise.all(this.#passes.values()));
     await endWorkers();
     this.#nudgeAll("abort");
     await Promise.all(this.#passes.values());

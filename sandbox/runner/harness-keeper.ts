@@ -1,11 +1,11 @@
 import { mkdirSync } from "node:fs";
 import { errorMessage } from "../../lib/text.ts";
+import { within } from "../../lib/timing.ts";
 import type { AgentSpec } from "../../protocol/runner/link.ts";
 import { GOOGLE_LOGIN, GOOGLE_LOGIN_FILE } from "../../protocol/secrets/google-login.ts";
 import type { Harness, HarnessOptions, HarnessWrapper } from "../harnesses/harness.ts";
 import { log } from "./log.ts";
 import { type ConversationSetting, loadConversation, saveConversation } from "./turns/conversation.ts";
-import { GAVE_UP, within } from "./waiting.ts";
 import { type Layout, writeAtomically } from "./workspace/layout.ts";
 
 /** What a harness is started with that may change. When it does, an idle harness is started again. */
@@ -72,7 +72,7 @@ export class HarnessKeeper {
       signal: givingUp.signal,
     });
     const harness = await within(startMs, starting);
-    if (harness === GAVE_UP) {
+    if (!harness) {
       givingUp.abort();
       starting.then((late) => late.stop()).catch(() => {});
       throw new Error(`${agent.harness} was not ready within ${startMs / 1000} seconds.`);

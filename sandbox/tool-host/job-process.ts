@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { pause } from "../../lib/timing.ts";
+import { within } from "../../lib/timing.ts";
 import { localDsn } from "../../protocol/secrets/resolved.ts";
 import { type CodeTask, type Ending, type Job, type JobOutcome, TOOL_LIMITS } from "../../protocol/tool-host/link.ts";
 import { childEnvironment } from "../runner/workspace/environment.ts";
@@ -56,7 +56,7 @@ export async function runJob(
     child.send({ task: job.task, file, token: job.token, proxy: around.proxy } satisfies Order, () => {});
 
     const ending = await endingOf(child, job.timeoutMs, dropped).finally(() => killGroup(child));
-    await Promise.race([closed, pause(LAST_OUTPUT_MS)]);
+    await within(LAST_OUTPUT_MS, closed);
     const isOutOfMemory =
       "failure" in ending && ending.failure === "TOOL_CRASHED" && log.includes("heap out of memory");
     const message = `It used more than its ${TOOL_LIMITS.heapMegabytes} MB of memory.`;

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { Backoff } from "../../lib/retry.ts";
 import { errorMessage } from "../../lib/text.ts";
-import { pause } from "../../lib/timing.ts";
+import { within } from "../../lib/timing.ts";
 import type { BobbinClient } from "../../protocol/client.ts";
 import { cannotMend, type FrontEnd } from "./front-end.ts";
 import { LEASE_SECONDS, Lease } from "./lease.ts";
@@ -77,12 +77,7 @@ export async function runWorker<Item extends Row>(frontEnd: FrontEnd, queue: Que
   }
 
   for (const { lease } of held.values()) lease.end();
-  const patience = new AbortController();
-  await Promise.race([
-    Promise.all([...held.values()].map((row) => row.finished)),
-    pause(HAND_OVER_MS, patience.signal),
-  ]);
-  patience.abort();
+  await within(HAND_OVER_MS, Promise.all([...held.values()].map((row) => row.finished)));
 }
 
 async function work<Item extends Row>(

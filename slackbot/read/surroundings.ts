@@ -1,4 +1,4 @@
-import { pause } from "../../lib/timing.ts";
+import { within } from "../../lib/timing.ts";
 import { givenOrigin, type Surroundings } from "../../protocol/api/origin.ts";
 import type { Bot } from "../bot.ts";
 import { oneLine } from "../render/escape.ts";
@@ -27,9 +27,8 @@ export async function surroundingsOf(bot: Bot, channel: string, user: string): P
 
 async function roomOf({ directory }: Bot, channel: string): Promise<Room | undefined> {
   if (channel.startsWith("D")) return { visibility: "direct", isOpen: false };
-  const answered = new AbortController();
-  const room = directory.rooms.room(channel).catch(() => undefined);
-  return Promise.race([room, pause(PATIENCE_MS, answered.signal).then(() => undefined)]).finally(() =>
-    answered.abort(),
+  return within(
+    PATIENCE_MS,
+    directory.rooms.room(channel).catch(() => undefined),
   );
 }

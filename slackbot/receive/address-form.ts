@@ -1,7 +1,7 @@
 import type { ViewResponseAction } from "@slack/bolt";
 import { z } from "zod";
 import { ApiError } from "../../lib/errors.ts";
-import { pause } from "../../lib/timing.ts";
+import { pause, within } from "../../lib/timing.ts";
 import type { Bot } from "../bot.ts";
 import { ADDRESS_FIELD, renderAddressNotice } from "../render/connections.ts";
 import { inline, oneLine } from "../render/escape.ts";
@@ -38,9 +38,7 @@ export async function onAddressForm({ api, slack, log }: Bot, body: unknown): Pr
         return { words: `⚠️ ${inline(problem, 300)}`, problem };
       },
     );
-  const waiting = new AbortController();
-  const ended = await Promise.race([finishing, pause(PATIENCE_MS, waiting.signal).then(() => undefined)]);
-  waiting.abort();
+  const ended = await within(PATIENCE_MS, finishing);
   if (ended?.problem) return refuse(ended.problem);
   if (!ended) {
     // The pause keeps this edit from overtaking the ack, which would undo it.

@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { afterAll, expect, onTestFinished, test } from "vitest";
-import { askFrontend } from "../../api/queues/deliveries/enqueue.ts";
+import { askFrontend } from "../../api/queues/deliveries/ask.ts";
 import {
   handleDeliveries,
   handleInbox,

@@ -1,5 +1,6 @@
 import { afterAll, describe, expect, onTestFinished, test } from "vitest";
-import { askFrontend, enqueuePost } from "../../api/queues/deliveries/enqueue.ts";
+import { askFrontend } from "../../api/queues/deliveries/ask.ts";
+import { enqueuePost } from "../../api/queues/deliveries/enqueue.ts";
 import { IDS, shownText } from "../../playground/slack/index.ts";
 import { BobbinClient } from "../../protocol/client.ts";
 import { keyOf, startBot, startWorld } from "./support.ts";

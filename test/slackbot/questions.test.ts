@@ -33,7 +33,10 @@ test("a warning and a question stay in the thread, and the first press starts th
   await Promise.all([slack.click(asked, "Silk", { user: IDS.teammate }), slack.click(asked, "Silk")]);
   expect((await world.turn(thread, 1)).text).toMatch(/> Which yarn\?\n\nSilk$/);
   expect((await world.settled(thread))[1]).toMatch(/Which yarn\?\s+<@\w+> chose: Silk$/);
-  expect((await api.client.executions(keyOf(thread))).executions).toHaveLength(2);
+  const [answering, asking, ...others] = (await api.client.executions(keyOf(thread))).executions;
+  expect(others).toEqual([]);
+  // Which notes it may read follows from this.
+  expect([asking.origin.visibility, answering.origin.visibility]).toEqual(["public", "public"]);
 });
 
 test("a limit with a reset time offers to resume then, and the answer comes to the same thread", async () => {

@@ -3,7 +3,7 @@ import type { DeliveryTarget } from "../../../protocol/api/conversations.ts";
 import { type UnseenReply, unseenReply } from "../../../protocol/api/history.ts";
 import type { Core } from "../../base/core.ts";
 import { sql } from "../../base/db/sql.ts";
-import { askFrontend } from "../../queues/deliveries/enqueue.ts";
+import { askFrontend } from "../../queues/deliveries/ask.ts";
 import { hasFrontEnd } from "../../queues/deliveries/presence.ts";
 import type { LockedThread } from "../threads/lock.ts";
 import { storeMessage } from "../threads/messages.ts";

@@ -1,6 +1,7 @@
 import type { z } from "zod";
 import { ApiError } from "../../../lib/errors.ts";
 import { ExpiringCache } from "../../../lib/expiring-cache.ts";
+import { within } from "../../../lib/timing.ts";
 import {
   type DirectoryRequest,
   emailReply,
@@ -12,7 +13,7 @@ import {
 import { type Surroundings, surroundings } from "../../../protocol/api/origin.ts";
 import type { Core } from "../../base/core.ts";
 import { PERSON_TOPIC } from "../../base/topics.ts";
-import { askFrontend } from "./enqueue.ts";
+import { askNewSlackbot } from "./ask.ts";
 import { hasFrontEnd } from "./presence.ts";
 
 type Uses = Pick<Core, "db" | "bus">;
@@ -108,9 +109,7 @@ export class Directory {
         .then((name) => name && names.set(id, name))
         .catch(() => {}),
     );
-    let timer: NodeJS.Timeout | undefined;
-    await Promise.race([Promise.all(lookUps), new Promise((resolve) => (timer = setTimeout(resolve, NAMES_WAIT_MS)))]);
-    clearTimeout(timer);
+    await within(NAMES_WAIT_MS, Promise.all(lookUps));
     return new Map(names);
   }
 
@@ -125,17 +124,10 @@ export class Directory {
     const unavailable = (why: string): ApiError =>
       new ApiError(503, "DIRECTORY_UNAVAILABLE", `Slack cannot be asked who you are and where you belong. ${why}`);
     if (!(await hasFrontEnd(this.#core.db, "slack"))) throw unavailable("The slackbot is not connected.");
-    // During an upgrade the released slackbot may claim a request, and refuses it. A newer one may claim the next.
-    for (let tries = 0; tries < 4; tries++) {
-      const reply = await askFrontend(this.#core, { platform: "slack" }, request, { timeoutMs: WAIT_MS }).catch(
-        (error) => {
-          if (!(error instanceof ApiError)) throw error;
-          if (!/cannot do "|names no Slack channel/.test(error.message)) throw unavailable(error.message);
-        },
-      );
-      const parsed = schema.safeParse(reply);
-      if (parsed.success) return parsed.data;
-    }
-    throw unavailable("The slackbot needs upgrading.");
+    const reply = await askNewSlackbot(this.#core, request, schema, { timeoutMs: WAIT_MS }).catch((error) => {
+      throw error instanceof ApiError ? unavailable(error.message) : error;
+    });
+    if (reply === undefined) throw unavailable("The slackbot needs upgrading.");
+    return reply;
   }
 }

@@ -2,7 +2,7 @@ import { ApiError } from "../../../lib/errors.ts";
 import { ExpiringCache } from "../../../lib/expiring-cache.ts";
 import { nameReply } from "../../../protocol/api/front-ends.ts";
 import type { Core } from "../../base/core.ts";
-import { askFrontend } from "./enqueue.ts";
+import { askNewSlackbot } from "./ask.ts";
 import { hasFrontEnd } from "./presence.ts";
 
 type Uses = Pick<Core, "db" | "bus">;
@@ -31,13 +31,13 @@ export async function idInScope(core: Uses, field: string, scope: string, given:
     throw refuse(`${given} cannot be looked up, because Slack is not connected. Give the id.`);
   }
   const request = { action: "resolve_name", name: givenSign ? given : sign + given } as const;
-  const answer = await askFrontend(core, { platform: "slack" }, request, { timeoutMs: WAIT_MS }).catch((error) => {
+  const reply = await askNewSlackbot(core, request, nameReply, { timeoutMs: WAIT_MS }).catch((error) => {
     if (!(error instanceof ApiError)) throw error;
+  });
+  if (!reply)
     throw refuse(
       `${given} cannot be looked up, because the slackbot is down, too old or refused by Slack. Give the id.`,
     );
-  });
-  const reply = nameReply.parse(answer);
   if ("problem" in reply) throw refuse(reply.problem);
   return reply.id;
 }

@@ -9,11 +9,8 @@ import {
   historyReply,
 } from "../../../protocol/api/history.ts";
 import type { Core } from "../../base/core.ts";
-import { askFrontend } from "../../queues/deliveries/enqueue.ts";
+import { askFrontend, askNewSlackbot } from "../../queues/deliveries/ask.ts";
 import { refusal } from "./define.ts";
-
-/** During an upgrade the released slackbot may claim a request, and refuses it. A newer one may claim the next. */
-const TRIES = 4;
 
 /** Asks the slackbot for messages, to be shown in the channel `here`. */
 export async function readSlack(core: Core, here: string, query: Omit<HistoryRequest, "action">): Promise<object[]> {
@@ -23,7 +20,7 @@ export async function readSlack(core: Core, here: string, query: Omit<HistoryReq
     const reply = await askFrontend(core, target, { action: "read_messages", thread_ts, limit });
     return requestReply.parse(reply).messages.map(withTime);
   }
-  const page = await askNewer(core, here, { action: "read_history", ...query }, historyReply);
+  const page = await askOrRefuse(core, here, { action: "read_history", ...query }, historyReply);
   if (page.refused) throw refusal(page.refused);
   const more = { text: "Earlier messages were left out. Call again with this cursor.", cursor: page.cursor };
   const notes = [page.cursor && more, page.unsearched && unsearchedNote(page.unsearched)];
@@ -43,25 +40,19 @@ function timeOf(ts: string): string {
 }
 
 export async function readSlackFile(core: Core, here: string, query: Omit<FileRequest, "action">): Promise<object> {
-  const reply = await askNewer(core, here, { action: "read_file", ...query }, fileReply);
+  const reply = await askOrRefuse(core, here, { action: "read_file", ...query }, fileReply);
   if ("refused" in reply) throw refusal(reply.refused);
   return reply;
 }
 
-async function askNewer<Reply>(
+async function askOrRefuse<Reply>(
   core: Core,
   channel: string,
   request: HistoryRequest | FileRequest,
   schema: z.ZodType<Reply>,
 ): Promise<Reply> {
-  for (let tries = 0; tries < TRIES; tries++) {
-    const reply = await askFrontend(core, { platform: "slack", channel }, request).catch((error) => {
-      if (!(error instanceof ApiError && error.message.includes(`cannot do "${request.action}"`))) throw error;
-    });
-    // A front end that takes any request for `read_messages` replies in another shape, and with the wrong messages.
-    const parsed = schema.safeParse(reply);
-    if (parsed.success) return parsed.data;
-  }
+  const reply = await askNewSlackbot(core, request, schema, { channel });
+  if (reply !== undefined) return reply;
   const message = "The slackbot is too old to read files, other channels or a range of dates. It needs upgrading.";
   throw new ApiError(502, "FRONTEND_FAILED", message);
 }

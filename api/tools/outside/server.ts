@@ -1,7 +1,7 @@
 import { ApiError } from "../../../lib/errors.ts";
 import { ExpiringCache } from "../../../lib/expiring-cache.ts";
 import { errorMessage } from "../../../lib/text.ts";
-import { pause } from "../../../lib/timing.ts";
+import { within } from "../../../lib/timing.ts";
 import { MCP_LIMITS } from "../../../protocol/mcp/requests.ts";
 import type { Core } from "../../base/core.ts";
 import { payloadHash } from "../../base/db/ids.ts";
@@ -79,7 +79,8 @@ export class OutsideServer {
     if (this.#isDue(list)) void this.#read(list, identity, scope);
     const isFirst = !list.value && !list.error;
     const since = Math.max(isFirst ? list.beganAt : 0, this.#reloadedAt);
-    await within(since + patienceMs - Date.now(), list.reading);
+    const leftMs = since + patienceMs - Date.now();
+    if (list.reading && leftMs > 0) await within(leftMs, list.reading);
     const needsAccount = list.error?.code === NEEDS_ACCOUNT;
     const error = needsAccount ? undefined : list.error?.message;
     return { tool: this.#toolOf(list.value, needsAccount), missing, isLoading: !list.value && !list.error, error };
@@ -160,11 +161,4 @@ export class OutsideServer {
     const note = needsAccount ? "each person connects their own account" : "its methods are not listed yet";
     return asTool(this.#basis, { methods: [] }, note);
   }
-}
-
-async function within<Result>(ms: number, work: Promise<Result> | undefined): Promise<Result | undefined> {
-  if (ms <= 0) return undefined;
-  const settled = new AbortController();
-  const late = pause(ms, settled.signal).then(() => undefined);
-  return Promise.race([work, late]).finally(() => settled.abort());
 }

@@ -3,7 +3,7 @@ import { targetOf, unprefixed } from "../../../protocol/api/origin.ts";
 import type { Core } from "../../base/core.ts";
 import { newId } from "../../base/db/ids.ts";
 import { webChannelOf, whyNotOnWeb } from "../../people/standing.ts";
-import { askFrontend } from "../../queues/deliveries/enqueue.ts";
+import { askFrontend } from "../../queues/deliveries/ask.ts";
 import { notifyOperator } from "../../queues/deliveries/operator.ts";
 import { hasFrontEnd } from "../../queues/deliveries/presence.ts";
 import { markBarred } from "./store.ts";

@@ -1,9 +1,9 @@
 import { closeSync, existsSync, openSync } from "node:fs";
 import { join } from "node:path";
 import { errorMessage, truncateBytes } from "../../../lib/text.ts";
+import { within } from "../../../lib/timing.ts";
 import { RUNNER_EXIT } from "../../../protocol/runner/link-constants.ts";
 import type { Session } from "../session.ts";
-import { within } from "../waiting.ts";
 import { Git } from "../workspace/git.ts";
 import { remoteHeads } from "../workspace/remote-heads.ts";
 import { isSameUrl } from "../workspace/repository.ts";

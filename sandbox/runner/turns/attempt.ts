@@ -1,5 +1,5 @@
 import { errorMessage } from "../../../lib/text.ts";
-import { pause } from "../../../lib/timing.ts";
+import { pause, within } from "../../../lib/timing.ts";
 import type { StoredPart } from "../../../protocol/api/content.ts";
 import type { BootError, Question, Turn } from "../../../protocol/runner/link.ts";
 import { Answer } from "../../harnesses/answer.ts";
@@ -7,7 +7,6 @@ import type { Harness, Prompt, SinkEvent, TurnOutcome } from "../../harnesses/ha
 import type { HarnessKeeper } from "../harness-keeper.ts";
 import { log } from "../log.ts";
 import type { BootDetails, Session } from "../session.ts";
-import { within } from "../waiting.ts";
 import { setCoAuthor } from "../workspace/git-setup.ts";
 import { composePrompt } from "./attachments.ts";
 import { AttemptReporter } from "./attempt-reporter.ts";

@@ -1,6 +1,6 @@
+import { within } from "../../../lib/timing.ts";
 import type { Harness, Prompt, TurnOutcome, TurnSink } from "../../harnesses/harness.ts";
 import type { Session } from "../session.ts";
-import { GAVE_UP, within } from "../waiting.ts";
 
 export const INTERRUPTED: TurnOutcome = { status: "interrupted", text: "" };
 
@@ -53,8 +53,8 @@ export async function deliver(session: Session, harness: Harness, prompt: Prompt
     if (to.stopping()) {
       if (!settled) harness.interrupt().catch(() => {});
       const outcome = await within(interruptMs, running);
-      if (outcome === GAVE_UP) await to.kill();
-      return { outcome: outcome !== GAVE_UP && outcome.status !== "failed" ? outcome : INTERRUPTED };
+      if (!outcome) await to.kill();
+      return { outcome: outcome && outcome.status !== "failed" ? outcome : INTERRUPTED };
     }
     if (!settled && overdue) {
       return { lost: `${agent.harness} did not take the prompt within ${acceptMs / 1000} seconds.`, byRestart: false };

@@ -2,7 +2,7 @@ import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
 import { once } from "node:events";
 import { type JSONRPCMessage, ReadBuffer, serializeMessage, type Transport } from "@modelcontextprotocol/client";
 import { errorMessage } from "../../../lib/text.ts";
-import { pause } from "../../../lib/timing.ts";
+import { within } from "../../../lib/timing.ts";
 import type { McpLaunch } from "../../../protocol/mcp/requests.ts";
 import { type Ending, TOOL_LIMITS } from "../../../protocol/tool-host/link.ts";
 import { killGroup, LAST_OUTPUT_MS } from "../job-process.ts";
@@ -37,7 +37,10 @@ export class PipeTransport implements Transport {
       this.#log = Buffer.concat([this.#log, chunk]).subarray(-TOOL_LIMITS.logBytes);
     });
     child.once("exit", async (code, signal) => {
-      await Promise.race([once(child, "close").catch(() => {}), pause(LAST_OUTPUT_MS)]);
+      await within(
+        LAST_OUTPUT_MS,
+        once(child, "close").catch(() => {}),
+      );
       const how = signal ? `was ended by ${signal}` : `exited with code ${code}`;
       this.#end({ failure: "TOOL_CRASHED", message: `Its process ${how}.` });
     });

@@ -1,5 +1,6 @@
 import { afterAll, describe, expect, test } from "vitest";
-import { askFrontend, enqueuePost } from "../../../api/queues/deliveries/enqueue.ts";
+import { askFrontend } from "../../../api/queues/deliveries/ask.ts";
+import { enqueuePost } from "../../../api/queues/deliveries/enqueue.ts";
 import { startTestApi } from "../../support/api.ts";
 import { ask, ended, hang, newKey } from "../../support/turns.ts";
 
