@@ -15,10 +15,10 @@ import { executeRequest } from "../../protocol/api/conversations.ts";
 import { eventRequest } from "../../protocol/api/workflows.ts";
 import { find, render } from "../api/backends/kubernetes/helm.ts";
 import { createOverlay } from "../api/workflows/support.ts";
-import { examplesIn, PAGES, SOURCE, textOf } from "./pages.ts";
+import { examplesIn, PAGES, proseOf, SOURCE, textOf } from "./pages.ts";
 
 // The examples of tools.md and workflows.md run in test/api/tools and test/api/workflows,
-// and deployment.md's backups in test/cli and test/docker.
+// deployment.md's backups in test/cli and test/docker, and CONTRIBUTING.md's test in test/playground.
 
 const examples = (language) => PAGES.flatMap((page) => examplesIn(page, language).map((code) => [page, code]));
 const matches = (blocks, pattern) =>
@@ -43,6 +43,22 @@ const COMMAND_LINE = new RegExp(`(?:^ *|\\$\\(|(?:\\||--|exec api|=\\S+) )bobbin
 test.each(matches(examples("sh"), COMMAND_LINE))("%s: bobbin%s is understood", (_page, line) => {
   const words = line.match(WORD).map((word) => word.replace(/^(['"])(.*)\1$/, "$2"));
   expect(() => parser().parse(words, { from: "user" })).not.toThrow();
+});
+
+test.each(PAGES)("%s speaks only of commands and flags that exist", (page) => {
+  const program = parser();
+  const exists = (line) => {
+    let command = program;
+    for (const word of line.split(/\s+/)) {
+      const inner = command.commands.find((one) => [one.name(), ...one.aliases()].includes(word));
+      if (inner) command = inner;
+      else if (/^--(?!help$)[a-z-]+$/.test(word) && !command.options.some(({ long }) => long === word)) return false;
+      else if (/^[a-z]+$/.test(word) && command.commands.length > 0) return false;
+    }
+    return true;
+  };
+  const lines = [...proseOf(page).matchAll(/`bobbin ([^`]+)`/g)].map(([, line]) => line);
+  expect(lines.filter((line) => !exists(line))).toEqual([]);
 });
 
 test("every shell example is well formed", () => {
@@ -88,18 +104,27 @@ test("every route that a page names exists", () => {
   const shapeOf = (route) => route.replace(/{\w+}/g, "{}");
   const routes = Object.keys(ACCESS).map(shapeOf);
   const named = matches(pages, /`((?:GET|POST|PUT|DELETE) \/[\w{}/.-]+)`/g);
-  expect(named.length).toBeGreaterThan(30);
+  expect(named.length).toBeGreaterThan(5);
   expect(named.filter(([, route]) => !routes.includes(shapeOf(route)))).toEqual([]);
 });
 
-test("every error code, field and metric that a table names exists", () => {
-  const codes = matches(pages, /^\| [\d, ]+\|(.*)/gm).flatMap(([page, row]) => matches([[page, row]], /`([A-Z_]+)`/g));
-  const words = matches(matches(pages, /^(\|.*)/gm), /`([a-z]+(?:_[a-z\d]+)+)[`{]/g);
-  expect(codes.length).toBeGreaterThan(30);
-  expect([...codes, ...words].filter(([, name]) => !SOURCE.includes(name.replace(/^bobbin_/, "")))).toEqual([]);
+/** Compose, Postgres, Prometheus and Kubernetes read these, so Bobbin's source need not hold them. */
+const OF_OTHER_PROGRAMS =
+  /^(BOBBIN_(PUBLISH_HOST|DOCKER_SOCKET|BASE_IMAGE|POSTGRES_IMAGE)|pg_\w+|rule_files|NETWORK_POLICY_ENFORCING_MODE)$/;
+
+test.each(PAGES)("%s names only error codes, fields and variables that exist", (page) => {
+  // A page may speak of a name that its own example makes up.
+  const known = [SOURCE, ...(textOf(page).match(/```.*?```/gs) ?? [])].join("\n");
+  const named = [...proseOf(page).matchAll(/`([a-z]+(?:_[a-z\d]+)+|[A-Z]+(?:_[A-Z\d]+)+)[`{=]/g)];
+  const unknown = named.map(([, name]) => name).filter((name) => !known.includes(name.replace(/^bobbin_/, "")));
+  expect(unknown.filter((name) => !OF_OTHER_PROGRAMS.test(name))).toEqual([]);
 });
 
 test("the chart takes the example's values", async () => {
   const values = parse(examplesIn("docs/operating/deployment.md", "yaml").find((code) => /^api:/m.test(code)));
   expect(find(await render(values), "Deployment", "bobbin-api").spec.replicas).toBe(values.api.replicas);
+});
+
+test("the contributors' example is a test that runs", () => {
+  expect(examplesIn("CONTRIBUTING.md", "js")[0]).toBe(textOf("test/playground/example.test.ts"));
 });

@@ -2,11 +2,10 @@ import { existsSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { SOURCE_FOLDERS } from "../../scripts/layers.mjs";
-import { PAGES, textOf } from "./pages.ts";
+import { PAGES, proseOf, textOf } from "./pages.ts";
 
-const prose = (page) => textOf(page).replace(/```.*?```/gs, "");
 const anchorsOf = (page) =>
-  [...prose(page).matchAll(/^#+ (.*)/gm)].map(([, heading]) =>
+  [...proseOf(page).matchAll(/^#+ (.*)/gm)].map(([, heading]) =>
     heading
       .toLowerCase()
       .replace(/[^\w\- ]/g, "")
@@ -14,7 +13,7 @@ const anchorsOf = (page) =>
   );
 
 test.each(PAGES)("%s links only to files and headings that exist", (page) => {
-  const broken = [...prose(page).matchAll(/\]\((?!\w+:)([^)#]*)#?([^)]*)\)/g)].filter(([, path, anchor]) => {
+  const broken = [...proseOf(page).matchAll(/\]\((?!\w+:)([^)#]*)#?([^)]*)\)/g)].filter(([, path, anchor]) => {
     const target = path ? join(dirname(page), path) : page;
     return !existsSync(target) || (anchor && !anchorsOf(target).includes(anchor));
   });
@@ -23,7 +22,7 @@ test.each(PAGES)("%s links only to files and headings that exist", (page) => {
 
 test.each(PAGES)("%s names only source files that exist", (page) => {
   const source = new RegExp(`\`((?:${[...SOURCE_FOLDERS, "bench", "scripts", "test"].join("|")})/[\\w./-]*)\``, "g");
-  const paths = [...prose(page).matchAll(source)].map(([, path]) => path);
+  const paths = [...proseOf(page).matchAll(source)].map(([, path]) => path);
   expect(paths.filter((path) => !existsSync(path))).toEqual([]);
 });
 

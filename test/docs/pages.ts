@@ -9,6 +9,9 @@ export const PAGES = [
 
 export const textOf = (page) => readFileSync(page, "utf8");
 
+/** The page without its fenced blocks. */
+export const proseOf = (page) => textOf(page).replace(/```.*?```/gs, "");
+
 /** The page's fenced blocks in that language, in order. */
 export function examplesIn(page, language) {
   const fences = textOf(page).matchAll(/^( *)```(\w*)\n(.*?)^\1```/gms);
