@@ -108,16 +108,22 @@ test("every route that a page names exists", () => {
   expect(named.filter(([, route]) => !routes.includes(shapeOf(route)))).toEqual([]);
 });
 
-/** Compose, Postgres, Prometheus and Kubernetes read these, so Bobbin's source need not hold them. */
-const OF_OTHER_PROGRAMS =
-  /^(BOBBIN_(PUBLISH_HOST|DOCKER_SOCKET|BASE_IMAGE|POSTGRES_IMAGE)|pg_\w+|rule_files|NETWORK_POLICY_ENFORCING_MODE)$/;
+/** Names that belong to other programs, so Bobbin's source need not spell them out. */
+const OF_OTHER_PROGRAMS = [
+  "ANTHROPIC_DEFAULT_OPUS_MODEL",
+  "NETWORK_POLICY_ENFORCING_MODE",
+  "issues_close",
+  "pg_dump",
+  "request_user_input_async",
+  "rule_files",
+];
 
 test.each(PAGES)("%s names only error codes, fields and variables that exist", (page) => {
   // A page may speak of a name that its own example makes up.
-  const known = [SOURCE, ...(textOf(page).match(/```.*?```/gs) ?? [])].join("\n");
+  const known = [SOURCE, textOf("docker-compose.yml"), ...(textOf(page).match(/```.*?```/gs) ?? [])].join("\n");
   const named = [...proseOf(page).matchAll(/`([a-z]+(?:_[a-z\d]+)+|[A-Z]+(?:_[A-Z\d]+)+)[`{=]/g)];
   const unknown = named.map(([, name]) => name).filter((name) => !known.includes(name.replace(/^bobbin_/, "")));
-  expect(unknown.filter((name) => !OF_OTHER_PROGRAMS.test(name))).toEqual([]);
+  expect(unknown.filter((name) => !OF_OTHER_PROGRAMS.includes(name))).toEqual([]);
 });
 
 test("the chart takes the example's values", async () => {
