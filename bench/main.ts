@@ -16,12 +16,14 @@ import { repository } from "./measures/repository.ts";
 import { scale } from "./measures/scale.ts";
 import { slackAck } from "./measures/slack-ack.ts";
 import { threadMemory } from "./measures/thread-memory.ts";
+import { wake } from "./measures/wake.ts";
 import { workflows } from "./measures/workflows.ts";
 import { formatRow, HEADER } from "./report.ts";
 import { Bench, CACHE_DIR, type Measure } from "./rig/bench.ts";
 
 const MEASURES: Record<string, Measure> = {
   "first-text": firstText,
+  wake,
   repository,
   "slack-ack": slackAck,
   "event-latency": eventLatency,

@@ -27,14 +27,14 @@ export const firstText: Measure = async (bench) => {
   const later = (kind: "bare" | "cold"): number[] => rounds.flatMap((times) => times[kind].slice(1));
   const baseline = { name: "bare Claude Code, from its start", samples: firsts("bare") };
   return [
-    { measure: "New thread, warm pool", unit: "ms", samples: firsts("warm"), baseline, target: { atMost: 0.5 } },
-    { measure: "New thread, no pool", unit: "ms", samples: firsts("cold"), baseline, target: { atMost: 2.5 } },
+    { measure: "New thread, warm pool", unit: "ms", samples: firsts("warm"), baseline, target: { atMost: 0.35 } },
+    { measure: "New thread, no pool", unit: "ms", samples: firsts("cold"), baseline, target: { atMost: 2 } },
     {
       measure: "Follow-up turn",
       unit: "ms",
       samples: later("cold"),
       baseline: { name: "bare Claude Code, a later turn", samples: later("bare") },
-      target: { atMost: 3 },
+      target: { atMost: 2 },
     },
   ];
 };

@@ -47,7 +47,7 @@ export const repository: Measure = async (bench) => {
       unit: "ms",
       samples: rounds.map(({ ready }) => ready),
       baseline: { name: "a warm thread with no repository", samples: rounds.map(({ plain }) => plain) },
-      target: { atMost: 2 },
+      target: { atMost: 1.5 },
     },
     {
       measure: `${BURST} such threads at once`,

@@ -11,14 +11,16 @@ export interface BareClaude {
   pid: number;
   /** Runs a turn to its end, and gives the time at which its first text came. */
   turn(): Promise<number>;
+  /** Lets it end by itself, so that its conversation is saved. */
+  finish(): Promise<void>;
   close(): Promise<void>;
 }
 
 /** The pinned Claude Code with no sandbox, proxy or tools of ours, straight against the scripted model. */
-export function startBareClaude(home: string, modelUrl: string): BareClaude {
+export function startBareClaude(home: string, modelUrl: string, flags: string[] = []): BareClaude {
   const [program = ""] = harnessCommand("claude-code", harnessPrefix(CACHE_DIR, "claude-code"));
   const streaming = ["--input-format=stream-json", "--output-format=stream-json", "--include-partial-messages"];
-  const child = spawn(program, ["--print", "--verbose", ...streaming], {
+  const child = spawn(program, ["--print", "--verbose", ...streaming, ...flags], {
     cwd: home,
     stdio: ["pipe", "pipe", "inherit"],
     env: {
@@ -44,6 +46,10 @@ export function startBareClaude(home: string, modelUrl: string): BareClaude {
       }
       if (firstText === undefined) throw new Error("Claude Code gave no text.");
       return firstText;
+    },
+    async finish(): Promise<void> {
+      child.stdin.end();
+      await once(child, "exit");
     },
     async close(): Promise<void> {
       if (child.kill("SIGKILL")) await once(child, "exit");
