@@ -17,6 +17,8 @@ export const STEER_TOPIC = "steer";
 export const DEADLINE_TOPIC = "deadline";
 /** A sandbox should be started or stopped. Heard by sandboxes/supervisor.ts. */
 export const SUPERVISOR_TOPIC = "sandboxes";
+/** A thread took a warm sandbox. Heard by sandboxes/supervisor.ts and environments/index.ts. */
+export const WARM_CLAIMED_TOPIC = "warm-claimed";
 /** A delivery can be claimed. Heard by the claims that wait in queues/deliveries. */
 export const DELIVERIES_TOPIC = "deliveries";
 /** Key: a delivery. It was delivered or given up. Heard by whoever waits for that delivery. */

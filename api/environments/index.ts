@@ -1,6 +1,6 @@
 import { type Loop, startLoop } from "../../lib/timing.ts";
 import type { Core, Subject } from "../base/core.ts";
-import { SUPERVISOR_TOPIC, TURN_ENDED_TOPIC } from "../base/topics.ts";
+import { SUPERVISOR_TOPIC, TURN_ENDED_TOPIC, WARM_CLAIMED_TOPIC } from "../base/topics.ts";
 import { CONFIG_TOPIC } from "../secrets/index.ts";
 import { retryFailedBuilds } from "./changes.ts";
 import { environmentRoutes } from "./routes.ts";
@@ -37,7 +37,7 @@ export function createEnvironments(core: Pick<Core, "db" | "bus" | "log">, snaps
           await snapshots.tend();
         },
       });
-      for (const topic of [SUPERVISOR_TOPIC, TURN_ENDED_TOPIC]) bus.on(topic, null, wakeSoon);
+      for (const topic of [SUPERVISOR_TOPIC, TURN_ENDED_TOPIC, WARM_CLAIMED_TOPIC]) bus.on(topic, null, wakeSoon);
       bus.on(CONFIG_TOPIC, null, () => {
         haveSecretsChanged = true;
         wakeSoon();

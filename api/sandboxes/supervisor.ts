@@ -2,7 +2,7 @@ import { type Loop, startLoop, within } from "../../lib/timing.ts";
 import type { SandboxBackend } from "../backends/backend.ts";
 import type { Core } from "../base/core.ts";
 import { sql } from "../base/db/sql.ts";
-import { SUPERVISOR_TOPIC } from "../base/topics.ts";
+import { SUPERVISOR_TOPIC, WARM_CLAIMED_TOPIC } from "../base/topics.ts";
 import { SANDBOX_COLUMNS, type SandboxRow, withSandbox } from "../conversations/sandboxes/rows.ts";
 import type { Purger } from "../conversations/threads/purge.ts";
 import { purgeDrainedThreads } from "../conversations/threads/purge.ts";
@@ -20,8 +20,8 @@ type Services = Pick<Core, "db" | "bus" | "log" | "settings" | "tokens">;
 const SLOWEST_TICK_SECONDS = 15;
 /** How long to wait after an exit, so that the link's last frames and its close are handled before the loss is. */
 const EXIT_SETTLE_MS = 100;
-/** A boot takes all the CPU that it can get, so the turn that claimed a warm sandbox gets a head start. */
-const REFILL_DELAY_MS = 250;
+/** A boot or a copy takes all the CPU that it can get, so the turn that claimed a warm sandbox gets a head start. */
+const REFILL_DELAY_MS = 500;
 const LAUNCH_PATIENCE_MS = 3000;
 
 /** The loops that start, stop and watch sandboxes. Each runs apart, so that one failing holds up no other. */
@@ -69,7 +69,8 @@ export class Supervisor {
       await purgeDrainedThreads(db, this.#purgers);
     });
     for (const { wake } of [launching, reconciling]) bus.on(SUPERVISOR_TOPIC, null, wake);
-    bus.on(SUPERVISOR_TOPIC, null, () => setTimeout(warming.wake, REFILL_DELAY_MS).unref());
+    for (const topic of [SUPERVISOR_TOPIC, WARM_CLAIMED_TOPIC])
+      bus.on(topic, null, () => setTimeout(warming.wake, REFILL_DELAY_MS).unref());
     bus.on(CONFIG_TOPIC, null, warming.wake);
     this.#backend.onExit(() => setTimeout(reconciling.wake, EXIT_SETTLE_MS).unref());
     this.#loops = [launching, reconciling, warming, timing];

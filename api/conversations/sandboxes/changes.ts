@@ -4,7 +4,7 @@ import { newId } from "../../base/db/ids.ts";
 import type { Sql } from "../../base/db/sql.ts";
 import { columnsTo, json, seconds, sql } from "../../base/db/sql.ts";
 import { warmClaims } from "../../base/instruments.ts";
-import { BOOT_TOPIC, SANDBOX_TOPIC, SUPERVISOR_TOPIC } from "../../base/topics.ts";
+import { BOOT_TOPIC, SANDBOX_TOPIC, SUPERVISOR_TOPIC, WARM_CLAIMED_TOPIC } from "../../base/topics.ts";
 import type { AgentChoice } from "../threads/agent-choice.ts";
 import type { Place } from "../threads/environment.ts";
 import type { LockedThread } from "../threads/lock.ts";
@@ -105,7 +105,7 @@ export async function claimWarmSandbox(
         (boot_state = 'spawning' and state <> 'pending' and created_at > now() - ${seconds(repo ? 120 : 10)}))
       order by boot_state = 'spawning', created_at limit 1 for no key update skip locked)
     returning id, volume_id`);
-  if (claimed) tx.notify(SUPERVISOR_TOPIC);
+  if (claimed) tx.notify(WARM_CLAIMED_TOPIC);
   tx.afterCommit(() => warmClaims.inc({ result: claimed ? "hit" : "miss" }));
   return claimed;
 }
