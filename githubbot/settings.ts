@@ -1,5 +1,6 @@
 import { type Environment, readSettings, type SettingsOf, setting } from "../lib/settings.ts";
-import { GITHUB_LIMITS, repositoryName } from "../protocol/api/pull-requests.ts";
+import { GITHUB_LIMITS } from "../protocol/api/github-limits.ts";
+import { repositoryName } from "../protocol/api/pull-requests.ts";
 
 export const githubbotSettings = {
   /** Follows pull requests and answers mentions. With a GitHub App, the default is `true`. */

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { truncateBytes } from "../../lib/text.ts";
-import { GITHUB_LIMITS, type Watch } from "../../protocol/api/pull-requests.ts";
+import { GITHUB_LIMITS } from "../../protocol/api/github-limits.ts";
+import type { Watch } from "../../protocol/api/pull-requests.ts";
 import type { Bot } from "../bot.ts";
 import { statusOf } from "../github/client.ts";
 import type { Commit, Place, PullRequest } from "../github/shapes.ts";

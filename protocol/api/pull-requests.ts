@@ -1,30 +1,17 @@
 // What the proxy tells the API about pull requests, and what the githubbot and the API tell each other.
 import { z } from "zod";
 import { identifier, jsonObject, timestamp } from "./fields.ts";
-
-/** @limit GitHub */
-export const GITHUB_LIMITS = {
-  /** Pull requests followed from one request that opens several. */
-  openings: 10,
-  /** The branches of one push that the gate is told of by name. @internal */
-  branches: 100,
-  /** The name of such a branch. @internal */
-  branchLength: 400,
-  /** Repositories in `BOBBIN_GITHUB_REPOS`. */
-  repositories: 100,
-  /** Comments and logs given to one turn. The rest is cut. */
-  newsBytes: 100_000,
-} as const;
+import { GITHUB_LIMITS, REPOSITORY_NAME } from "./github-limits.ts";
 
 export const repositoryName = z
   .string()
-  .max(200)
-  .regex(/^[\w.-]+\/[\w.-]+$/, "must be owner/name");
+  .max(GITHUB_LIMITS.repositoryLength)
+  .regex(REPOSITORY_NAME, "must be owner/name");
 
 /** REST names the repository, and GraphQL gives its node id. `head` is a branch, or `owner:branch`. */
 export const opening = z.object({
   repo: repositoryName.optional(),
-  repository_id: z.string().max(200).optional(),
+  repository_id: z.string().max(GITHUB_LIMITS.repositoryLength).optional(),
   head: z.string().max(GITHUB_LIMITS.branchLength),
 });
 export type Opening = z.infer<typeof opening>;

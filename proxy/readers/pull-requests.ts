@@ -1,5 +1,6 @@
 // Tells the gate which requests open or merge a pull request on GitHub, or move a branch, whichever client sent them.
-import { GITHUB_LIMITS, type Opening, opening, type PullRequestActs } from "../../protocol/api/pull-requests.ts";
+import { GITHUB_LIMITS, REPOSITORY_NAME } from "../../protocol/api/github-limits.ts";
+import type { Opening, PullRequestActs } from "../../protocol/api/pull-requests.ts";
 import { pathReadings } from "../../protocol/proxy/patterns.ts";
 import { field, parseJson, textOf } from "./decode.ts";
 import type { Message, Reading } from "./reading.ts";
@@ -25,9 +26,17 @@ export function readOpening(message: Message): Reading | undefined {
 }
 
 /** Empty if GitHub would refuse it too. */
-export function openingOf(given: object): Opening[] {
-  const { data } = opening.safeParse(given);
-  return data ? [data] : [];
+export function openingOf({ repo, repository_id, head }: Partial<Record<keyof Opening, unknown>>): Opening[] {
+  const { repositoryLength, branchLength } = GITHUB_LIMITS;
+  if (!isTextWithin(head, branchLength)) return [];
+  if (repo !== undefined)
+    return isTextWithin(repo, repositoryLength) && REPOSITORY_NAME.test(repo) ? [{ repo, head }] : [];
+  if (repository_id === undefined) return [{ head }];
+  return isTextWithin(repository_id, repositoryLength) ? [{ repository_id, head }] : [];
+}
+
+function isTextWithin(value: unknown, length: number): value is string {
+  return typeof value === "string" && value.length <= length;
 }
 
 /** For a write. Undefined if it does none of these. */
