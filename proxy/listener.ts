@@ -14,6 +14,7 @@ const TLS_HANDSHAKE = 0x16;
 const POSTGRES_START = 0x00;
 /** How HTTP/2 without TLS begins, as plaintext gRPC does. */
 const HTTP2_PREFACE = "PRI * HTTP/2.0";
+/** A request's headers. @limit Proxy */
 const MAX_HEADER_BYTES = 64 * 1024;
 
 /** The sandbox's one way out. It tells what each connection speaks, ends TLS, and hands on each request. */

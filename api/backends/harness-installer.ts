@@ -16,6 +16,7 @@ export interface InstallOptions {
 }
 
 const PROGRESS_EVERY_MS = 5000;
+/** Installing a harness. @limit Harnesses */
 const INSTALL_TIMEOUT_MS = 20 * 60_000;
 
 /** Each set of versions has a folder of its own, so an upgrade changes nothing under a running sandbox. */

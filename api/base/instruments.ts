@@ -16,7 +16,7 @@ export const turnSeconds = new Histogram({
 
 export const firstEventSeconds = new Histogram({
   name: "bobbin_first_event_seconds",
-  help: "From the acceptance of a turn to its harness's first event",
+  help: "From the acceptance of a turn to its harness's first event, with the queue and any boot",
   buckets: [0.05, 0.1, 0.25, 0.5, 1, 2, 5, 10, 30, 60, 300],
 });
 

@@ -3,6 +3,7 @@ import type { Agent, CredentialStatus } from "../../protocol/api/sandboxes.ts";
 import type { Core } from "../base/core.ts";
 import { type Sql, seconds, sql } from "../base/db/sql.ts";
 
+/** Sandboxes in a list. The oldest are given. @limit Requests */
 const LISTED = 1000;
 
 function select({ settings }: Pick<Core, "settings">): Sql {

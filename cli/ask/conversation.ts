@@ -33,7 +33,8 @@ export interface AskOptions extends Choices {
 
 export type Outcome = "completed" | "interrupted" | "failed";
 
-/** About two minutes' worth, which covers a restart. */
+// Enough to cover a restart.
+/** Tries, about a second apart, that `ask` makes to reach a Bobbin that has gone away. @limit Command */
 const MAX_RECONNECTS = 120;
 
 /** One thread, as `ask` and `chat` talk to it. */

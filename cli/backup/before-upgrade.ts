@@ -6,6 +6,7 @@ import { errorMessage } from "../../lib/text.ts";
 import type { Context } from "../context.ts";
 import { appliedMigrations, knownMigrations, withSession } from "./schema.ts";
 
+/** Backups kept from before upgrades. @limit Command */
 const KEPT = 3;
 
 /** Saves the database and the keys if this start is about to migrate it. No migration touches a thread's files. */

@@ -11,6 +11,7 @@ const HIDDEN: [pattern: RegExp, left: string][] = [
   [/(<[a-z][^<>]{0,2000}?)\s(alt|title|aria-label|data-[\w-]+)=("[^"]*"|'[^']*')/gi, "$1"],
 ];
 const MAX_PASSES = 20;
+/** One comment given to the agent. The rest is cut. @limit GitHub */
 const QUOTED_BYTES = 20_000;
 
 /** Leaves out what a reader of the page would not see, so nobody can hide an order in a harmless comment. */

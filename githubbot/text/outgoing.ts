@@ -2,7 +2,7 @@
 import { z } from "zod";
 
 // GitHub takes 65,536 characters.
-/** One comment. @limit GitHub */
+/** One comment that Bobbin posts. @limit GitHub */
 const COMMENT_CHARACTERS = 60_000;
 /** Comments for one answer. The rest is in the console. @limit GitHub */
 const MAX_COMMENTS = 4;

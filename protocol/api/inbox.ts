@@ -18,6 +18,7 @@ const newInboxItem = z.object({
 });
 export type NewInboxItem = z.input<typeof newInboxItem>;
 
+/** Inbox items that a front end stores at once. @limit Requests */
 export const INBOX_BATCH_ITEMS = 500;
 export const inboxRequest = z.object({ items: z.array(newInboxItem).min(1).max(INBOX_BATCH_ITEMS) });
 /** `stored` leaves out copies. */

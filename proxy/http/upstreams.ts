@@ -16,6 +16,7 @@ import { NotProcessed } from "./outgoing.ts";
 import { sendHttp1 } from "./send-http1.ts";
 
 const POOL = { keepAlive: true, noDelay: true, timeout: 30_000, maxFreeSockets: 16 };
+/** Connecting to a host. @limit Proxy */
 const HANDSHAKE_MS = 30_000;
 /** A server such as nginx ends a connection after so many requests, and turns away those that were on their way. */
 const HTTP2_TRIES = 4;

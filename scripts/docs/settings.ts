@@ -24,7 +24,8 @@ BOBBIN_BUDGET_INSTALL_USD=200
 \`\`\`
 
 An empty value counts as unset, lists are separated by commas, and times may have fractions. Quote a value that holds
-\`#\` or spans lines. \`$NAME\` is not expanded.`;
+\`#\` or spans lines. \`$NAME\` is not expanded. The file may be UTF-8 or UTF-16, and may have \`export\`, comments and
+lower-case names. A bad value stops the start, and an unknown \`BOBBIN_\` name gets a warning.`;
 
 /** A setting goes under the last heading that its name matches. */
 const SECTIONS: [heading: string, names: RegExp][] = [
@@ -48,9 +49,12 @@ const SECTIONS: [heading: string, names: RegExp][] = [
 ];
 
 const NOTES: Record<string, string> = {
-  Keys: "The first start generates those that you leave unset, in `keys/` in the data folder.",
+  Keys: "Unless you set them, the first start makes the API key, the signing key, the vault key and the CA, in `keys/` in the data folder.",
+  Slack: "Renew the app's manifest after you rename a command or change how threads are followed.",
+  "Model providers": "Turn on at most one of Bedrock, Vertex and Foundry.",
   Kubernetes: "The chart sets these from its values. Set others through `api.env`.",
-  Budgets: "A cap stored with `bobbin budget set` wins over these.",
+  Budgets:
+    "A cap stored with `bobbin budget set` wins over these. All replicas use the settings of the one that started last.",
   Retention: "0 means for ever.",
 };
 

@@ -11,6 +11,7 @@ import { asWritten, idsMentionedIn, resolveMentions } from "./mentions.ts";
 // It would bury the thread.
 /** Messages for one answer. A longer answer is attached as a file. @limit Slack */
 const MAX_PARTS = 25;
+/** The total size of those messages. @limit Slack */
 const MAX_POSTED_BYTES = 200_000;
 
 export async function say(

@@ -5,7 +5,8 @@ import { isSlackUser, withoutIds } from "./words.ts";
 /** Before the value of a button that confirms. What follows is the first button's own. */
 export const CONFIRMED = "confirmed ";
 
-/** Slack takes about 11,000 characters in one message's blocks. */
+// Slack takes about 11,000 characters in one message's blocks.
+/** Someone else's request that you can retry as your own. @limit Slack */
 const SHOWN_CHARACTERS = 9000;
 
 /** Shows someone another's request, whole and with no formatting that could hide a part, before it runs as theirs. */

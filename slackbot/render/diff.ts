@@ -4,7 +4,8 @@ import { context, type Rendered, section } from "./blocks.ts";
 import { inline, inlineCode } from "./escape.ts";
 import { count, dotted } from "./words.ts";
 
-/** Slack's snippets stop at 1 MB. What the patches leave is for the names of repositories and omitted files. */
+// Slack's snippets stop at 1 MB. What the patches leave is for the names of repositories and omitted files.
+/** Patches in a posted diff. Files that do not fit are named. @limit Slack */
 export const PATCH_BYTES = 850_000;
 const NOTES_BYTES = 100_000;
 const SNIPPET_BYTES = 1_000_000;

@@ -20,6 +20,7 @@ export interface UnitOptions {
   mentions: Mentions;
 }
 
+/** A table's columns. A wider table is shown as code. @limit Slack */
 const TABLE_COLUMNS = 20;
 /** How far into nested lists and quotations it looks for a place to split. */
 const MAX_DEPTH = 4;

@@ -2,7 +2,8 @@ import { Lexer, type MarkedToken, type Token } from "marked";
 import { type ComponentChildren, h, type VNode } from "preact";
 import { useMemo } from "preact/hooks";
 
-/** The lexer is slow on some long texts, so those are shown as they are. */
+// The lexer is slow on some long texts.
+/** Markdown that is formatted. Longer text is shown as it is. @limit Console */
 const MAX_CHARACTERS = 20_000;
 
 /** An agent's Markdown. Tokens become elements and text, never markup, so HTML in it is shown as it was written. */

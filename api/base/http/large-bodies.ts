@@ -8,8 +8,10 @@ import { LIMITS } from "../../../protocol/api/limits.ts";
 import { newId } from "../db/ids.ts";
 import { Base64Field } from "./base64-field.ts";
 
+/** A large body's wait while a replica is busy with others. @limit Requests */
 const ROOM_WAIT_MS = 120_000;
-/** A sender that stalls must not keep others waiting. */
+// A sender that stalls must not keep others waiting.
+/** A pause while sending a large body. The connection is then closed. @limit Requests */
 const STALL_MS = 30_000;
 /** What storing a streamed file counts as. It lets a few be stored at once, each on a database connection. */
 const STORING_BYTES = LIMITS.bodyBytesInMemory / 4;

@@ -4,7 +4,10 @@ import { seconds, sql } from "../../base/db/sql.ts";
 import type { LockedThread } from "../threads/lock.ts";
 import { isSinceReset } from "../threads/reset.ts";
 
-const FAILURE_LOOP = { failures: 3, seconds: 300 };
+/** A thread's recent failed turns. It then takes no more until they age, or it is reset or released. @limit Threads */
+const LOOP_FAILURES = 3;
+/** How long a failure counts as recent. @limit Threads */
+const LOOP_SECONDS = 300;
 
 /** Refuses a new turn when the thread keeps failing, or has too many waiting. A release or a reset forgets the failures. */
 export async function admitTurn({ tx, key }: LockedThread, generation: number): Promise<void> {
@@ -15,8 +18,8 @@ export async function admitTurn({ tx, key }: LockedThread, generation: number): 
        from (select seq, generation, status, terminal_reason, completed_at from executions
          where thread_key = ${key} order by seq desc limit ${2 * LIMITS.queuedTurnsPerThread}) e
        where generation = ${generation} and status = 'failed_permanent' and terminal_reason <> 'budget_exceeded'
-         and ${isSinceReset(key)} and completed_at > now() - ${seconds(FAILURE_LOOP.seconds)}) as failures`);
-  if (failures >= FAILURE_LOOP.failures) {
+         and ${isSinceReset(key)} and completed_at > now() - ${seconds(LOOP_SECONDS)}) as failures`);
+  if (failures >= LOOP_FAILURES) {
     throw new ApiError(
       409,
       "THREAD_FAILURE_LOOP",

@@ -13,6 +13,7 @@ import { TURN_COLUMNS } from "./rows.ts";
 
 const NOTHING_MORE = sql``;
 const LONGEST_PAUSE_SECONDS = 15 * 60;
+/** All the waits that do not count against a turn's deadlines. @limit Threads */
 const MOST_PAUSED_SECONDS = 2 * 60 * 60;
 
 /** Changes the row and the object that stands for it, together. `more` is for columns that the object leaves out. */

@@ -12,6 +12,7 @@ export type WriteVerdict =
   | { allowed: true; turnId: string | null; attempt: number | null }
   | { allowed: false; code: "ATTEMPT_REVOKED" | "READ_ONLY_TURN"; message: string };
 
+/** Entries listed in a turn's `outside_writes`. @limit Threads */
 export const LISTED_WRITES = 50;
 
 const REVOKED: WriteVerdict = {

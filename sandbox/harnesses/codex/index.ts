@@ -12,7 +12,8 @@ import { endingOf, normalise, spentBy } from "./normalise.ts";
 import { modelOf } from "./provider.ts";
 import { followSubagents, type Subagents } from "./subagents.ts";
 
-/** Under the default limit on a turn's silence. */
+// Under the default limit on a turn's silence.
+/** Each wait for Codex's subagents after its answer. @limit Harnesses */
 const SUBAGENT_WAIT_MS = 5 * 60_000;
 const MAX_SUBAGENT_WAITS = 3;
 const RESULT_CHARACTERS = 20_000;

@@ -19,6 +19,7 @@ const DOWNLOAD_TRIES = 12;
 const IMAGE_BYTES = 3.75 * 1024 * 1024;
 /** Images shown in one prompt. @limit Harnesses */
 const IMAGES_PER_PROMPT = 20;
+/** The total size of those images. @limit Harnesses */
 const IMAGE_BYTES_PER_PROMPT = 15 * 1024 * 1024;
 /** Image types are recognised by their first bytes, because a model refuses an image whose stated type is wrong. */
 const IMAGE_TYPES = {

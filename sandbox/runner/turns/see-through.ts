@@ -6,6 +6,7 @@ import type { OutageListener } from "./outage.ts";
 import { Outage, remainingMs, waitEvent } from "./outage.ts";
 import type { Round } from "./round.ts";
 
+/** Times that a cut-off answer is continued. It is then marked as cut off. @limit Harnesses */
 const MAX_CONTINUATIONS = 3;
 const CUT_OFF_MARK = "\n\n_(Cut off here by the model's output limit. Ask me to go on.)_";
 /** A reset that is nearer than this is not worth offering. */

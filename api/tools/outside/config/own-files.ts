@@ -5,6 +5,7 @@ import { describeFailure, type Stamps, stampOf, withBundler } from "../../../ove
 import type { CommandConfig } from "./server.ts";
 import type { Template } from "./template.ts";
 
+/** The overlay's files that one server's command names. @limit MCP */
 const MAX_FILES = 1000;
 const REQUIRE =
   'import { createRequire as __createRequire } from "node:module"; const require = __createRequire(import.meta.url);';

@@ -6,6 +6,7 @@ import { NAME, NAME_RULE } from "../../manifest.ts";
 import { readServer, type ServerConfig } from "./server.ts";
 import { isEmpty } from "./spellings.ts";
 
+/** A server's name. @limit MCP */
 const NAME_CHARACTERS = 40;
 const SECTIONS = ["mcpServers", "servers"];
 
