@@ -44,7 +44,7 @@ export function replyRoutes(router: Router, core: Core, { conversations, chooser
     async ({ caller, params, body }) => {
       const { key } = validate(z.object({ key: threadKey }), params);
       const { reply_id, text, attachment_ids = [], ...chosen } = body;
-      const speaker = await speakerOf(core, caller, key);
+      const speaker = await authorOf(core, caller, key);
       const parts: InputPart[] = attachment_ids.map((attachment_id) => ({ type: "attachment_ref", attachment_id }));
       if (text.trim()) parts.unshift({ type: "text", text: text.trimEnd() });
       const delivery = speaker.origin.platform === "slack" ? placeToAnswer(speaker.origin) : null;
@@ -89,7 +89,7 @@ function controlOf(caller: Caller, text: string, hasFiles: boolean): Control | u
   throw new ApiError(403, "FORBIDDEN", "That command needs a key with the scope agent:stop.");
 }
 
-async function speakerOf(
+async function authorOf(
   core: Core,
   caller: Caller,
   key: string,

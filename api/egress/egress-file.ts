@@ -1,6 +1,5 @@
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { parse } from "yaml";
 import { z } from "zod";
 import { describeIssues, sayRequired } from "../../lib/errors.ts";
 import { type Environment, readSettings, SetupError } from "../../lib/settings.ts";
@@ -9,6 +8,7 @@ import type { RequestRule, Verdict } from "../../protocol/proxy/rules.ts";
 import { checkDeclarations, type SecretDeclaration } from "../../protocol/secrets/declarations.ts";
 import { matchesHost } from "../../protocol/secrets/resolved.ts";
 import { routesOf } from "../base/upstreams/settings.ts";
+import { parseYaml } from "../base/yaml.ts";
 import { findHidden } from "./dead-rules.ts";
 import { type ActionRule, compileRule, type Rules, rule } from "./rules.ts";
 import type { EgressSettings } from "./settings.ts";
@@ -90,19 +90,5 @@ async function readYaml(path: string): Promise<unknown> {
   });
   if (!bytes) return undefined;
   if (bytes.length > MAX_FILE_BYTES) throw new Error(`is over the limit of ${MAX_FILE_BYTES} bytes`);
-  const text = decodeTextFile(bytes, "it");
-  try {
-    return parse(text, { merge: true, logLevel: "error" });
-  } catch (error) {
-    const [problem = ""] = errorMessage(error).split(/:?\n/);
-    throw new Error(problem + hintFor(problem, text));
-  }
-}
-
-function hintFor(problem: string, text: string): string {
-  if (/alias/i.test(problem)) return " (put a value that starts with * in quotes)";
-  if (problem.includes("character @")) return " (put a value that starts with @ in quotes)";
-  if (problem.includes("character `")) return " (remove the ``` lines around the text)";
-  const pasted = text.split("\n").findIndex((line) => line.includes("\u00A0"));
-  return pasted < 0 ? "" : ` (line ${pasted + 1} has a no-break space, which YAML does not take as a space)`;
+  return parseYaml(decodeTextFile(bytes, "it"), { merge: true });
 }

@@ -1,10 +1,9 @@
-import { readSettings } from "../../lib/settings.ts";
 import { type Loop, startLoop } from "../../lib/timing.ts";
 import type { Core, Subject } from "../base/core.ts";
 import { TURN_ENDED_TOPIC } from "../base/topics.ts";
 import { readNetwork, readUpstreamCa, routesOf } from "../base/upstreams/settings.ts";
+import { operatorChannel } from "../queues/deliveries/operator.ts";
 import type { Vault } from "../secrets/index.ts";
-import { secretsSettings } from "../secrets/settings.ts";
 import { APPROVAL_TOPIC } from "./approval-rows.ts";
 import { pruneAudit } from "./audit.ts";
 import { Authorities } from "./authorities.ts";
@@ -57,12 +56,7 @@ export async function createEgress(core: Core, vault: Vault, loadTool: LoadTool)
     },
   );
   const links = new ProxyLinks(core, contexts);
-  const gate = new Gate(
-    core,
-    rules,
-    settings.BOBBIN_APPROVAL_SECONDS,
-    readSettings(secretsSettings, core.env).BOBBIN_OPERATOR_CHANNEL,
-  );
+  const gate = new Gate(core, rules, settings.BOBBIN_APPROVAL_SECONDS, operatorChannel(core.env));
 
   const loops: Loop[] = [];
   const onError = (error: unknown): void => log.warn({ err: error }, "Upkeep of approvals or the audit log failed");

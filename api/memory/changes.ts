@@ -8,7 +8,7 @@ import { json, sql } from "../base/db/sql.ts";
 import type { LockedThread } from "../conversations/threads/lock.ts";
 import { type CardRow, showCard } from "./card.ts";
 import type { Shelf } from "./reach.ts";
-import { MEMORY_COLUMNS, notesOn, type Reach, within } from "./rows.ts";
+import { inReach, MEMORY_COLUMNS, notesOn, type Reach } from "./rows.ts";
 
 export interface NewNote {
   shelf: Shelf;
@@ -40,7 +40,7 @@ export async function editNote(
   { id, text, author }: Pick<Memory, "id" | "text" | "author">,
 ): Promise<Memory> {
   const shelf = await tx.first<Shelf>(sql`
-    select scope, scope_id as id from memories where id = ${id} and ${within(reach)}`);
+    select scope, scope_id as id from memories where id = ${id} and ${inReach(reach)}`);
   if (!shelf) throw notFound(id);
   const others = (await lockShelf(tx, shelf)).filter((note) => note.id !== id);
   requireRoom(shelf, [...others, { text }]);
@@ -56,7 +56,7 @@ export async function editNote(
 /** The post that showed the note loses its words too. */
 export async function forgetNote(tx: Transaction, reach: Reach, id: string): Promise<void> {
   const gone = await tx.first<CardRow>(sql`
-    delete from memories where id = ${id} and ${within(reach)} returning id, scope, null as text, thread_key, card`);
+    delete from memories where id = ${id} and ${inReach(reach)} returning id, scope, null as text, thread_key, card`);
   if (!gone) throw notFound(id);
   showCard(tx, gone);
 }

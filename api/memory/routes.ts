@@ -8,7 +8,7 @@ import type { Router } from "../base/http/router.ts";
 import { originOf } from "../conversations/origin.ts";
 import { editNote, forgetNote, type NewNote, saveNote } from "./changes.ts";
 import { readableBy, TEAM, whyNotWrite, writableBy } from "./reach.ts";
-import { MEMORY_COLUMNS, type Reach, within } from "./rows.ts";
+import { inReach, MEMORY_COLUMNS, type Reach } from "./rows.ts";
 
 const invalid = (message: string): ApiError => new ApiError(422, "INVALID_REQUEST", message);
 
@@ -19,10 +19,10 @@ export function memoryRoutes(router: Router, { db }: Pick<Core, "db">): void {
     { summary: "List notes, newest first", query: schemas.memoriesQuery, reply: schemas.memoriesReply },
     async ({ caller, query }) => {
       const { scope = null, scope_id = null, cursor = null, limit } = query;
-      const origin = askerOf(caller, query);
+      const origin = originInQuery(caller, query);
       const rows = await db.rows<schemas.Memory & { seq: number }>(sql`
         select seq, ${MEMORY_COLUMNS} from memories
-        where ${within(origin ? readableBy(origin) : "all")} and scope = coalesce(${scope}, scope)
+        where ${inReach(origin ? readableBy(origin) : "all")} and scope = coalesce(${scope}, scope)
           and scope_id = coalesce(${scope_id}, scope_id) and coalesce(seq < ${cursor}::bigint, true)
         order by seq desc limit ${limit + 1}`);
       const page = rows.slice(0, limit);
@@ -36,7 +36,7 @@ export function memoryRoutes(router: Router, { db }: Pick<Core, "db">): void {
     "POST /agent/memories",
     { summary: "Save a note", query, body: schemas.saveMemoryRequest, reply: schemas.memory },
     ({ caller, query, body: { text, scope, scope_id } }) => {
-      const origin = askerOf(caller, query);
+      const origin = originInQuery(caller, query);
       if (origin && scope_id) throw invalid("scope_id: cannot be given with channel, which decides whose note it is.");
       const place = origin ? placeAt(origin, scope) : placeNamed(scope, scope_id);
       const author = origin?.requester ?? requesterOf(caller, null);
@@ -48,7 +48,7 @@ export function memoryRoutes(router: Router, { db }: Pick<Core, "db">): void {
     "PUT /agent/memories/{id}",
     { summary: "Reword a note", query, body: schemas.editMemoryRequest, reply: schemas.memory },
     ({ caller, params, query, body: { text } }) => {
-      const origin = askerOf(caller, query);
+      const origin = originInQuery(caller, query);
       const author = origin?.requester ?? requesterOf(caller, null);
       return db.transaction((tx) => editNote(tx, reachOf(origin), { id: params.id, text, author }));
     },
@@ -58,14 +58,14 @@ export function memoryRoutes(router: Router, { db }: Pick<Core, "db">): void {
     "DELETE /agent/memories/{id}",
     { summary: "Forget a note", query, reply: schemas.forgetMemoryReply },
     async ({ caller, params: { id }, query }) => {
-      await db.transaction((tx) => forgetNote(tx, reachOf(askerOf(caller, query)), id));
+      await db.transaction((tx) => forgetNote(tx, reachOf(originInQuery(caller, query)), id));
       return { ok: true as const, id };
     },
   );
 }
 
 /** Null when the key acts for itself. */
-function askerOf(
+function originInQuery(
   caller: Caller,
   { platform, channel, thread, visibility, guest, user_id }: schemas.MemoryAsker,
 ): Origin | null {

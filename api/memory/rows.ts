@@ -9,7 +9,7 @@ export const MEMORY_COLUMNS = sql`id, scope, nullif(scope_id, '') as scope_id, t
 /** `all` is for the operator. */
 export type Reach = Shelf[] | "all";
 
-export function within(reach: Reach): Sql {
+export function inReach(reach: Reach): Sql {
   if (reach === "all") return sql`true`;
   const [scopes, ids] = [reach.map(({ scope }) => scope), reach.map(({ id }) => id)];
   return sql`(scope, scope_id) in (select scope, id from unnest(${scopes}::text[], ${ids}::text[]) as shelf (scope, id))`;
@@ -18,5 +18,5 @@ export function within(reach: Reach): Sql {
 /** Oldest first. */
 export async function notesOn(db: Queries, shelves: Shelf[]): Promise<Memory[]> {
   if (shelves.length === 0) return [];
-  return db.rows<Memory>(sql`select ${MEMORY_COLUMNS} from memories where ${within(shelves)} order by seq`);
+  return db.rows<Memory>(sql`select ${MEMORY_COLUMNS} from memories where ${inReach(shelves)} order by seq`);
 }

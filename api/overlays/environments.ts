@@ -1,5 +1,4 @@
 import { readFile } from "node:fs/promises";
-import { parse } from "yaml";
 import { z } from "zod";
 import { toMilliseconds } from "../../lib/duration.ts";
 import { describeIssues } from "../../lib/errors.ts";
@@ -9,6 +8,7 @@ import { LIMITS } from "../../protocol/api/limits.ts";
 import { branchName, repoAddress } from "../../protocol/api/repo-address.ts";
 import type { EnvironmentSpec } from "../../protocol/runner/environment.ts";
 import { payloadHash } from "../base/db/ids.ts";
+import { parseYaml } from "../base/yaml.ts";
 import type { OverlayFile } from "./files.ts";
 
 const NAME = /^[a-z][a-z\d_-]{0,63}$/;
@@ -100,7 +100,7 @@ async function readFields({ path, size }: OverlayFile): Promise<z.output<typeof 
   if (size > LIMITS.environmentBytes) throw new Error(`is over the limit of ${LIMITS.environmentBytes} bytes.`);
   const source = decodeTextFile(await readFile(path), "it");
   // Every value is text, so that a version such as 3.10 stays as it was written. An empty one is left out.
-  const given = parse(source, (_, value) => (value === "" ? null : value), { schema: "failsafe", logLevel: "error" });
+  const given = parseYaml(source, { schema: "failsafe" }, (_, value) => (value === "" ? null : value));
   const parsed = fields.safeParse(given ?? {});
   if (!parsed.success) throw new Error(describeIssues(parsed.error));
   return parsed.data;

@@ -1,8 +1,8 @@
-import { parse } from "yaml";
 import { z } from "zod";
 import { SetupError } from "../../lib/settings.ts";
 import { errorMessage } from "../../lib/text.ts";
 import { canonicalHarness, HARNESS_NAMES, isBuiltInHarness } from "../../protocol/runner/harnesses.ts";
+import { parseYaml } from "../base/yaml.ts";
 import type { OverlayFile } from "./files.ts";
 
 // Some harnesses take their settings in one variable or argument, which Linux limits to 128 KB.
@@ -25,11 +25,11 @@ export async function readHarnessSettings(
       if (!isBuiltInHarness(harness))
         throw new Error(`name it NAME.json or NAME.yaml, for one of ${HARNESS_NAMES.join(", ")}.`);
       if (file.size > MAX_SETTINGS_BYTES) throw new Error(`it is over the limit of ${MAX_SETTINGS_BYTES} bytes.`);
-      const { data } = z.record(z.string(), z.json()).safeParse(parse(await readText(file)) ?? {});
+      const { data } = z.record(z.string(), z.json()).safeParse(parseYaml(await readText(file)) ?? {});
       if (!data) throw new Error("it must hold settings by name, as a JSON object does.");
       settings.set(harness, data);
     } catch (cause) {
-      throw new SetupError(`${file.path}: ${errorMessage(cause).split("\n")[0]}`, { cause });
+      throw new SetupError(`${file.path}: ${errorMessage(cause)}`, { cause });
     }
   }
   return settings;

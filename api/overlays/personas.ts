@@ -1,9 +1,10 @@
-import { parse } from "yaml";
 import { z } from "zod";
 import { describeIssues } from "../../lib/errors.ts";
+import { isObject } from "../../lib/objects.ts";
 import { SetupError } from "../../lib/settings.ts";
 import { errorMessage } from "../../lib/text.ts";
 import { effort } from "../../protocol/api/effort.ts";
+import { parseYaml } from "../base/yaml.ts";
 
 const text = z.string().trim().min(1).nullish();
 const personaFields = z.strictObject({
@@ -36,9 +37,9 @@ export function parsePersona(id: string, source: string, path: string): Persona 
   let given: unknown;
   try {
     // Text copied from a web page has no-break spaces. The added line stands for ---, so errors count the file's lines.
-    given = parse(`\n${frontMatter.replaceAll("\u00A0", " ")}`) ?? {};
+    given = parseYaml(`\n${frontMatter.replaceAll("\u00A0", " ")}`) ?? {};
   } catch (error) {
-    throw new SetupError(`${path}: ${errorMessage(error).split("\n")[0]}`);
+    throw new SetupError(`${path}: ${errorMessage(error)}`);
   }
   const fields = personaFields.safeParse(lowerCaseKeys(given));
   if (!fields.success) throw new SetupError(`${path}: ${describeIssues(fields.error)}`);
@@ -50,6 +51,6 @@ function splitAtCommas(value: unknown): unknown {
 }
 
 function lowerCaseKeys(value: unknown): unknown {
-  if (value === null || typeof value !== "object" || Array.isArray(value)) return value;
+  if (!isObject(value)) return value;
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key.toLowerCase(), item]));
 }

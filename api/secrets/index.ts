@@ -94,7 +94,7 @@ export async function createVault(
   const views = new Views(store, declarations, env, clouds, app.site);
   const refresher = new Refresher(core, {
     keyring,
-    tellOperator: (tx, grant) => tellOperator(tx, grant, settings.BOBBIN_OPERATOR_CHANNEL),
+    tellOperator: (tx, grant) => tellOperator(tx, grant, env),
   });
   const accounts = new Accounts({ db, store, keyring, values, refresher });
   const lacks = new Lacks({ declarations, app, values, accounts });

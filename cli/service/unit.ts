@@ -13,7 +13,7 @@ export interface UnitOptions {
 export const UNIT_MARK = "# Written by `bobbin service install`.";
 
 export function unitText({ node, script, workingDir, env, isSystem }: UnitOptions): string {
-  const start = [quoted(node), quoted(script.replaceAll("$", "$$$$")), "start --run-by service"];
+  const start = [quotedWord(node), quotedWord(script.replaceAll("$", "$$$$")), "start --run-by service"];
   return `${UNIT_MARK}
 [Unit]
 Description=Bobbin, the team's coding agent
@@ -23,7 +23,7 @@ ${isSystem ? "Wants=network-online.target\nAfter=network-online.target docker.se
 Type=exec
 WorkingDirectory=${literal(workingDir)}
 ${Object.entries(env)
-  .map(([name, value]) => `Environment=${quoted(`${name}=${value}`)}`)
+  .map(([name, value]) => `Environment=${quotedWord(`${name}=${value}`)}`)
   .join("\n")}
 ExecStart=${start.join(" ")}
 Restart=on-failure
@@ -45,6 +45,6 @@ function literal(text: string): string {
   return text.replaceAll("%", "%%");
 }
 
-function quoted(text: string): string {
+function quotedWord(text: string): string {
   return `"${literal(text).replace(/["\\]/g, "\\$&")}"`;
 }

@@ -2,7 +2,7 @@ import { choiceOf } from "../render/notice.ts";
 import { ifAlreadySent } from "../work/api-errors.ts";
 import type { Job } from "../work/job.ts";
 import type { Click } from "./inbound.ts";
-import { deliveryTo, originOf, requesterOf } from "./origin.ts";
+import { deliveryTo, givenOriginOf, nameAndEmailOf } from "./origin.ts";
 
 /** Starts a turn in which whoever pressed an option says it. Returns false if the question was already answered. */
 export async function answerQuestion(job: Job, click: Click): Promise<boolean> {
@@ -13,8 +13,8 @@ export async function answerQuestion(job: Job, click: Click): Promise<boolean> {
     message: `> ${question}\n\n${option}`,
     execute_id: `slack:answer:${click.message?.ts ?? turnId}`,
     user_id: click.user,
-    metadata: await requesterOf(job, click.user),
-    origin: await originOf(job, click),
+    metadata: await nameAndEmailOf(job, click.user),
+    origin: await givenOriginOf(job, click),
     delivery: deliveryTo(click),
   });
   return (await started.catch(ifAlreadySent)) !== undefined;

@@ -1,6 +1,6 @@
 import type { InputPart } from "../../protocol/api/content.ts";
 import type { Reading } from "../read/message.ts";
-import { speakerOf } from "../read/names.ts";
+import { speakerName } from "../read/names.ts";
 import { plain, quiet } from "../render/blocks.ts";
 import type { Choice } from "../render/choice.ts";
 import { escapeMrkdwn } from "../render/escape.ts";
@@ -17,7 +17,7 @@ import { assign } from "./assign.ts";
 import { isDirectTop, recentInDirect } from "./direct.ts";
 import type { InThread } from "./inbound.ts";
 import { withLinked } from "./linked.ts";
-import { deliveryTo, originOf, requesterOf } from "./origin.ts";
+import { deliveryTo, givenOriginOf, nameAndEmailOf } from "./origin.ts";
 import { CONTEXT } from "./resume.ts";
 
 /** Something that a person or an app wants of the agent. */
@@ -37,8 +37,8 @@ export interface Request extends InThread {
 export async function ask(job: Job, request: Request): Promise<void> {
   const { api, lease } = job;
   const { threadKey: thread_key, message, choice, alert } = request;
-  const { user_id, isApp, ...requester } = await askerOf(job, request);
-  const origin = await originOf(job, request, !isApp);
+  const { user_id, isApp, ...names } = await requesterOf(job, request);
+  const origin = await givenOriginOf(job, request, !isApp);
   const { assignment_generation } = await assign(job, { thread_key, origin }, choice);
   const ahead = await lease.once("ahead", async () => {
     const turn = await turnInHand(job, thread_key);
@@ -69,7 +69,7 @@ export async function ask(job: Job, request: Request): Promise<void> {
   const stamps = { slack_ts: message.ts, ...(editedTs && { slack_edited_ts: editedTs }) };
   const common = {
     user_id,
-    metadata: { ...requester, ...stamps, ...(alert && { alert: alert.fingerprint }) },
+    metadata: { ...names, ...stamps, ...(alert && { alert: alert.fingerprint }) },
     delivery,
     origin,
   };
@@ -94,7 +94,7 @@ export async function ask(job: Job, request: Request): Promise<void> {
       parts,
     });
   if (parts.length > 0)
-    await store({ message_id: id, user_id, metadata: { user_name: requester.user_name, ...stamps }, parts });
+    await store({ message_id: id, user_id, metadata: { user_name: names.user_name, ...stamps }, parts });
   const started = request.isGoal
     ? api.setGoal(thread_key, { ...common, objective: request.reading.own, request_id: id })
     : api.execute({ ...thread, ...common, execute_id: id, ...(alert && { effects: "read_only" }) });
@@ -109,15 +109,15 @@ export async function ask(job: Job, request: Request): Promise<void> {
 }
 
 /** An app that posts in a person's name runs as itself, so that it has none of their secrets. */
-async function askerOf(
+async function requesterOf(
   job: Job,
   { message, user, alert }: Request,
 ): Promise<{ user_id: string; isApp: boolean; user_name: string; user_email?: string }> {
   if (!alert && !(await isFromApp(job, message)))
-    return { user_id: user, isApp: false, ...(await requesterOf(job, user)) };
+    return { user_id: user, isApp: false, ...(await nameAndEmailOf(job, user)) };
   const isOwnUser = message.user && (await job.directory.person(message.user)).standing === "app";
   const user_id = isOwnUser ? user : (message.bot_id ?? message.app_id ?? user);
-  return { user_id, isApp: true, user_name: await speakerOf(job, message) };
+  return { user_id, isApp: true, user_name: await speakerName(job, message) };
 }
 
 /** A steer is one message, so what others said meanwhile travels inside it. */

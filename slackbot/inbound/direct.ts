@@ -2,7 +2,7 @@ import { byteLength, truncateBytes } from "../../lib/text.ts";
 import type { InputPart } from "../../protocol/api/content.ts";
 import { parseSlackThreadKey, slackThreadKey } from "../../protocol/api/fields.ts";
 import { readMessage } from "../read/message.ts";
-import { namesIn, speakerOf } from "../read/names.ts";
+import { namesIn, speakerName } from "../read/names.ts";
 import { ignoreRefusal } from "../slack/errors.ts";
 import { messagesIn } from "../slack/history.ts";
 import { isOwn } from "../slack/identity.ts";
@@ -29,7 +29,7 @@ export async function recentInDirect(job: Job, channel: string, ts: string): Pro
     const reading = readMessage(message, await namesIn(job, message));
     const hasRoom = files.length + reading.files.length <= RECENT.files;
     const { text, parts } = await toParts(job, slackThreadKey(channel, ts), reading, hasRoom);
-    const speaker = isOwn(job.self, message) ? ownSpeaker(message) : await speakerOf(job, message);
+    const speaker = isOwn(job.self, message) ? ownSpeaker(message) : await speakerName(job, message);
     const names = reading.files.map(({ name }) => ` [file: ${name}]`).join("");
     const line = `${speaker}: ${truncateBytes(text + names, RECENT.bytesEach)}`;
     if (byteLength(lines.join("") + line) > RECENT.bytes) break;

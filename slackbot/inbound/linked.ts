@@ -1,9 +1,9 @@
 import { truncateBytes } from "../../lib/text.ts";
-import { quoted } from "../read/blocks.ts";
+import { blockQuote } from "../read/blocks.ts";
 import { joinFilled } from "../read/json.ts";
 import { linkedFiles, linkedThreads } from "../read/links.ts";
 import { asText, type Reading, readMessage } from "../read/message.ts";
-import { namesIn, speakerOf } from "../read/names.ts";
+import { namesIn, speakerName } from "../read/names.ts";
 import { count } from "../render/words.ts";
 import type { SlackFile } from "../slack/download.ts";
 import { describeError, ignoreRefusal } from "../slack/errors.ts";
@@ -64,13 +64,13 @@ async function readThread(job: Job, thread: Required<Place>, audience: Audience)
     messages.map(async (message) => {
       const reading = readMessage(message, await namesIn(job, message));
       const text = truncateBytes(asText(reading), MESSAGE_BYTES);
-      return { line: `${await speakerOf(job, message)}: ${text}`, files: reading.files };
+      return { line: `${await speakerName(job, message)}: ${text}`, files: reading.files };
     }),
   );
   const lines = said.map(({ line }) => line);
   if (leftOut > 0) lines.splice(1, 0, `[${count(leftOut, "message")} left out here.]`);
   return {
-    text: `${name}:\n${quoted(truncateBytes(lines.join("\n"), THREAD_BYTES))}`,
+    text: `${name}:\n${blockQuote(truncateBytes(lines.join("\n"), THREAD_BYTES))}`,
     files: said.flatMap(({ files }) => files),
   };
 }

@@ -23,7 +23,7 @@ export async function onMemoryCommand(job: Job, from: SlashCommand | Said, rest:
   const typed = from.kind === "command" ? readMrkdwn(rest, await namesIn(job, { ts: "0.0", text: rest })) : rest;
   const [, verb = "", words = ""] = /^(\S*)\s*(.*)$/s.exec(typed.trim()) ?? [];
   const [, id = "", text = ""] = /^`?(mem-\w+)`?\s*(.*)$/s.exec(words) ?? [];
-  const asker = await askerOf(job, from);
+  const asker = await originQueryOf(job, from);
   const action = verb.toLowerCase();
   if (/^(list|\d{0,3})$/.test(action) && !words) {
     const notes = (await memories.list(asker)).memories;
@@ -56,13 +56,13 @@ export async function forgetShown(job: Job, click: Click): Promise<void> {
 /** A Forget button in the list that `/memory` gave. */
 export async function forgetListed(job: Job, click: Click): Promise<void> {
   if (!(await mayPress(job, click))) return;
-  const asker = await askerOf(job, click);
+  const asker = await originQueryOf(job, click);
   await job.api.memories.forget(click.value, asker).catch(ifAbsent);
   const { memories } = await job.api.memories.list(asker);
   await whisper(job, click, renderMemories(memories, asker.visibility === "public"), true);
 }
 
-async function askerOf(job: Job, { channel, threadTs, user }: SlashCommand | Said | Click): Promise<MemoryAsker> {
+async function originQueryOf(job: Job, { channel, threadTs, user }: SlashCommand | Said | Click): Promise<MemoryAsker> {
   const { visibility, guest } = await surroundingsOf(job, channel, user);
   return { channel, thread: threadTs, visibility, ...(guest && { guest: "true" }), user_id: user };
 }

@@ -12,7 +12,7 @@ import { threadOf, transcriptPages } from "../work/threads.ts";
 import { ask } from "./ask.ts";
 import { assign, readChoice } from "./assign.ts";
 import type { Said } from "./inbound.ts";
-import { originOf } from "./origin.ts";
+import { givenOriginOf } from "./origin.ts";
 import { beginAgain, onThreadCommand } from "./thread-commands.ts";
 
 export async function onMessage(job: Job, said: Said): Promise<void> {
@@ -39,7 +39,7 @@ export async function onMessage(job: Job, said: Said): Promise<void> {
 
   const isEmpty = !text && !reading.attached && reading.files.length === 0;
   if (isEmpty && choice) {
-    const agent = await assign(job, { thread_key: threadKey, origin: await originOf(job, said) }, choice);
+    const agent = await assign(job, { thread_key: threadKey, origin: await givenOriginOf(job, said) }, choice);
     return void (await job.writer.post("choice", quiet(`This thread now uses ${describeChoice(agent)}`)));
   }
   if (isEmpty && !message.thread_ts) return onThreadCommand(job, said, { name: "help" });

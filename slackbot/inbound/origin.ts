@@ -10,11 +10,15 @@ export function deliveryTo({ channel, threadTs }: Place): DeliveryTarget {
 }
 
 /** The turn's rights follow from this. No person attends what an app asks for. */
-export async function originOf(job: Job, { channel, threadTs, user }: Listener, attended = true): Promise<GivenOrigin> {
+export async function givenOriginOf(
+  job: Job,
+  { channel, threadTs, user }: Listener,
+  attended = true,
+): Promise<GivenOrigin> {
   return { platform: "slack", channel, thread: threadTs, attended, ...(await surroundingsOf(job, channel, user)) };
 }
 
-export async function requesterOf(
+export async function nameAndEmailOf(
   { directory }: Job,
   user: string,
 ): Promise<{ user_name: string; user_email?: string }> {

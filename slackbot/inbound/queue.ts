@@ -1,7 +1,7 @@
 import { ApiError } from "../../lib/errors.ts";
 import { type InboxItem, type Lease, PermanentError } from "../../sdk/front-end/index.ts";
 import type { Bot } from "../bot.ts";
-import { speakerOf } from "../read/names.ts";
+import { speakerName } from "../read/names.ts";
 import { excerpt, plain, privateWords } from "../render/blocks.ts";
 import { describeError, isPermanent, ThreadGoneError } from "../slack/errors.ts";
 import { type Refusal, refusalOf } from "../work/access.ts";
@@ -74,7 +74,7 @@ async function refuse(job: Job, inbound: Inbound, { reason, words, appId }: Refu
   job.log.info({ user, channel }, `Ignored, because ${reason}`);
   if (inbound.kind === "message" && appId) {
     if (!inbound.message.thread_ts && (await onAlert(job, inbound))) return;
-    const name = (await speakerOf(job, inbound.message)).replace(/[^\p{L}\p{N} ()_-]/gu, "").slice(0, 80);
+    const name = (await speakerName(job, inbound.message)).replace(/[^\p{L}\p{N} ()_-]/gu, "").slice(0, 80);
     const text = `${name} wrote to Bobbin in ${channel}, and was ignored. To let it start turns, add \`${appId}\` to \`BOBBIN_SLACK_ALLOWED_BOTS\`.`;
     return tellOperator(job, appId, text);
   }

@@ -8,7 +8,7 @@ import type { Job } from "../work/job.ts";
 import { goalOf, isUnheard, latestTurns, threadOf, transcriptPages } from "../work/threads.ts";
 import { whisper } from "../work/whisper.ts";
 import type { Click } from "./inbound.ts";
-import { deliveryTo, originOf, requesterOf } from "./origin.ts";
+import { deliveryTo, givenOriginOf, nameAndEmailOf } from "./origin.ts";
 import { isOwnRequest } from "./own-request.ts";
 
 const PROMPTS = {
@@ -30,12 +30,12 @@ export async function resumeTurn(job: Job, click: Click, how: keyof typeof PROMP
   const request = requestIn(said);
   if (!(await isOwnOrConfirmed(job, click, turn.origin, request.map(shown).join("\n\n")))) return false;
 
-  const origin = await originOf(job, click);
+  const origin = await givenOriginOf(job, click);
   // A schedule's thread is released after its turn, and must get the same persona back.
   const persona_id = (await threadOf(job, thread_key))?.active_assignment ? undefined : turn.origin.personas.at(-1);
   const { assignment_generation } = await api.spawn({ thread_key, origin, persona_id });
   const id = `slack:resume:${turn.execution_id}`;
-  const metadata = await requesterOf(job, click.user);
+  const metadata = await nameAndEmailOf(job, click.user);
   const common = { thread_key, assignment_generation, user_id: click.user };
   const reminder: InputPart[] = [{ type: "text", text: PROMPTS[how] }];
   const messages = isUnheard(turn)
@@ -109,14 +109,14 @@ export async function resumeGoal(job: Job, click: Click): Promise<boolean> {
   // A goal's own `user_id` may be a label that a key chose.
   const turn = (await latestTurns(job, thread_key)).find(({ goal_id }) => goal_id === goal.goal_id);
   if (!(await isOwnOrConfirmed(job, click, turn?.origin, objective))) return false;
-  const origin = await originOf(job, click);
+  const origin = await givenOriginOf(job, click);
   await job.api.spawn({ thread_key, origin });
   const started = job.api.setGoal(thread_key, {
     objective,
     max_turns,
     request_id: `slack:resume:${goal.goal_id}`,
     user_id: click.user,
-    metadata: await requesterOf(job, click.user),
+    metadata: await nameAndEmailOf(job, click.user),
     origin,
     delivery: deliveryTo(click),
   });

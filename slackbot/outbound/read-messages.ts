@@ -2,7 +2,7 @@ import { byteLength, truncateBytes } from "../../lib/text.ts";
 import type { HistoryMessage, HistoryReply, HistoryRequest } from "../../protocol/api/history.ts";
 import { PermanentError } from "../../sdk/front-end/index.ts";
 import { asText, readMessage } from "../read/message.ts";
-import { namesIn, speakerOf } from "../read/names.ts";
+import { namesIn, speakerName } from "../read/names.ts";
 import { ignoreRefusal } from "../slack/errors.ts";
 import { messagesIn } from "../slack/history.ts";
 import { isBefore, type SlackMessage } from "../slack/message.ts";
@@ -101,5 +101,5 @@ async function channelPage(job: Job, range: Range): Promise<Page> {
 async function describe(job: Job, message: SlackMessage): Promise<HistoryMessage> {
   const text = asText(readMessage(message, await namesIn(job, message)));
   const { ts, reply_count } = message;
-  return { ts, user_name: await speakerOf(job, message), text, ...(reply_count && { reply_count }) };
+  return { ts, user_name: await speakerName(job, message), text, ...(reply_count && { reply_count }) };
 }

@@ -1,7 +1,7 @@
-import { quoted, readBlocks, readerOf } from "./blocks.ts";
-import { readButton, readControl } from "./controls.ts";
+import { blockQuote, readBlocks, readerOf } from "./blocks.ts";
 import { link, type Names, readMrkdwn } from "./inline.ts";
 import { type Fields, fieldsOf, joinFilled, listOf, stringOf } from "./json.ts";
+import { readButton, readWidget } from "./widgets.ts";
 
 /** A forwarded message, a link's preview, or an app's attachment. */
 export function readAttachment(attachment: Fields, names: Names, isInner = false): string {
@@ -18,7 +18,7 @@ export function readAttachment(attachment: Fields, names: Names, isInner = false
     const author = stringOf(attachment.author_name ?? attachment.author_subname) || "someone";
     const address = stringOf(attachment.from_url);
     const heading = `${attachment.is_share ? "Forwarded" : "Linked"} message from ${author}${address && ` (${address})`}:`;
-    return joinFilled([heading, quoted(body || text(attachment.fallback))]);
+    return joinFilled([heading, blockQuote(body || text(attachment.fallback))]);
   }
   const read = readerOf(names);
   const preview = fieldsOf(attachment.preview);
@@ -39,13 +39,13 @@ export function readAttachment(attachment: Fields, names: Names, isInner = false
     ...[attachment.image_url ?? attachment.thumb_url, attachment.video_url].map(stringOf),
     joinFilled(
       listOf(attachment.actions).map((action) =>
-        action.type === "button" ? readButton(action, read) : readControl(action, read, names),
+        action.type === "button" ? readButton(action, read) : readWidget(action, read, names),
       ),
       " · ",
     ),
     text(attachment.footer),
   ]);
-  return quoted(body || text(attachment.fallback));
+  return blockQuote(body || text(attachment.fallback));
 }
 
 export function forwardedIn(attachment: Fields): Fields[] {

@@ -1,8 +1,8 @@
 import { leadsToWork } from "../render/blocks.ts";
 import { fenced } from "../render/fence.ts";
-import { type Read, readButton, readChart, readControl } from "./controls.ts";
 import { link, type Names, personName, readElements, readMrkdwn } from "./inline.ts";
 import { type Fields, fieldsOf, joinFilled, listOf, stringOf } from "./json.ts";
+import { type Read, readButton, readChart, readWidget } from "./widgets.ts";
 
 /** Where blocks keep their words and their inner blocks, in the order in which Slack draws them. */
 const PARTS = (
@@ -20,7 +20,7 @@ export function readBlocks(blocks: unknown, names: Names): string {
   return readerOf(names)(listOf(blocks));
 }
 
-export function quoted(text: string): string {
+export function blockQuote(text: string): string {
   return text.trim() ? text.trimEnd().replace(/^/gm, "> ") : "";
 }
 
@@ -35,14 +35,14 @@ export function readerOf(names: Names, depth = 0): Read {
 
 function readBlock(block: Fields, read: Read, names: Names): string {
   const type = stringOf(block.type);
-  if (CONTROL.test(type)) return readControl(block, read, names);
+  if (CONTROL.test(type)) return readWidget(block, read, names);
   switch (type) {
     case "rich_text_section":
       return readElements(block.elements, names).trimEnd();
     case "rich_text_preformatted":
       return fenced(readElements(block.elements, names), /^[\w+#.-]{1,30}$/.exec(stringOf(block.language))?.[0]);
     case "rich_text_quote":
-      return quoted(readElements(block.elements, names));
+      return blockQuote(readElements(block.elements, names));
     case "rich_text_list":
       return readList(block, read);
     case "plain_text":

@@ -1,4 +1,4 @@
-import { saysStop } from "../../protocol/stop-words.ts";
+import { saysClear, saysStop, splitCommand } from "../../protocol/commands.ts";
 import type { SlackbotSettings } from "../settings.ts";
 
 export type ThreadCommand =
@@ -33,11 +33,10 @@ export function withoutAddress(text: string, botName: string): string {
 
 /** Anything else that starts with a slash, such as a path or a harness's own command, is a request like any other. */
 export function readCommand(text: string, settings: SlackbotSettings): ThreadCommand | undefined {
-  const [, word = "", rest = ""] = /^(\S+)\s*(.*)$/s.exec(text) ?? [];
-  const name = word.toLowerCase().replace(/[.!?]{1,9}$/, "");
+  const { name, rest } = splitCommand(text);
   if (name === "/goal" || name === settings.BOBBIN_SLACK_GOAL_COMMAND) {
     if (!rest) return { name: "show_goal" };
-    return /^clear[.!]?$/i.test(rest) ? { name: "clear_goal" } : { name: "goal", objective: rest };
+    return saysClear(rest) ? { name: "clear_goal" } : { name: "goal", objective: rest };
   }
   if (name === "/release" || name === settings.BOBBIN_SLACK_RELEASE_COMMAND)
     return rest ? undefined : { name: "release" };

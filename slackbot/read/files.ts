@@ -1,4 +1,4 @@
-import { quoted } from "./blocks.ts";
+import { blockQuote } from "./blocks.ts";
 import { type Fields, fieldsOf, joinFilled, listOf, stringOf } from "./json.ts";
 
 /** What Slack shows beside a file, which the download lacks: an email's head, a clip's transcript, a picture's caption. */
@@ -24,7 +24,7 @@ export function readFileCard(file: Fields): string {
   };
   const lines = Object.entries(fields).map(([label, value]) => value && `${label}: ${value}`);
   const card = joinFilled([...lines, stringOf(file.plain_text) || stringOf(file.preview_plain_text)]);
-  return card && `About the file ${stringOf(file.name ?? file.id)}:\n${quoted(card)}`;
+  return card && `About the file ${stringOf(file.name ?? file.id)}:\n${blockQuote(card)}`;
 }
 
 /** A clip's whole transcript is a second download. */

@@ -28,7 +28,7 @@ export async function namesIn({ self, directory }: Bot, message: SlackMessage): 
   return names;
 }
 
-export async function speakerOf({ directory }: Bot, message: SlackMessage): Promise<string> {
+export async function speakerName({ directory }: Bot, message: SlackMessage): Promise<string> {
   const app = message.username ?? message.bot_profile?.name;
   if (message.bot_id && app) return `${app} (app)`;
   return message.user ? (await directory.person(message.user)).name : "An app";

@@ -1,7 +1,7 @@
 import { byteLength } from "../../lib/text.ts";
 import type { InputPart } from "../../protocol/api/content.ts";
 import { readMessage } from "../read/message.ts";
-import { namesIn, speakerOf } from "../read/names.ts";
+import { namesIn, speakerName } from "../read/names.ts";
 import { count } from "../render/words.ts";
 import { isPermanent, slackCode, ThreadGoneError } from "../slack/errors.ts";
 import { isOwn } from "../slack/identity.ts";
@@ -123,7 +123,7 @@ function isNews(own: SlackMessage, threadKey: string, isFirstMention: boolean): 
 }
 
 async function speaker(job: Job, message: SlackMessage): Promise<string> {
-  const name = await speakerOf(job, message);
+  const name = await speakerName(job, message);
   const { user } = message;
   if (!user || message.bot_id) return name;
   if (await isOutsider(job, { ...message, user })) return `${name} (another organisation)`;

@@ -3,13 +3,13 @@ import { useState } from "preact/hooks";
 import type { FilesReply, FolderEntry } from "../../protocol/api/workspace.ts";
 import { WORKSPACE_LIMITS as LIMITS } from "../../protocol/api/workspace-limits.ts";
 import { path } from "../lib/api.ts";
-import { plural } from "../lib/format.ts";
+import { fileSize, plural } from "../lib/format.ts";
 import { here, useRoute } from "../lib/route.ts";
 import { Empty, Note } from "../parts/basics.tsx";
 import { Source } from "./code.tsx";
 import { Download } from "./download.tsx";
 import { Reading, Refresh, type TabProps, useVersion, useWorkspace } from "./reading.tsx";
-import { fileSize, plainName } from "./text.ts";
+import { plainName } from "./text.ts";
 
 const ENTRIES_AT_A_TIME = 300;
 

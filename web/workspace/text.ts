@@ -12,8 +12,3 @@ export function plainName(name: string): string {
     .replace(/[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu, spelt)
     .replace(/[\uf780-\uf7ff]/g, (byte) => `\\x${hex(byte.charCodeAt(0) - 0xf700, 2)}`);
 }
-
-export function fileSize(bytes: number): string {
-  const power = Math.min(3, Math.floor(Math.log2(Math.max(bytes, 1)) / 10));
-  return `${Number((bytes / 1024 ** power).toFixed(1))} ${["B", "KB", "MB", "GB"][power]}`;
-}

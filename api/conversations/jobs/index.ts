@@ -51,17 +51,17 @@ export function createJobs(core: Core): Subject {
 const sandboxOf = (caller: Caller): string => (caller.kind === "agent" ? caller.sandboxId : "");
 
 /** Text from the sandbox is indented, so that no line of it can pass for a person's or for Bobbin's. */
-const quoted = (text: string): string => text.trimEnd().replace(/^/gm, "    ");
+const indented = (text: string): string => text.trimEnd().replace(/^/gm, "    ");
 
 function describeEnd({ exit_code, output }: JobEnd): string {
-  const printed = output.trim() ? `The end of its output:\n\n${quoted(output)}` : "It printed nothing.";
+  const printed = output.trim() ? `The end of its output:\n\n${indented(output)}` : "It printed nothing.";
   return `ended with exit code ${exit_code}. ${printed}`;
 }
 
 async function wakeWith(thread: LockedThread, id: string, outcome: string): Promise<string | undefined> {
   const job = await endJob(thread, id);
   if (!job) return undefined;
-  const text = `Your background job\n\n${quoted(job.command)}\n\n${outcome}\n\nIts log is ~/${jobLog(id)}.`;
+  const text = `Your background job\n\n${indented(job.command)}\n\n${outcome}\n\nIts log is ~/${jobLog(id)}.`;
   return wakeThread(thread, { id, turnId: job.execution_id, text });
 }
 

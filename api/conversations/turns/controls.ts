@@ -1,6 +1,6 @@
 import { ApiError } from "../../../lib/errors.ts";
 import type { InputPart } from "../../../protocol/api/content.ts";
-import { saysStop } from "../../../protocol/stop-words.ts";
+import { saysClear, saysStop, splitCommand } from "../../../protocol/commands.ts";
 import { stopWaitingGoal, waitingGoal } from "../goals/answers.ts";
 import { activeGoal } from "../goals/rows.ts";
 import { stopGoal } from "../goals/start.ts";
@@ -22,11 +22,10 @@ const SLACK_ONLY = ["/help", "/status", "/mute", "/unmute", "/setup", "/diff", "
 
 /** Reads it as Slack does. Anything else that starts with a slash, such as a path, is for the agent. */
 export function readControl(text: string, hasFiles: boolean): Control | undefined {
-  const [, word = "", rest = ""] = /^(\S+)\s*(.*)$/s.exec(text.trim()) ?? [];
-  const name = word.toLowerCase().replace(/[.!?]{1,9}$/, "");
+  const { name, rest } = splitCommand(text.trim());
   if (name === "/new") return { name: "new", request: rest };
   if (hasFiles) return undefined;
-  if (name === "/goal" && /^clear[.!]?$/i.test(rest)) return { name: "clear_goal", request: "" };
+  if (name === "/goal" && saysClear(rest)) return { name: "clear_goal", request: "" };
   if (name === "/stop") return { name: "stop", request: "" };
   if (saysStop(text.trim())) return { name: "stop_words", request: "" };
   if (rest) return undefined;

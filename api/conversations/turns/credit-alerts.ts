@@ -1,12 +1,8 @@
-import { readSettings } from "../../../lib/settings.ts";
-import { targetOf } from "../../../protocol/api/origin.ts";
 import type { Core } from "../../base/core.ts";
 import type { Transaction } from "../../base/db/database.ts";
-import { newId } from "../../base/db/ids.ts";
 import { sql } from "../../base/db/sql.ts";
 import { DEADLINE_TOPIC } from "../../base/topics.ts";
-import { enqueuePost } from "../../queues/deliveries/enqueue.ts";
-import { secretsSettings } from "../../secrets/settings.ts";
+import { postToOperator } from "../../queues/deliveries/operator.ts";
 
 /** Failures less than a day apart count as one spell without credit. */
 export function noteSpentCredit(tx: Transaction, credential: string): void {
@@ -18,7 +14,6 @@ export function noteSpentCredit(tx: Transaction, credential: string): void {
 
 export async function tellOfSpentCredit({ db, log, env }: Pick<Core, "db" | "log" | "env">): Promise<void> {
   if (!(await db.first(sql`select from credit_alerts where not is_told limit 1`))) return;
-  const channel = readSettings(secretsSettings, env).BOBBIN_OPERATOR_CHANNEL;
   await db.transaction(async (tx) => {
     const untold = await tx.rows<{ credential: string }>(sql`
       update credit_alerts set is_told = true where not is_told returning credential`);
@@ -27,7 +22,7 @@ export async function tellOfSpentCredit({ db, log, env }: Pick<Core, "db" | "log
         `The model provider says that the credit behind \`${credential}\` is spent, so turns that use it fail. ` +
         "Add credit or raise the spending limit there, or set another key with `bobbin secret set`.";
       log.error(text);
-      if (channel) await enqueuePost(tx, { id: newId("post"), target: targetOf(channel), text });
+      await postToOperator(tx, env, text);
     }
   });
 }

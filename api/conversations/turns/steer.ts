@@ -39,7 +39,7 @@ export async function steer(
   caller: Caller,
 ): Promise<z.output<typeof steerReply>> {
   const id = request.message_id ?? newId("msg");
-  const origin = await conversations.bind(await speakerOf(db, turnId, request, caller));
+  const origin = await conversations.bind(await originOfSteer(db, turnId, request, caller));
   const stored = await withTurn(db, turnId, (thread, turn) =>
     once(thread, { field: "message_id", id, payload: { ...request, executionId: turnId } }, async () => {
       await admitMessage(thread, id, turn.id);
@@ -56,7 +56,7 @@ export async function steer(
 }
 
 /** A caller that may act for people, and names nobody and no place, speaks for the turn's person, where the turn is. */
-async function speakerOf(db: Queries, turnId: string, request: Request, caller: Caller): Promise<Origin> {
+async function originOfSteer(db: Queries, turnId: string, request: Request, caller: Caller): Promise<Origin> {
   const turn = await findTurn(db, turnId);
   if (!turn) throw unknownTurn(turnId);
   const { platform, channel, thread, requester } = turn.origin;

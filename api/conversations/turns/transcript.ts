@@ -5,7 +5,7 @@ import { sql } from "../../base/db/sql.ts";
 import { isNotPurged } from "../threads/assignments.ts";
 import { isSinceReset } from "../threads/reset.ts";
 import { TURN_ORIGIN } from "./rows.ts";
-import { type Spoken, speakerOf } from "./turn-text.ts";
+import { type Spoken, speakerLabel } from "./turn-text.ts";
 
 const MAX_MESSAGES = 500;
 const BRIEF_BYTES = 16_000;
@@ -32,7 +32,7 @@ export async function transcriptBefore(
   let bytes = 0;
   for (const message of messages) {
     const said = message.parts.map((part) => (part.type === "text" ? part.text : `[attached ${part.name}]`)).join("\n");
-    const line = `${speakerOf(message, message.platform) ?? "User"}: ${truncateBytes(said, limit / 8)}`;
+    const line = `${speakerLabel(message, message.platform) ?? "User"}: ${truncateBytes(said, limit / 8)}`;
     bytes += byteLength(line);
     if (bytes > limit) break;
     lines.push(line);

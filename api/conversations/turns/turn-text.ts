@@ -27,14 +27,14 @@ export function composeTurn(messages: Spoken[], context: TurnContext): StoredPar
 }
 
 export function withSpeaker(message: Spoken, platform: string | null): StoredPart[] {
-  const speaker = speakerOf(message, platform);
+  const speaker = speakerLabel(message, platform);
   const [first, ...rest] = message.parts;
   if (!speaker) return message.parts;
   if (first?.type === "text") return [{ type: "text", text: `${speaker}: ${first.text}` }, ...rest];
   return [{ type: "text", text: `${speaker}:` }, ...message.parts];
 }
 
-export function speakerOf({ role, user_id, metadata, vouched }: Spoken, platform: string | null): string | null {
+export function speakerLabel({ role, user_id, metadata, vouched }: Spoken, platform: string | null): string | null {
   // Where people talk, a name must be that of the person who spoke.
   if (!vouched && platform !== null) return "A script";
   if (role === "assistant") return "You, earlier";

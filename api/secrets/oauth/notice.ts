@@ -1,7 +1,6 @@
-import { targetOf } from "../../../protocol/api/origin.ts";
+import type { Environment } from "../../../lib/settings.ts";
 import type { Transaction } from "../../base/db/database.ts";
-import { newId } from "../../base/db/ids.ts";
-import { enqueuePost } from "../../queues/deliveries/enqueue.ts";
+import { postToOperator } from "../../queues/deliveries/operator.ts";
 import { type Grant, limitedUntil } from "./grant.ts";
 import { mayHoldLogin, USE_A_KEY } from "./logins.ts";
 
@@ -9,12 +8,12 @@ import { mayHoldLogin, USE_A_KEY } from "./logins.ts";
 export async function tellOperator(
   tx: Transaction,
   grant: Grant & { waitUntil?: number },
-  channel?: string,
+  env: Environment,
 ): Promise<void> {
-  if (!channel || (grant.isConnected && !grant.waitUntil)) return;
+  if (grant.isConnected && !grant.waitUntil) return;
   const text = grant.waitUntil ? mustWait(grant, grant.waitUntil) : needsLogin(grant);
   const advice = mayHoldLogin(grant.address.key) ? `\n${USE_A_KEY}` : "";
-  await enqueuePost(tx, { id: newId("post"), target: targetOf(channel), text: text + advice });
+  await postToOperator(tx, env, text + advice);
 }
 
 function mustWait({ name }: Grant, until: number): string {

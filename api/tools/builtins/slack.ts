@@ -23,7 +23,7 @@ interface Place {
   threadTs: string | null;
 }
 
-interface Asker extends Place {
+interface TurnInSlack extends Place {
   user_id: string | null;
   timezone: string;
 }
@@ -44,7 +44,7 @@ export function slackTool(core: Core): Tool {
   return defineBuiltin({
     name: "slack",
     description: "Posts in this thread's Slack channel. Reads it, and any other that everyone here could open.",
-    placeOf: ({ scope }) => askerOf(scope.origin),
+    placeOf: ({ scope }) => turnInSlack(scope.origin),
     methods: {
       read_channel: {
         description:
@@ -126,7 +126,7 @@ export function slackTool(core: Core): Tool {
   });
 }
 
-function askerOf(origin: Origin | null): Asker {
+function turnInSlack(origin: Origin | null): TurnInSlack {
   if (origin?.platform !== "slack" || origin.channel === null)
     throw refusal("slack works only for a thread that is in Slack.");
   if (!origin.vouched)

@@ -11,7 +11,7 @@ export function readButton(button: Fields, read: Read): string {
 }
 
 /** A menu, a picker or a field: its prompt, its value and its choices. */
-export function readControl(control: Fields, read: Read, names: Names): string {
+export function readWidget(control: Fields, read: Read, names: Names): string {
   const option = (each: Fields): string =>
     joinFilled([link(stringOf(each.url), read(each.text)), read(each.description)], ": ");
   const group = (each: Fields): string =>
