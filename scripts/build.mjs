@@ -19,6 +19,9 @@ const common = {
   target: "node20",
   outdir: "dist",
   logLevel: "warning",
+  // Node keeps all the source that it has loaded in memory. Names stay, so stack traces can be read.
+  minifyWhitespace: true,
+  lineLimit: 200,
   // Its main file hides its imports from a bundler.
   alias: { "jsonc-parser": "jsonc-parser/lib/esm/main.js" },
   banner: {

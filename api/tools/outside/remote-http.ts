@@ -1,5 +1,3 @@
-import { fetch } from "undici";
-import { createDispatcher } from "../../../lib/dispatcher.ts";
 import { type Environment, readSettings } from "../../../lib/settings.ts";
 import { findRoute, routedPath } from "../../../protocol/proxy/routes.ts";
 import { readNetwork, routesOf, upstreamSettings } from "../../base/upstreams/settings.ts";
@@ -41,6 +39,7 @@ export class Unauthorized extends Error {
 
 /** Reaches a server as the proxy would: by the operator's routes, through their proxy, trusting their CA. */
 export async function openNetwork(env: Environment): Promise<{ send: Send; close(): Promise<void> }> {
+  const [{ fetch }, { createDispatcher }] = await Promise.all([import("undici"), import("../../../lib/dispatcher.ts")]);
   const routes = routesOf(readSettings(upstreamSettings, env));
   // Each call has a time-out of its own, which may be an hour.
   const dispatcher = createDispatcher(await readNetwork(env), { headersTimeout: 0, bodyTimeout: 0 });
