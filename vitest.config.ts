@@ -15,14 +15,15 @@ class LongestFirst extends BaseSequencer {
 
 /** These share their imports from file to file, which saves loading the API again for each. */
 const SHARING = [
-  "test/api/{base,conversations,overlays,queues,sandboxes,tools,workflows}/**/*.test.ts",
-  "test/{docs,lib,proxy,slackbot,web}/*.test.ts",
+  "test/api/{base,console,conversations,environments,memory,overlays,people,queues,sandboxes,tools,workflows}/**/*.test.ts",
+  "test/{cli,docs,e2e,githubbot,lib,playground,providers,proxy,slackbot,web,workspace}/**/*.test.ts",
 ];
 /** These patch modules or clocks, or weigh the heap, so each needs a process of its own. */
 const NOT_SHARING = [
-  "test/slackbot/{budget,web-api}.test.ts",
+  "test/slackbot/{budget,directory,web-api}.test.ts",
   "test/api/workflows/{call-tool,memory}.test.ts",
-  "test/web/connections.test.ts",
+  "test/web/{connections,oidc}.test.ts",
+  "test/githubbot/many.test.ts",
 ];
 /** These need an engine of their own; see test/docker/run.ts. */
 const DOCKER = "test/docker/**";

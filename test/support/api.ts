@@ -5,7 +5,7 @@ import { join, resolve } from "node:path";
 import { pino } from "pino";
 import { startApi } from "../../api/start.ts";
 import { BobbinClient } from "../../protocol/client.ts";
-import { createDatabase, query } from "./database.ts";
+import { createMigratedDatabase, query } from "./database.ts";
 import { ScriptedBackend } from "./scripted-backend.ts";
 
 /**
@@ -19,7 +19,7 @@ export async function startTestApi({
   backend = like?.backend ?? new ScriptedBackend(),
   log,
 } = {}) {
-  const databaseUrl = like?.databaseUrl ?? (await createDatabase());
+  const databaseUrl = like?.databaseUrl ?? (await createMigratedDatabase());
   const dataDir = like?.dataDir ?? mkdtempSync(join(tmpdir(), "bobbin-api-"));
   const api = await startApi({
     env: { BOBBIN_API_PORT: "0", BOBBIN_WARM_POOL_SIZE: "0", ANTHROPIC_API_KEY: "dummy-key", ...like?.env, ...env },

@@ -29,14 +29,26 @@ async function installHelm() {
   if (process.arch === "x64") await ensureHelm();
 }
 
+/** Gives the name of a database that has the schema. */
+async function createTemplate(serverUrl) {
+  const [{ default: pg }, { migrate }] = await Promise.all([import("pg"), import("../../api/base/db/migrate.ts")]);
+  const client = new pg.Client(serverUrl);
+  await client.connect();
+  await client.query("create database migrated").finally(() => client.end());
+  await migrate(Object.assign(new URL(serverUrl), { pathname: "migrated" }).href, "api/base/db/migrations");
+  return "migrated";
+}
+
 /** Gives the function that stops it. */
 async function startPostgres(project) {
   const { EmbeddedPostgres } = await import("../../cli/postgres/embedded.ts");
   const folder = mkdtempSync(join(tmpdir(), "bobbin-test-"));
   const postgres = new EmbeddedPostgres(folder, { max_connections: "400", fsync: "off" });
-  project.provide("postgresUrl", await postgres.ensureRunning());
+  const url = await postgres.ensureRunning();
   // Postgres would outlive a run that is interrupted.
   process.once("exit", () => void postgres.stop());
+  project.provide("postgresUrl", url);
+  project.provide("migratedDatabase", await createTemplate(url));
   return async () => {
     await postgres.stop();
     rmSync(folder, { recursive: true, force: true });
