@@ -17,9 +17,9 @@ export interface RetryPolicy {
 export interface StepOptions {
   /** A number stands for `{ attempts }`. Without it, a step that throws has failed. */
   retry?: number | RetryPolicy;
-  /** For each attempt. */
+  /** For each attempt. Past it, the step throws an error whose name is `TimeoutError`. */
   timeout?: Duration;
-  /** `write`: if the step is cut off by a crash or its time-out, it fails instead of running again. */
+  /** `write`: a step that is cut off by a crash (`InterruptedError`) or its time-out fails instead of running again. */
   effects?: "read" | "write";
 }
 
@@ -80,20 +80,28 @@ export interface WorkflowContext {
   /** The thread whose agent started this run, if one did. */
   readonly threadKey: string | null;
 
-  /** Runs `work` at least once and records it once. The result comes back as JSON would bring it. */
+  /**
+   * Runs `work` at least once and records it once. The result comes back as JSON would bring it, and an error with its
+   * `name`, `message` and `code`. A repeated name becomes `name#2`.
+   *
+   * `work` may make `ctx` calls. They are named `step/inner`, and `step@2/inner` on the second attempt, so a retry makes
+   * them again. A wait among them keeps the run in its worker.
+   */
   step<Result>(name: string, work: (step: StepInfo) => Result, options?: StepOptions): Promise<Awaited<Result>>;
 
   sleep(name: string, duration: Duration): Promise<void>;
   sleepUntil(name: string, time: Date | string | number): Promise<void>;
-  /** Returns the event's payload, even if it was sent before the wait began. */
+  /** Returns the event's payload, even if it was sent before the wait began. The first for a type and id wins. */
   waitForEvent<Payload = Record<string, unknown>>(name: string, options: EventOptions): Promise<Payload>;
 
+  /** The child may outlive this run, unless this run is cancelled. */
   startWorkflow(workflow: string, input?: object, options?: Named): Promise<StartedWorkflow>;
-  /** Returns that run's output, and throws if it failed or was cancelled. */
+  /** Returns that run's output, and throws a `WorkflowError` if it failed or was cancelled. */
   waitForWorkflow<Output = unknown>(run: StartedWorkflow | string, options?: Named & WaitOptions): Promise<Output>;
+  /** Starts a run and waits for it. A time-out leaves it running. */
   runWorkflow<Output = unknown>(workflow: string, input?: object, options?: Named & WaitOptions): Promise<Output>;
 
-  /** Throws if the turn fails or is cancelled. */
+  /** If the turn fails or is cancelled, throws an `AgentTurnError` whose `code` is the turn's `terminal_reason`. */
   agentTurn(prompt: string, options?: AgentTurnOptions): Promise<AgentTurnResult>;
   /** A method that is not `readOnly` is called with `effects: "write"` unless the options say otherwise. */
   callTool<Result = unknown>(

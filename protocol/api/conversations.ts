@@ -29,23 +29,32 @@ export type DeliveryTarget = z.infer<typeof deliveryTarget>;
 
 export const selectors = z.object({
   harness: identifier.nullish(),
-  engine: identifier.nullish(),
+  engine: identifier.nullish().describe("Another name for harness."),
   model: identifier.regex(/^\w[\w.:/@[\]+=-]*$/, "must be a model's name, with no spaces").nullish(),
   effort: effort.nullish(),
   persona_id: identifier.nullish(),
   repo: z.string().min(1).max(1024).nullish(),
   environment: identifier.nullish(),
   branch: branchName.nullish(),
-  agents_md_override: textUpTo(LIMITS.promptOverrideBytes).nullish(),
+  agents_md_override: textUpTo(LIMITS.promptOverrideBytes)
+    .nullish()
+    .describe(
+      "Instructions that follow those of the overlays and the persona. In a channel, only for a frontend or admin key.",
+    ),
 });
 export type Selectors = z.infer<typeof selectors>;
 
-/** With `replace`, an active assignment that differs from the selectors is released, instead of a 409. */
+/** With no selector, the thread keeps its present agent. The reply does not wait for the sandbox. */
 export const spawnRequest = selectors.extend({
   thread_key: threadKey,
   spawn_id: identifier.nullish(),
   origin: givenOrigin.nullish(),
-  replace: z.boolean().default(false),
+  replace: z
+    .boolean()
+    .default(false)
+    .describe(
+      "Releases an agent that differs from the one asked for, instead of a 409. Accepted turns finish first, and a goal carries on.",
+    ),
 });
 
 export const assignment = z.object({
@@ -62,7 +71,7 @@ export const assignment = z.object({
   /** As it was asked for. For a pull request it is the ref, such as `refs/pull/7/head`. */
   branch: z.string().optional(),
   prompt_ref: z.string(),
-  effective_agents_md_sha256: z.string(),
+  effective_agents_md_sha256: z.string().describe("The hash of all that Bobbin adds to the harness's own prompt."),
 });
 export const spawnReply = idempotentReply.extend(assignment.shape);
 
@@ -91,7 +100,11 @@ export const messageRequest = z
   .refine((body) => !body.parts !== !body.event, { path: ["parts"], error: "give either parts or event" });
 export const messageReply = idempotentReply.extend({ message_id: z.string(), attachment_ids: z.array(z.string()) });
 
-export const effects = z.enum(["auto", "read_only", "write"]);
+export const effects = z
+  .enum(["auto", "read_only", "write"])
+  .describe(
+    "If its sandbox is lost, an auto turn runs again unless it has written outside. A read_only turn has its writes refused. A write turn never runs again.",
+  );
 export type Effects = z.infer<typeof effects>;
 
 /** `metadata.user_name` and `metadata.user_email` name the requester, who is credited in commits. */
@@ -124,9 +137,14 @@ export const executeReply = idempotentReply.extend({
 
 export const releaseRequest = z.object({
   release_id: identifier.nullish(),
-  cancel_inflight: z.boolean().default(false),
+  cancel_inflight: z.boolean().default(false).describe("Cancels accepted turns, which otherwise finish first."),
   stop_runtime: z.boolean().default(true),
-  purge: z.boolean().default(false),
+  purge: z
+    .boolean()
+    .default(false)
+    .describe(
+      "Deletes what was said and stored in the thread. A delivery that is still due goes out with a note in place of its answer.",
+    ),
 });
 export const releaseReply = idempotentReply.extend({
   thread_key: z.string(),
@@ -134,6 +152,7 @@ export const releaseReply = idempotentReply.extend({
   reason: z.literal("no_active_assignment").optional(),
 });
 
+/** Turns that were already accepted finish in the old conversation. */
 export const resetRequest = z.object({ reset_id: identifier.nullish() });
 export const resetReply = idempotentReply.extend({ thread_key: z.string() });
 

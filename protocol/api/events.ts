@@ -10,24 +10,31 @@ export function isFinal(status: string): status is FinalStatus {
   return (FINAL_STATUSES as readonly string[]).includes(status);
 }
 
-export const terminalReason = z.enum([
-  "completed",
-  "cancelled",
-  "released",
-  "harness_error",
-  "harness_crashed",
-  "auth_failed",
-  "rate_limited",
-  "model_overloaded",
-  "sandbox_lost",
-  "sandbox_lost_after_write",
-  "sandbox_start_failed",
-  "prompt_not_accepted",
-  "credentials_missing",
-  "silence_deadline_exceeded",
-  "hard_deadline_exceeded",
-  "budget_exceeded",
-]);
+export const terminalReason = z
+  .enum([
+    "completed",
+    "cancelled",
+    "released",
+    "harness_error",
+    "harness_crashed",
+    "auth_failed",
+    "rate_limited",
+    "model_overloaded",
+    "sandbox_lost",
+    "sandbox_lost_after_write",
+    "sandbox_start_failed",
+    "prompt_not_accepted",
+    "credentials_missing",
+    "silence_deadline_exceeded",
+    "hard_deadline_exceeded",
+    "budget_exceeded",
+  ])
+  .describe(
+    "How a turn ended. auth_failed, rate_limited (also for spent credit) and model_overloaded: the model's provider refused. " +
+      "harness_error, harness_crashed and prompt_not_accepted: the agent's own program failed. " +
+      "sandbox_start_failed and credentials_missing: it never began. " +
+      "sandbox_lost and sandbox_lost_after_write: it could not be run again, and outside_writes lists what went out.",
+  );
 export type TerminalReason = z.infer<typeof terminalReason>;
 
 /** Why a queued turn has not started. `message` says so in plain words, with what to do about it. */

@@ -9,7 +9,10 @@ export interface Post {
    * before the request leaves, after any wait for a rate limit: that records the attempt and proves the lease.
    */
   send(marker: string, beforeSend: () => Promise<void>): Promise<string>;
-  /** The id of the message that carries `marker`, if there is one. It was sent after `sinceMs`, by this side's clock. */
+  /**
+   * The id of the message that carries `marker`, if there is one. It was sent after `sinceMs`, by this side's clock. The
+   * platform must show a new message within about half a second, or it may be posted twice.
+   */
   find(marker: string, sinceMs: number): Promise<string | undefined>;
   /** Picks out the platform's errors that trying again cannot mend. */
   isPermanent?(error: unknown): boolean;
@@ -23,7 +26,10 @@ type PostNote = { ts: string } | { triedAt: number };
 const noteKey = (name: string): string => `post:${name}`;
 const markerFor = (lease: Lease, name: string): string => `${lease.id}/${name}`;
 
-/** Posts the message called `name` unless this or an earlier holder of the lease has, and returns its id. */
+/**
+ * Posts the message called `name` unless this or an earlier holder of the lease has, and returns its id. Each message of
+ * one item or delivery needs a name of its own.
+ */
 export function postOnce(lease: Lease, name: string, post: Post): Promise<string> {
   // The wait before a retry also lets a post whose response was lost show up in the search.
   return retry(async () => (await findPost(lease, name, post.find)) ?? send(lease, name, post), {

@@ -6,7 +6,8 @@ import { type Holder, runWorker } from "./worker.ts";
 
 /**
  * Handles the platform's inbox items until the front end stops: each thread's in order, and threads side by side. An
- * item is done when `handle` returns. If it throws, the item is tried again, and its thread waits.
+ * item is done when `handle` returns. If it throws, the item is tried again, up to 20 times and with waits that grow
+ * to five minutes, and its thread waits. A throw after `lease.signal` has aborted is not counted.
  */
 export function handleInbox(
   frontEnd: FrontEnd,
@@ -35,7 +36,10 @@ export interface DeliveryFilter {
 
 /**
  * Handles the platform's deliveries side by side until the front end stops. One is delivered when `handle` returns, and
- * what it returns for a `request` is the reply. If it throws, the delivery is tried again.
+ * what it returns for a `request` is the reply. If it throws, the delivery is tried again as an inbox item is.
+ *
+ * A front end that takes `request` deliveries gets a `check_access` before each tick of a person's schedule. It replies
+ * `{ barred: null }` if they may still ask in that channel, or else gives the reason to skip the tick.
  */
 export function handleDeliveries(
   frontEnd: FrontEnd,
