@@ -23,11 +23,12 @@ const env = { PATH: `${cwd}:${process.env.PATH}`, HOME: cwd, BOBBIN_API_URL: api
 const run = async (program, ...args) => (await promisify(execFile)(program, args, { cwd, env })).stdout;
 
 test("the shell examples run, one after another", async () => {
-  const output = await run("bash", "-ec", examplesIn("docs/using/api.md", "sh").slice(0, 3).join("\n"));
+  const output = await run("bash", "-ec", examplesIn("docs/using/api.md", "sh").join("\n"));
   expect(output).toContain("event: harness_event");
   expect(output).toContain('"result_text":"An answer."');
   expect(output).toContain('"released":true');
   expect((await api.client.goal("goal")).status).toBe("stopped");
+  expect(await api.query("select 1 from deliveries where platform = 'slack'")).toHaveLength(1);
 });
 
 test("the client's example prints the answer", async () => {
