@@ -1,3 +1,4 @@
+import { DAY_SECONDS } from "../lib/duration.ts";
 import { type Loop, startLoop } from "../lib/timing.ts";
 import type { Core } from "./base/core.ts";
 import type { Database } from "./base/db/database.ts";
@@ -11,7 +12,6 @@ import { takeUnprunedTurns } from "./conversations/turns/changes.ts";
 import { deleteOldDeliveries } from "./queues/deliveries/changes.ts";
 import { deleteSettledItems } from "./queues/inbox/changes.ts";
 
-const DAY_SECONDS = 86_400;
 const BATCH = 200;
 // Slack can resend an event for a day, and the inbox must still know it then.
 /** Handled Slack events. @limit Retention */

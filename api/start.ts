@@ -80,7 +80,7 @@ export async function startApi(options: ApiOptions): Promise<RunningApi> {
     const { port, url } = await listen(server, BOBBIN_HOST, BOBBIN_API_PORT, "BOBBIN_API_PORT", "BOBBIN_HOST");
     undo.push(() => {
       const closing = closeServer(server, router);
-      // The server no longer owns these, yet it waits for them, and after a failed start nothing will answer them.
+      // Closing waits for these upgraded sockets but does not end them, and after a failed start nothing else will.
       server.closeAllConnections();
       for (const stream of early) stream.destroy();
       return closing;

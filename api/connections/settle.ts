@@ -2,7 +2,7 @@ import { CONNECTION_LIMITS } from "../../protocol/api/connections.ts";
 import type { Database } from "../base/db/database.ts";
 import { type Sql, sql } from "../base/db/sql.ts";
 import type { LockedThread } from "../conversations/threads/lock.ts";
-import { postNotice } from "../conversations/turns/remarks.ts";
+import { postNotice } from "../conversations/turns/notices.ts";
 import { type TurnRow, withTurn } from "../conversations/turns/rows.ts";
 import { wakeThread } from "../conversations/turns/wake.ts";
 import { upsertCard } from "../queues/deliveries/changes.ts";

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { DAY_SECONDS } from "../../lib/duration.ts";
 import { ApiError } from "../../lib/errors.ts";
 import { identifier } from "../../protocol/api/fields.ts";
 import { waysIn } from "../../protocol/console/views.ts";
@@ -9,8 +10,6 @@ import { Provider } from "../people/provider.ts";
 import { oidcConfigOf } from "../people/settings.ts";
 import { hasFrontEnd } from "../queues/deliveries/presence.ts";
 import { signedIn, signIn } from "./sign-in.ts";
-
-const DAY_SECONDS = 86_400;
 
 /** Signing in by OpenID Connect, and telling the page which ways in there are. */
 export function oidcRoutes(router: Router, core: Core): void {

@@ -34,7 +34,7 @@ export async function insertApproval(
   return row;
 }
 
-/** The first request to come after a decision takes it. */
+/** Adds a request to those that wait. If the approval is decided and unused, this request uses it up. */
 export async function addWaiter(lock: ApprovalLock, id: string, requestId: string): Promise<void> {
   await lock.tx.run(sql`
     update approvals set

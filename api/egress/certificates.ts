@@ -1,10 +1,10 @@
+import { DAY_MS } from "../../lib/duration.ts";
 import "reflect-metadata";
 import { createPrivateKey, generateKeyPairSync, type KeyObject, randomBytes, webcrypto } from "node:crypto";
 import { isIP } from "node:net";
 import * as x509 from "@peculiar/x509";
 import type { Leaf } from "../../protocol/proxy/link.ts";
 
-const DAY_MS = 86_400_000;
 const P256 = { name: "ECDSA", namedCurve: "P-256", hash: "SHA-256" };
 const { keyCertSign, cRLSign, digitalSignature } = x509.KeyUsageFlags;
 

@@ -1,12 +1,6 @@
-import { randomUUID } from "node:crypto";
 import { ApiError } from "../../lib/errors.ts";
-import { byteLength } from "../../lib/text.ts";
 import { Wakeup } from "../../lib/timing.ts";
-import type { GateRequest } from "../../protocol/api/egress.ts";
-import type { OutsideWrite } from "../../protocol/api/events.ts";
 import type { Origin } from "../../protocol/api/origin.ts";
-import { previewOf } from "../../protocol/proxy/preview.ts";
-import { denialMessage, judgeRequest, strictest } from "../../protocol/proxy/rules.ts";
 import { isPerson } from "../base/auth/callers.ts";
 import type { Core } from "../base/core.ts";
 import { payloadHash } from "../base/db/ids.ts";
@@ -17,11 +11,12 @@ import type { Held } from "./approval-rows.ts";
 import { APPROVAL_TOPIC, type ApprovalLock, withApprovals } from "./approval-rows.ts";
 import type { ApprovalSettings } from "./hold.ts";
 import { consider } from "./hold.ts";
-import { judgeAction, type Rules } from "./rules.ts";
+import { type Action, type Passage, passageOf } from "./passage.ts";
+import type { Rules } from "./rules.ts";
 
 const POLL_MS = 25_000;
 
-/** For whom something wants to leave. */
+/** The thread, turn and requester on whose behalf a request or a call comes to the gate. */
 export interface Asker {
   threadKey: string | null;
   requester: string | null;
@@ -30,23 +25,6 @@ export interface Asker {
   origin?: Origin | null;
   /** Given for all that an agent asks. The write counts against that sandbox's latest turn when it leaves. */
   agentSandboxId?: string;
-}
-
-/** A call to an outside MCP server. A remote one meets the rules for its host too, as if a sandbox had sent it. */
-interface OutsideCall {
-  /** The server's own name for the method. */
-  given: string;
-  destination?: { host: string; path: string };
-}
-
-export type Action =
-  | { kind: "tool"; name: string; method: string; readOnly: boolean; input: unknown; outside?: OutsideCall }
-  | { kind: "workflow"; name: string; input: unknown };
-
-export interface Passage extends OutsideWrite {
-  requestId: string;
-  isWrite: boolean;
-  ask: GateRequest["ask"];
 }
 
 /** What may change something outside is recorded here before it leaves, and held if a rule says to ask. */
@@ -64,39 +42,7 @@ export class Gate {
   }
 
   async passAction(asker: Asker, action: Action, signal: AbortSignal): Promise<void> {
-    const { kind, name, input } = action;
-    const { method: path = "start", readOnly = false, outside = undefined } = kind === "tool" ? action : {};
-    const own = judgeAction(this.#rules.actions, kind, name, path, outside?.given);
-    const acts = [{ kind: "tool", name: outside?.given } as const];
-    const ofHost =
-      outside?.destination && judgeRequest(this.#rules.requests, { ...outside.destination, methods: ["POST"], acts });
-    const verdict = ofHost ? strictest([own, ofHost]) : own;
-    const isWrite = !readOnly && !ofHost?.isRead;
-    if (verdict.action === "deny") {
-      throw new ApiError(
-        403,
-        "DENIED_BY_RULE",
-        denialMessage(kind === "tool" ? `${name}.${path}` : `the workflow ${name}`, verdict),
-      );
-    }
-    const passage: Passage = {
-      requestId: randomUUID(),
-      method: kind.toUpperCase(),
-      host: name,
-      path,
-      isWrite,
-      ask: undefined,
-    };
-    if (verdict.action === "ask") {
-      const text = JSON.stringify(input ?? null);
-      passage.ask = {
-        approvers: verdict.approvers,
-        fingerprint: payloadHash(text),
-        operation: `${kind} ${path}`,
-        path,
-        preview: previewOf(text, byteLength(text)),
-      };
-    }
+    const passage = passageOf(this.#rules, action);
     while (!(await this.pass(asker, passage, signal))) {
       if (signal.aborted)
         throw new ApiError(503, "APPROVAL_PENDING", "This call still waits for approval. Try it again.");
@@ -125,7 +71,8 @@ export class Gate {
       origin: asker.origin ?? null,
       approvers: ask.approvers ? await this.#people.approvers(ask.approvers) : usualApprovers(asker),
       summary: ask.summary ?? null,
-      // A request that the proxy could not read is the same operation as nothing but itself.
+      // A request that the proxy could not read has no operation, so allowing it for the thread allows only identical
+      // ones.
       operation: payloadHash([requester, host, ask.operation ?? ask.fingerprint, ask.approvers]),
       fingerprint: payloadHash([threadKey, requester, method, host, passage.path, ask.fingerprint, ask.approvers]),
     };

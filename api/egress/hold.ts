@@ -14,8 +14,9 @@ export interface ApprovalSettings {
 type Candidate = Pick<Approval, "id" | "status" | "decided_by">;
 
 /**
- * Finds or makes the approval for a request, and says how it stands. An answer that nobody was left to hear goes to
- * the next identical request: a yes for as long as one would have been waited for, and a no within the same turn.
+ * Finds or makes the approval for a request, and says how it stands. A decision that came after its request gave up
+ * goes to
+ * the next identical request: a yes for the lifetime of an approval, and a no within the same turn.
  */
 export async function consider(lock: ApprovalLock, held: Held, settings: ApprovalSettings): Promise<Candidate> {
   const { lifetimeSeconds } = settings;

@@ -11,7 +11,9 @@ import { APPROVAL_COLUMNS } from "./approval-rows.ts";
 
 // People take longer than commands wait. When a decision comes after the agent has stopped waiting, its thread is woken.
 
-/** A request that still waits takes its decision within this long, and its answer has usually begun. */
+/**
+ * Within this long, a request that is still waiting has picked up its decision, and usually has its response's status.
+ */
 const TAKE_MS = 2000;
 
 interface Untold extends Approval {

@@ -1,3 +1,4 @@
+import { DAY_SECONDS } from "../../lib/duration.ts";
 import type { Selectors } from "../../protocol/api/conversations.ts";
 import type { Queries } from "../base/db/database.ts";
 import { seconds, sql } from "../base/db/sql.ts";
@@ -5,7 +6,6 @@ import type { Place } from "../conversations/threads/environment.ts";
 
 // Use is read from the assignments, so that a spawn writes nothing more for it.
 
-const DAY_SECONDS = 86_400;
 const SNAPSHOT_DAYS = 7;
 const MAX_PLACES = 50;
 const MAX_KINDS = 20;

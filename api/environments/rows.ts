@@ -48,7 +48,10 @@ export function servingSnapshot(rows: SnapshotRow[], { name, spec }: Environment
   );
 }
 
-/** A replica of the release before snapshots would start a thread on a copy without its fetch, so none is used near one. */
+/**
+ * A replica that knows nothing of snapshots would skip the fetch that unseals a copy. While one runs, no snapshot is
+ * used.
+ */
 export async function hasOlderReplica(db: Queries): Promise<boolean> {
   const found = await db.first(sql`
     select from hosts

@@ -7,7 +7,7 @@ import { PERSON_TOPIC } from "../base/topics.ts";
 
 // Every write to `people`.
 
-/** An account that was someone else's until now is signed out as them. */
+/** If this OpenID account was linked to another person, that link and that person's sessions end. */
 export function notePerson(db: Database, { id, name, email }: PersonCaller, account?: string): Promise<void> {
   return db.transaction(async (tx) => {
     const earlier = await tx.first<{ id: string }>(sql`

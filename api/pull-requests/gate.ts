@@ -8,7 +8,7 @@ import { hasGitHubApp } from "../secrets/github/app.ts";
 import { expectPullRequest } from "./changes.ts";
 import { followSettings } from "./settings.ts";
 
-/** Whom a turn runs for when GitHub woke it. It is nobody, so it has no person's secrets. */
+/** The requester of a turn that news from GitHub woke. It is not a person, so the turn has no personal secrets. */
 export const FOLLOWER = "github/follow";
 
 interface Sender {

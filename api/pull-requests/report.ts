@@ -38,12 +38,12 @@ export async function takeReport(
   );
   if (owner?.thread_key)
     return withThread(db, owner.thread_key, async (thread) =>
-      apply(thread, await held(thread.tx, id, report), report, settings.BOBBIN_PUBLIC_URL),
+      apply(thread, await leasedWatch(thread.tx, id, report), report, settings.BOBBIN_PUBLIC_URL),
     );
-  await db.transaction(async (tx) => markPolled(tx, (await held(tx, id, report)).id, report));
+  await db.transaction(async (tx) => markPolled(tx, (await leasedWatch(tx, id, report)).id, report));
 }
 
-async function held(tx: Transaction, id: string, { lease_epoch }: WatchReport): Promise<Row> {
+async function leasedWatch(tx: Transaction, id: string, { lease_epoch }: WatchReport): Promise<Row> {
   const row = await tx.first<Row>(sql`
     select id, repo, number, execution_id, woken_id from github_watches
     where id = ${id} and lease_epoch = ${lease_epoch} for update`);
@@ -91,7 +91,10 @@ async function apply(thread: LockedThread, row: Row, report: WatchReport, public
   await freeSandbox(thread);
 }
 
-/** Only an address: GitHub's readers may not be the thread's. */
+/**
+ * Links to the thread and quotes none of it, since those who read the pull request may not be allowed to see the
+ * thread.
+ */
 function linkBack({ platform, channel, thread }: Origin, page: string | undefined): string {
   const how = "Review it or mention `@bobbin`, and I will go on there. `@bobbin stop` ends that.";
   const issue = platform === "github" && channel && thread && `${channel.replace(/^github:/, "")}#${thread}`;

@@ -3,7 +3,9 @@ import { GOOGLE_LOGIN } from "../../protocol/secrets/google-login.ts";
 import { localDsn, placeholderFor } from "../../protocol/secrets/resolved.ts";
 import { placeholderOf } from "./declarations.ts";
 
-/** Each secret's placeholder under its own name, and under the names where AWS's SDKs look. The first has those. */
+/**
+ * Each secret's placeholder under its own name. The first AWS secret's is also under the names where AWS's SDKs look.
+ */
 export function variablesOf(declared: SecretDeclaration[]): Record<string, string> {
   const pairs = declared.flatMap((secret) => {
     const value = secret.type === "pg_dsn" ? localDsn(secret.name) : placeholderOf(secret);

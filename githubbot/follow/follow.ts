@@ -48,7 +48,7 @@ export async function followPullRequest(bot: Bot, watch: Watch, place: Place): P
   state.known = [...state.known, ...(talk?.passedOver ?? [])];
   state.verdicts = talk?.verdicts ?? state.verdicts;
 
-  // It ends once its thread is idle, so that the sandbox can be freed.
+  // The watch of a closed pull request ends only once its thread is idle, because ending it also stops the sandbox.
   if (pull.state === "closed") return withCard(pull, state, { is_ended: !watch.is_busy });
 
   const remarks = talk?.remarks ?? [];

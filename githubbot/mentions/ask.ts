@@ -23,7 +23,7 @@ export async function onMention(bot: Bot, { id, thread_key, payload }: InboxItem
   const followed = await api.request<{ pull_requests: object[] }>("GET", "/agent/github/pull-requests", {
     query: { repo, number },
   });
-  // That wakes the thread which opened it instead.
+  // A mention on a followed pull request wakes the thread that opened it, by way of follow/.
   if (followed.pull_requests.length > 0) return;
   const words = afterMention(mention.text, await bot.people.names());
   if (commandIn(words) === "stop") {
@@ -38,7 +38,7 @@ export async function onMention(bot: Bot, { id, thread_key, payload }: InboxItem
 
   const issue = await github.get<Issue>(`/repos/${repo}/issues/${number}`);
   const pull = issue.pull_request && (await github.get<PullRequest>(`/repos/${repo}/pulls/${number}`));
-  // It may be what had its own thread merge it, and that thread has since let go of it.
+  // A mention from before the closing may be the one that had it merged, by a thread that has since stopped following.
   if (pull?.closed_at && pull.closed_at >= mention.created_at) return;
   const info = pull?.base.repo ?? (await github.get<RepositoryInfo>(`/repos/${repo}`));
   const isFork = pull !== undefined && pull.head.repo?.full_name !== info.full_name;
@@ -58,7 +58,7 @@ export async function onMention(bot: Bot, { id, thread_key, payload }: InboxItem
       ...{ thread_key, execute_id: id, message, user_id: user.login, metadata: { user_name: user.login } },
       repo: pull ? pull.html_url : info.html_url,
       effects: isFork ? "read_only" : "auto",
-      // Nobody can press a button there.
+      // GitHub has no buttons to press, so the turn counts as unattended.
       origin: {
         platform: "github",
         channel: repo,

@@ -9,7 +9,7 @@ export function deliveryTo({ channel, threadTs }: Place): DeliveryTarget {
   return { platform: "slack", channel, thread_ts: threadTs };
 }
 
-/** The turn's rights follow from this. No person attends what an app asks for. */
+/** The origin that the slackbot vouches for. Every turn needs one, since its rights follow from it. */
 export async function givenOriginOf(
   job: Job,
   { channel, threadTs, user }: Listener,

@@ -49,7 +49,8 @@ export async function resumeTurn(job: Job, click: Click, how: keyof typeof PROMP
   }
   for (const [index, { id: earlierId, ...message }] of messages.entries()) {
     const { user_id, role, parts } = { ...common, role: "user" as const, ...message };
-    // A copy says nothing of how far the agent has read, unless the first never reached it.
+    // The metadata's stamps mark how far the agent has read, so a copy keeps them only if the agent never got the
+    // original.
     const copied = isUnheard(turn) ? message.metadata : { user_name: message.metadata.user_name };
     const message_id = `${id}${earlierId.includes(CONTEXT) ? CONTEXT : ":"}${index}`;
     await api.message({ ...common, user_id, role, parts, metadata: copied, message_id }).catch(ifAlreadySent);

@@ -8,7 +8,7 @@ import type { Job } from "../work/job.ts";
 import { share } from "../work/share.ts";
 import { asWritten, idsMentionedIn, resolveMentions } from "./mentions.ts";
 
-// It would bury the thread.
+// More would bury the thread.
 /** Messages for one answer. A longer answer is attached as a file. @limit Slack */
 const MAX_PARTS = 25;
 /** The total size of those messages. @limit Slack */

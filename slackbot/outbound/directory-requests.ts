@@ -37,7 +37,8 @@ async function checkAccess(bot: Bot, user: string, channel: string): Promise<z.i
 
 async function describePerson(bot: Bot, user: string, signal: AbortSignal): Promise<PersonReply> {
   const { name, email, timezone, standing } = await bot.directory.person(user, { isFresh: true });
-  // An allow-list lets someone ask without Slack's word, since their message shows that their account is alive.
+  // `refusalOf` lets in a listed person whom Slack will not describe. Here no message shows that their account is
+  // alive.
   const barred =
     { unknown: "Slack will not say who they are.", app: "they are an app." }[standing as string] ??
     (await refusalOf(bot, { user }))?.reason;

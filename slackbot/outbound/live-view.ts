@@ -1,3 +1,4 @@
+import { DAY_MS } from "../../lib/duration.ts";
 import { errorMessage } from "../../lib/text.ts";
 import { pause, Wakeup } from "../../lib/timing.ts";
 import type { Delivery } from "../../protocol/api/deliveries.ts";
@@ -16,7 +17,6 @@ export type WorkDelivery = Extract<Delivery, { kind: "turn" | "goal" }>;
 
 /** With nothing new to show, the clock is updated once in this many intervals. */
 const QUIET_INTERVALS = 5;
-const DAY_MS = 86_400_000;
 
 /** Keeps the thread in step with a running turn or goal. Reading events never waits for Slack. */
 export class LiveView {

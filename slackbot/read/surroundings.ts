@@ -17,7 +17,7 @@ export async function surroundingsOf(bot: Bot, channel: string, user: string): P
   return {
     // A channel that Slack does not describe gets the fewest rights.
     visibility: room?.visibility ?? "shared",
-    // So does a person.
+    // A person whom Slack does not describe counts as a guest.
     ...((person?.standing === "guest" || person?.standing === "unknown") && { guest: true }),
     channel_name: room?.name && oneLine(room.name, 100),
     channel_topic: room?.topic && oneLine(readMrkdwn(room.topic, new Map()), 500),

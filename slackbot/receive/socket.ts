@@ -1,5 +1,6 @@
 import { SocketModeClient } from "@slack/socket-mode";
 import { fetchDispatcher } from "../../lib/dispatcher.ts";
+import { DAY_MS } from "../../lib/duration.ts";
 import { Backoff } from "../../lib/retry.ts";
 import { errorMessage } from "../../lib/text.ts";
 import { Wakeup } from "../../lib/timing.ts";
@@ -15,7 +16,6 @@ interface Envelope {
 const HELLO_MS = 20_000;
 /** A connection that ends sooner than this counts as a failure, so that a flapping one is not hammered. */
 const STEADY_MS = 10_000;
-const DAY_MS = 86_400_000;
 
 /**
  * Keeps a Socket Mode connection open. The client finds a silent connection by its pings, but reconnecting is done

@@ -29,7 +29,10 @@ export class Pages {
     return base && threadKey ? base + threadPagePath(threadKey) : undefined;
   }
 
-  /** Whoever has it is that person, so it goes only into a private reply: never into a lease's notes, or a message. */
+  /**
+   * Whoever opens the link is signed in as that person, so it goes only into a private reply: never into a lease's
+   * notes, or a message.
+   */
   async signInLink(user_id: string, name: string, next?: string): Promise<{ url: string; expires_at: string }> {
     const { path, expires_at } = await this.#api.request<{ path: string; expires_at: string }>(
       "POST",

@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { afterAll, expect, onTestFinished, test } from "vitest";
-import { askFrontend } from "../../api/queues/deliveries/ask.ts";
+import { askFrontEnd } from "../../api/queues/deliveries/ask.ts";
 import {
   handleDeliveries,
   handleInbox,
@@ -109,7 +109,7 @@ test("a front end that stops in mid-post hands over, and the next one finds the 
 test("what the handler returns for a request is its reply", async () => {
   const frontEnd = newFrontEnd();
   handleDeliveries(frontEnd, async ({ final_payload }) => ({ asked: final_payload.limit }));
-  const reply = askFrontend(api.core, { platform: frontEnd.platform }, { action: "read_messages", limit: 3 });
+  const reply = askFrontEnd(api.core, { platform: frontEnd.platform }, { action: "read_messages", limit: 3 });
   expect(await reply).toEqual({ asked: 3 });
 });
 

@@ -1,5 +1,5 @@
 import { afterAll, describe, expect, onTestFinished, test } from "vitest";
-import { askFrontend } from "../../api/queues/deliveries/ask.ts";
+import { askFrontEnd } from "../../api/queues/deliveries/ask.ts";
 import { enqueuePost } from "../../api/queues/deliveries/enqueue.ts";
 import { IDS, shownText } from "../../playground/slack/index.ts";
 import { BobbinClient } from "../../protocol/client.ts";
@@ -329,7 +329,7 @@ describe("other writers", () => {
     await slack.say("new", { channel, user: IDS.teammate });
     for (const text of ["one", "two"]) await slack.say(text, { thread });
     const read = async (fields) => {
-      const reply = await askFrontend(
+      const reply = await askFrontEnd(
         api.core,
         { platform: "slack", channel },
         { action: "read_messages", limit: 2, ...fields },

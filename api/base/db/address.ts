@@ -78,7 +78,8 @@ function readTls(take: (name: string, variable?: string) => string | undefined, 
     key: readPem("sslkey", key),
     passphrase,
     rejectUnauthorized: root !== undefined || mode.startsWith("verify-"),
-    // Anyone can get a certificate from a public CA, so only a CA of one's own may vouch without the name.
+    // The host name goes unchecked only with the operator's own CA, since anyone can get a certificate from a public
+    // one.
     ...(ca && mode !== "verify-full" && { checkServerIdentity: () => undefined }),
   };
   if (mode === "allow") return [false, tls];

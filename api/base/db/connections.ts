@@ -121,7 +121,7 @@ export class Connections {
   #isOverdue(client: pg.Client): boolean {
     const tracked = this.#open.get(client);
     if (!tracked) return false;
-    // What we write proves nothing, unless it is one large value on its way out.
+    // Signs of life are bytes read, and a send buffer that drains. Bytes written are not: a dead socket takes them too.
     const bytes = socketOf(client).bytesRead + socketOf(client).writableLength;
     const isWaiting = !(client as pg.Client & { readyForQuery?: boolean }).readyForQuery;
     if (!isWaiting || bytes !== tracked.bytes) Object.assign(tracked, { bytes, quietSince: performance.now() });

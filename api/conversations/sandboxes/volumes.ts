@@ -16,7 +16,7 @@ export function placeVolumes(tx: Transaction, ids: (string | null)[], host: stri
   tx.send(sql`update volumes set host = ${host} where host is null and id = any(${ids})`);
 }
 
-/** It is about to be made as a copy of that snapshot. */
+/** Records that the volume is about to be made as a copy of that snapshot. */
 export async function markCopied(db: Queries, id: string | null, snapshotId: string): Promise<void> {
   await db.run(sql`update volumes set snapshot_id = ${snapshotId} where id = ${id}`);
 }
@@ -29,7 +29,7 @@ export function markParked(tx: Transaction, id: string): void {
   tx.send(sql`update volumes set parked_at = now() where id = ${id}`);
 }
 
-/** Its host then removes it. */
+/** Marks the volume for its host to remove. */
 export function discardVolume(tx: Transaction, id: string | null): void {
   tx.send(sql`update volumes set discarded = true where id = ${id}`);
 }

@@ -21,7 +21,7 @@ const runtimeReply = z.object({
   overlay: z.object({ loaded: z.boolean() }),
 });
 
-/** Other names for what Bobbin has, as scripts that were written for Centaur call them. */
+/** Aliases of Bobbin's routes, for scripts that were written for Centaur. */
 export function centaurRoutes(
   router: Router,
   { db, settings }: Pick<Core, "db" | "settings">,

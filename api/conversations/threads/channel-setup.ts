@@ -11,7 +11,9 @@ export const SETTING_OF: Record<SetupField, string> = {
   model: "BOBBIN_MODEL",
 };
 
-/** Choosing the one would undo what the operator meant by the other. */
+/**
+ * A channel's members cannot choose a field either if the operator has set the related one, which it would override.
+ */
 const ALSO_FIXED_BY: Partial<Record<SetupField, SetupField>> = {
   repo: "environment",
   environment: "repo",

@@ -9,7 +9,7 @@ import type { Router } from "../../base/http/router.ts";
 import type { Overlays } from "../../overlays/overlays.ts";
 import type { Conversations } from "../conversations.ts";
 import { originOf } from "../origin.ts";
-import { askThread } from "../turns/remarks.ts";
+import { askThread } from "../turns/notices.ts";
 import type { AgentChooser } from "./agent-choice.ts";
 import { listThreads, threadStatusOf } from "./listing.ts";
 import { withThread } from "./lock.ts";

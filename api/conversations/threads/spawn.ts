@@ -31,7 +31,7 @@ export async function spawn(thread: LockedThread, plan: SpawnPlan, { replace = f
   if (active) {
     const field = await differingSelector(thread, active, plan);
     if (!field) return ensureSandbox(thread, active);
-    // Whoever asks again for a model that Bobbin took away is not to blame for the difference.
+    // Bobbin itself dropped this model after it failed, so asking for it again is no mismatch.
     const asksAgain = field === "model" && (await wasDropped(thread, active.generation, plan.choice.model));
     if (!replace && !asksAgain) throw mismatch(field);
     await release(thread, { cancel_inflight: false, stop_runtime: true, purge: false }, []);

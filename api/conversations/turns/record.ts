@@ -7,7 +7,7 @@ import type { LockedThread } from "../threads/lock.ts";
 import { pauseForProvider } from "./changes.ts";
 import { failureOf } from "./failure.ts";
 import { finishTurn, type TurnEnding } from "./finish.ts";
-import { keepRemark } from "./remarks.ts";
+import { keepNotice } from "./notices.ts";
 import { isInSandbox, type TurnRow } from "./rows.ts";
 import { settleSteer } from "./steer-outcome.ts";
 import { noteFirstEvent } from "./telemetry.ts";
@@ -46,7 +46,7 @@ export async function recordReport(thread: LockedThread, turn: TurnRow, report: 
   if (metered) event = { type: "usage", ...metered };
   if (event.type === "system") {
     if (event.wait_seconds) pauseForProvider(thread, turn, event.wait_seconds);
-    if (await keepRemark(thread, turn, event)) return;
+    if (await keepNotice(thread, turn, event)) return;
   }
   thread.emit({ event: "harness_event", data: { ...event, execution_id: turn.id } });
   const wasThinking = turn.open_tools.length === 0;

@@ -21,7 +21,10 @@ const ENDING: TurnEnding = {
     "known, so it was not run again. Check what it changed, and ask again if need be.",
 };
 
-/** Writes made after a backup are on no record, so its unfinished turns may not run. Call this before any can begin. */
+/**
+ * Outside writes made after a backup are on no record, so its unfinished turns must not be replayed. Call this before
+ * any can begin.
+ */
 export async function failRestoredTurns(db: Database): Promise<void> {
   const turns = await db.rows<{ id: string }>(sql`
     select id from executions

@@ -6,7 +6,7 @@ import { forgiveTime } from "./changes.ts";
 const SLEEP_SECONDS = 90;
 const MARK_SECONDS = 10;
 
-/** False from a sleep until its time has been given back to the running turns. */
+/** False after the machine has slept, until the running turns' deadlines have been put back by that time. */
 export const IS_AWAKE = sql`(select seen_at > now() - ${seconds(SLEEP_SECONDS)} from awake)`;
 
 /**

@@ -3,7 +3,7 @@ import type { DeliveryTarget } from "../../../protocol/api/conversations.ts";
 import { type UnseenReply, unseenReply } from "../../../protocol/api/history.ts";
 import type { Core } from "../../base/core.ts";
 import { sql } from "../../base/db/sql.ts";
-import { askFrontend } from "../../queues/deliveries/ask.ts";
+import { askFrontEnd } from "../../queues/deliveries/ask.ts";
 import { hasFrontEnd } from "../../queues/deliveries/presence.ts";
 import type { LockedThread } from "../threads/lock.ts";
 import { storeMessage } from "../threads/messages.ts";
@@ -16,7 +16,7 @@ const WAIT_MS = 4000;
 export async function readUnseen(core: Core, thread_key: string, target: DeliveryTarget): Promise<Unseen> {
   if (!target.thread_ts || !(await hasFrontEnd(core.db, "slack"))) return [];
   const request = { action: "read_unseen", thread_key } as const;
-  const answer = await askFrontend(core, target, request, { timeoutMs: WAIT_MS }).catch((error) => {
+  const answer = await askFrontEnd(core, target, request, { timeoutMs: WAIT_MS }).catch((error) => {
     if (!(error instanceof ApiError)) throw error;
   });
   return unseenReply.safeParse(answer).data?.remarks ?? [];

@@ -19,7 +19,7 @@ const TOO_OLD = /cannot do "|names no Slack channel/;
 type Request = z.infer<typeof requestPayload> | HistoryRequest | FileRequest | UnseenRequest | DirectoryRequest;
 
 /** Puts a question to a front end, and waits for its reply. */
-export async function askFrontend(
+export async function askFrontEnd(
   { db, bus }: Pick<Core, "db" | "bus">,
   target: DeliveryTarget,
   payload: Request,
@@ -50,7 +50,7 @@ export async function askNewSlackbot<Reply>(
   { channel, timeoutMs }: { channel?: string; timeoutMs?: number },
 ): Promise<Reply | undefined> {
   for (let tries = 0; tries < TRIES; tries++) {
-    const reply = await askFrontend(core, { platform: "slack", channel }, request, { timeoutMs }).catch((error) => {
+    const reply = await askFrontEnd(core, { platform: "slack", channel }, request, { timeoutMs }).catch((error) => {
       if (!(error instanceof ApiError && TOO_OLD.test(error.message))) throw error;
     });
     // A front end that takes any request for `read_messages` replies in another shape, and with the wrong messages.

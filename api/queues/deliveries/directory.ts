@@ -18,7 +18,7 @@ import { hasFrontEnd } from "./presence.ts";
 
 type Uses = Pick<Core, "db" | "bus">;
 
-/** The longest that someone keeps a channel after leaving it, when Slack's event does not come. */
+/** The longest that someone can still see a channel's threads after leaving it, if Slack's event is lost. */
 const PERSON_MS = 60_000;
 /** Someone who has just joined should not wait that long, and someone who keeps asking must not use up Slack's limit. */
 const RECHECK_MS = 5000;

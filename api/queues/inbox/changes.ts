@@ -78,7 +78,9 @@ export async function renewItem(
   await (await leasesFor(db, id, request)).renew(db, id, request);
 }
 
-/** Only its id is needed from now on. What it said may have to be erased, as a forgotten note is. */
+/**
+ * Only the id is kept, to recognise a repeat. The payload may hold text that must be erased later, such as a note's.
+ */
 export async function finishItem(tx: Transaction, id: string, request: Held): Promise<void> {
   await (await leasesFor(tx, id, request)).finish(tx, id, request, sql`, payload = '{}', progress = '{}'`);
   tx.notify(INBOX_TOPIC);

@@ -70,7 +70,7 @@ export function memoryTool({ db }: Pick<Core, "db">): Tool {
   });
 }
 
-/** It refuses before the gate does its part, so that a refused call is not counted as a write. */
+/** Refuses before the call reaches the gate, so that a refused call is not counted as a write. */
 function placeOf({ scope: { origin, sandboxId, turnId }, method, args }: ToolCall): Origin {
   if (sandboxId && !turnId) throw refusal(TURN_ENDED);
   if (!origin?.vouched) throw refusal("memory is closed to this turn, because no front end vouched for who asked.");

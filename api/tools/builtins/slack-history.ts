@@ -9,7 +9,7 @@ import {
   historyReply,
 } from "../../../protocol/api/history.ts";
 import type { Core } from "../../base/core.ts";
-import { askFrontend, askNewSlackbot } from "../../queues/deliveries/ask.ts";
+import { askFrontEnd, askNewSlackbot } from "../../queues/deliveries/ask.ts";
 import { refusal } from "./define.ts";
 
 /** Asks the slackbot for messages, to be shown in the channel `here`. */
@@ -17,7 +17,7 @@ export async function readSlack(core: Core, here: string, query: Omit<HistoryReq
   const target = { platform: "slack", channel: here };
   const { channel, thread_ts, since, until, with_threads, cursor, limit } = query;
   if (channel === here && (since ?? until ?? cursor) === null && !with_threads) {
-    const reply = await askFrontend(core, target, { action: "read_messages", thread_ts, limit });
+    const reply = await askFrontEnd(core, target, { action: "read_messages", thread_ts, limit });
     return requestReply.parse(reply).messages.map(withTime);
   }
   const page = await askOrRefuse(core, here, { action: "read_history", ...query }, historyReply);

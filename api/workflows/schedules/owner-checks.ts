@@ -3,7 +3,7 @@ import { targetOf, unprefixed } from "../../../protocol/api/origin.ts";
 import type { Core } from "../../base/core.ts";
 import { newId } from "../../base/db/ids.ts";
 import { webChannelOf, whyNotOnWeb } from "../../people/standing.ts";
-import { askFrontend } from "../../queues/deliveries/ask.ts";
+import { askFrontEnd } from "../../queues/deliveries/ask.ts";
 import { notifyOperator } from "../../queues/deliveries/operator.ts";
 import { hasFrontEnd } from "../../queues/deliveries/presence.ts";
 import { markBarred } from "./store.ts";
@@ -76,6 +76,6 @@ export class OwnerChecks {
     const target = targetOf(channel);
     if (!(await hasFrontEnd(this.#core.db, target.platform, EXPECTED_SECONDS))) return undefined;
     const request = { action: "check_access", user_id: unprefixed(owner).id } as const;
-    return accessReply.parse(await askFrontend(this.#core, target, request, { signal: this.#stopping.signal })).barred;
+    return accessReply.parse(await askFrontEnd(this.#core, target, request, { signal: this.#stopping.signal })).barred;
   }
 }

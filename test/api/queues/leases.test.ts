@@ -1,5 +1,5 @@
 import { afterAll, describe, expect, test } from "vitest";
-import { askFrontend } from "../../../api/queues/deliveries/ask.ts";
+import { askFrontEnd } from "../../../api/queues/deliveries/ask.ts";
 import { enqueuePost } from "../../../api/queues/deliveries/enqueue.ts";
 import { startTestApi } from "../../support/api.ts";
 import { ask, ended, hang, newKey } from "../../support/turns.ts";
@@ -79,7 +79,7 @@ describe("deliveries", () => {
     expect(await claim(target.platform, "a")).toEqual([]);
     expect(await claim(target.platform, "a", { kinds: ["post"] })).toMatchObject([{ final_payload: { text: "news" } }]);
 
-    const reply = askFrontend(api.core, target, { action: "read_messages", limit: 1 });
+    const reply = askFrontEnd(api.core, target, { action: "read_messages", limit: 1 });
     const [request] = await claim(target.platform, "a", { kinds: ["request"], wait_seconds: 30 });
     await deliveries.delivered(request.execution_id, { consumer_id: "a", reply: { messages: [] } });
     expect(await reply).toEqual({ messages: [] });

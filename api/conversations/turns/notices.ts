@@ -13,7 +13,7 @@ import { currentTurn, type TurnRow } from "./rows.ts";
 
 // What is said to a thread in mid-turn. Each is a `notice`, which front ends show as a message that stays.
 
-const REMARK_BYTES = 16_000;
+const NOTICE_BYTES = 16_000;
 
 /** `call ask`. */
 export async function askThread(thread: LockedThread, asked: Question): Promise<void> {
@@ -25,7 +25,7 @@ export async function askThread(thread: LockedThread, asked: Question): Promise<
 }
 
 /** A runner's notice that is meant to stay. Returns false if it is not one, or the turn has sent too many. */
-export async function keepRemark(thread: LockedThread, turn: TurnRow, event: SystemEvent): Promise<boolean> {
+export async function keepNotice(thread: LockedThread, turn: TurnRow, event: SystemEvent): Promise<boolean> {
   const { kind, message, options } = event;
   if (!kind || !message) return false;
   if (kind !== "question") return postNotice(thread, turn, { kind, message });
@@ -60,7 +60,7 @@ export async function postNotice(
   const { sent } = await thread.tx.one<{ sent: number }>(sql`
     select count(*) as sent from messages where execution_id = ${turn.id} and metadata ->> 'notice' is not null and role <> 'user'`);
   if (sent >= QUESTION_LIMITS.perTurn) return false;
-  const message = truncateBytes(notice.message, REMARK_BYTES);
+  const message = truncateBytes(notice.message, NOTICE_BYTES);
   thread.emit({ event: "notice", data: { type: "notice", execution_id: turn.id, ...notice, message } });
   await storeMessage(thread, {
     role: "assistant",
