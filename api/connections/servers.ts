@@ -4,6 +4,7 @@ import { SecretFailure } from "../secrets/failure.ts";
 import type { Vault } from "../secrets/index.ts";
 import { connectionNeeded, NO_PERSON } from "../secrets/personal/lacks.ts";
 import type { Asking, Service, TurnScope } from "../secrets/personal/service.ts";
+import { scopesIn } from "./challenge.ts";
 
 const CHALLENGE_CHARACTERS = 4096;
 
@@ -18,7 +19,7 @@ interface OutsideServer {
 export interface ServerAccounts {
   /** The requester's token, renewed if it is due. Nobody is asked. */
   tokenFor(scope: TurnScope, server: OutsideServer): Promise<string | undefined>;
-  /** After a 401: a token to try once more with. If there is none, the requester is asked, and it throws. */
+  /** After a 401, or a 403 for want of a scope: a token to try once more with. If there is none, the requester is asked, and it throws. */
   unauthorized(
     scope: TurnScope,
     server: OutsideServer,
@@ -58,15 +59,42 @@ export function serverAccounts(vault: Vault, asking: Asking): ServerAccounts {
       const token = needsMore ? undefined : await tokenFor(scope, server, refused);
       if (token && token !== refused) return token;
       if (!asking.isPersonal(scope)) throw connectionNeeded(`${server.name} cannot be used. ${NO_PERSON}.`);
+      const heldScopes = needsMore ? await scopesToKeep(vault, scope, server, challenge ?? "") : undefined;
       const service: Service = {
         ...server.oauth,
         name: entryName(server),
         title: server.name,
         // The query may hold a secret of the operator's.
-        server: { url: server.url.replace(/[?#].*/s, ""), challenge: challenge?.slice(0, CHALLENGE_CHARACTERS) },
+        server: {
+          url: server.url.replace(/[?#].*/s, ""),
+          challenge: challenge?.slice(0, CHALLENGE_CHARACTERS),
+          heldScopes,
+        },
       };
       throw connectionNeeded(await asking.ask(service, scope));
     },
     lacks: (scope, names) => vault.requireAccounts({ names }, scope),
   };
+}
+
+/** Those of the requester's token. It throws if connecting again could not bring the scopes that the server wants. */
+async function scopesToKeep(
+  vault: Vault,
+  { requester }: TurnScope,
+  server: OutsideServer,
+  challenge: string,
+): Promise<string[]> {
+  const held = (await vault.accounts.of(requester ?? "")).find(({ name }) => name === entryName(server));
+  const asked = (!held?.needsLogin && held?.account?.client?.scopes) || [];
+  const wanted = scopesIn(challenge) ?? [];
+  const refusal = (why: string): ApiError => new ApiError(502, "TOOL_FAILED", why);
+  const barred = wanted.find((one) => server.oauth?.scopes?.includes(one) === false);
+  if (barred) throw refusal(`This needs the scope ${barred}, which the server's oauth.scopes in mcp.json leaves out.`);
+  if (wanted.length > 0 && wanted.every((one) => asked.includes(one))) {
+    throw refusal(
+      "This needs a scope that was asked for when the requester connected, and that the provider did not grant. " +
+        "Once their account has the right, they can disconnect it and ask again.",
+    );
+  }
+  return asked;
 }

@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import * as oauth from "oauth4webapi";
 import { ApiError } from "../../lib/errors.ts";
 import { ExpiringCache } from "../../lib/expiring-cache.ts";
+import { isObject } from "../../lib/objects.ts";
 import { errorMessage } from "../../lib/text.ts";
 import { CONSOLE_LIMITS, OIDC_CALLBACK_PATH } from "../../protocol/console/contract.ts";
 import type { Core } from "../base/core.ts";
@@ -116,10 +117,15 @@ export class Provider {
     return this.#discovered.get("", async () => {
       const issuer = new URL(this.#config.issuer);
       try {
-        const server = await oauth.processDiscoveryResponse(
-          issuer,
-          await oauth.discoveryRequest(issuer, this.#options()),
-        );
+        const response = await oauth.discoveryRequest(issuer, this.#options());
+        // A final slash is easily added or lost, and the metadata's address is the same either way.
+        const metadata: unknown = await response
+          .clone()
+          .json()
+          .catch(() => undefined);
+        const named = isObject(metadata) ? String(metadata.issuer) : "";
+        const isSame = named.replace(/\/$/, "") === issuer.href.replace(/\/$/, "");
+        const server = await oauth.processDiscoveryResponse(isSame ? new URL(named) : issuer, response);
         // The page goes there, so it must not be a script's address.
         if (![issuer.protocol, "https:"].includes(new URL(server.authorization_endpoint ?? "").protocol))
           throw new Error("its authorization_endpoint is not https");

@@ -50,8 +50,7 @@ async function beginInBrowser(parts: Parts, attempt: Attempt, provider: Provider
   const client = await clientAt(parts, service, provider, redirectUri);
   const [state, verifier] = [oauth.generateRandomState(), oauth.generateRandomCodeVerifier()];
   const parameters = {
-    // OpenID providers drop `offline_access` unless consent is asked for.
-    ...(scopes.includes("offline_access") && { prompt: "consent" }),
+    ...forRefreshToken(url, scopes),
     ...service.parameters,
     ...(scopes.length > 0 && { scope: scopes.join(" ") }),
     ...(resource && { resource }),
@@ -70,6 +69,15 @@ async function beginInBrowser(parts: Parts, attempt: Attempt, provider: Provider
     ? ""
     : " Your browser then ends on a page that does not load. Copy that page's address, since I need it to finish.";
   return { way: "oauth", url: url.href, user_code: null, text: `${linkTo(url)} and approve.${after}` };
+}
+
+/** What a provider must be asked, beside the scopes, before it gives a refresh token. */
+function forRefreshToken({ hostname }: URL, scopes: string[]): Record<string, string> {
+  if (hostname === "accounts.google.com") return { access_type: "offline", prompt: "consent" };
+  // Microsoft Entra needs no prompt, and one shuts out all whose administrator consents for them.
+  if (/^login\.microsoftonline\.(com|us)$/.test(hostname)) return {};
+  // Other OpenID providers drop `offline_access` unless consent is asked for.
+  return scopes.includes("offline_access") ? { prompt: "consent" } : {};
 }
 
 async function beginOnDevice(parts: Parts, { person, service }: Attempt, provider: Provider): Promise<Started> {

@@ -53,9 +53,9 @@ export async function clientAt(
   provider: Provider,
   redirectUri: string | null,
 ): Promise<OauthClient> {
-  const { metadata, issuer, resource, trusted } = provider;
+  const { metadata, issuer, resource, scopes, trusted } = provider;
   const endpoints = { tokenEndpoint: metadata.token_endpoint, revocationEndpoint: metadata.revocation_endpoint };
-  const common = { issuer, ...endpoints, resource, trusted };
+  const common = { issuer, ...endpoints, resource, scopes, trusted };
   const methods = metadata.token_endpoint_auth_methods_supported ?? [
     issuer ? "client_secret_basic" : "client_secret_post",
   ];
@@ -76,15 +76,20 @@ export async function clientAt(
     response_types: redirectUri ? ["code"] : [],
     token_endpoint_auth_method: method,
   };
-  const register = async (): Promise<z.infer<typeof registered> & { madeAt: number }> => {
-    const response = await oauth.dynamicClientRegistrationRequest(metadata, wanted, transport(env, trusted));
-    return { ...(await replyOf(response, registered, "to register Bobbin")), madeAt: Date.now() };
+  const register = async (): Promise<z.infer<typeof registered> & { madeAt: number; scopes?: string[] }> => {
+    const send = (more: { scope?: string }): Promise<Response> =>
+      oauth.dynamicClientRegistrationRequest(metadata, { ...wanted, ...more }, transport(env, trusted));
+    // Some providers give a client only the scopes that it registered with, and others refuse to be told any.
+    const first = scopes.length > 0 ? await send({ scope: scopes.join(" ") }) : undefined;
+    const response = first?.ok ? first : await send({});
+    return { ...(await replyOf(response, registered, "to register Bobbin")), madeAt: Date.now(), scopes };
   };
   const made = await accounts.registration(
     registrationId(issuer, redirectUri),
     register,
-    ({ madeAt, client_secret_expires_at: end }) =>
-      Date.now() < Math.min(madeAt + REUSE_MS, end ? end * 1000 : Infinity),
+    ({ madeAt, client_secret_expires_at: end, scopes: known = [] }) =>
+      Date.now() < Math.min(madeAt + REUSE_MS, end ? end * 1000 : Infinity) &&
+      scopes.every((one) => known.includes(one)),
   );
   const agreed = made.token_endpoint_auth_method ?? method;
   return {

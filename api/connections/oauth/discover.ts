@@ -2,9 +2,10 @@ import type { AuthorizationServer } from "oauth4webapi";
 import { z } from "zod";
 import type { Environment } from "../../../lib/settings.ts";
 import { scopeList } from "../../../protocol/secrets/connect.ts";
-import { parseJsonObject, SecretFailure, unreachable } from "../../secrets/failure.ts";
-import { sendToProvider } from "../../secrets/oauth/send.ts";
+import { SecretFailure } from "../../secrets/failure.ts";
 import type { Service } from "../../secrets/personal/service.ts";
+import { parameterOf, scopesIn } from "../challenge.ts";
+import { readFirst } from "./documents.ts";
 
 // All that a server says about itself is untrusted. It is parsed by schema, and its addresses are dialled under guard.
 
@@ -66,14 +67,11 @@ export async function discover(env: Environment, service: Service): Promise<Prov
 async function providerOfServer(
   read: Read,
   service: Service,
-  { url, challenge = "" }: NonNullable<Service["server"]>,
+  { url, challenge = "", heldScopes = [] }: NonNullable<Service["server"]>,
 ): Promise<Omit<Provider, "trusted">> {
   const named = address.safeParse(parameterOf(challenge, "resource_metadata")).data;
-  const document = await read(
-    named
-      ? [named]
-      : [wellKnown(url, "oauth-protected-resource"), wellKnown(new URL(url).origin, "oauth-protected-resource")],
-  );
+  const usual = [url, new URL(url).origin].map((one) => wellKnown(one, "oauth-protected-resource"));
+  const document = await read(named ? [named, ...usual] : usual);
   const about = document && parse(resourceMetadata, document, "the server's OAuth metadata");
   // Otherwise one server could have a token made out for another, and be handed it.
   if (about && !isWithin(url, about.resource))
@@ -81,18 +79,19 @@ async function providerOfServer(
 
   // Servers from before there was such metadata are their own issuer.
   const issuer = service.issuer ?? about?.authorization_servers[0] ?? new URL(url).origin;
-  const metadata = await readIssuer(read, issuer);
+  const metadata = await readIssuer(read, issuer, !service.issuer);
   if (!metadata)
     throw new (about || service.issuer ? SecretFailure : NoProvider)(
       `${new URL(issuer).host} publishes no OAuth metadata`,
     );
   if (!metadata.code_challenge_methods_supported?.includes("S256")) {
     throw new SecretFailure(
-      `${new URL(issuer).host} does not say that it supports PKCE with S256, which Bobbin requires`,
+      `${new URL(issuer).host} does not say that it supports PKCE with S256, which Bobbin requires. An operator can declare a secret with \`connect\` for it, and send that in the server's headers`,
     );
   }
-  const wanted = scopeList.safeParse(parameterOf(challenge, "scope")?.split(" ").filter(Boolean)).data;
-  const scopes = service.scopes ?? wanted ?? about?.scopes_supported ?? [];
+  const wanted = scopesIn(challenge) ?? about?.scopes_supported ?? [];
+  // The new token replaces the old one, so it must do all that the old one did.
+  const scopes = service.scopes ?? [...heldScopes, ...wanted];
   // Without it, many providers give no refresh token. Alone, it would replace their default scopes.
   const offline = scopes.length > 0 && metadata.scopes_supported?.includes("offline_access") ? ["offline_access"] : [];
   return {
@@ -103,30 +102,24 @@ async function providerOfServer(
   };
 }
 
-async function readIssuer(read: Read, issuer: string): Promise<z.infer<typeof serverMetadata> | undefined> {
+/** With `mayMove`, metadata that names another issuer is not used, but that issuer's own is. */
+async function readIssuer(
+  read: Read,
+  issuer: string,
+  mayMove = false,
+): Promise<z.infer<typeof serverMetadata> | undefined> {
   const names = ["oauth-authorization-server", "openid-configuration"];
   const appended = `${bare(issuer)}/.well-known/openid-configuration`;
   const document = await read([...names.map((name) => wellKnown(issuer, name)), appended]);
   if (!document) return undefined;
   const { host } = new URL(issuer);
   const metadata = parse(serverMetadata, document, `the OAuth metadata of ${host}`);
-  if (bare(metadata.issuer) !== bare(issuer))
-    throw new SecretFailure(`the OAuth metadata of ${host} names another issuer`);
-  return metadata;
-}
-
-async function readFirst(env: Environment, urls: string[], trusted: string[]): ReturnType<Read> {
-  for (const url of [...new Set(urls)].map((text) => new URL(text))) {
-    const response = await sendToProvider(env, url, {
-      method: "GET",
-      headers: { accept: "application/json" },
-      trusted,
-    }).catch((error) => Promise.reject(unreachable(url.host, error)));
-    if (response.status >= 500) throw new SecretFailure(`${url.host} answered with status ${response.status}`);
-    const document = response.ok ? parseJsonObject(await response.text()) : undefined;
-    if (document) return document;
-  }
-  return undefined;
+  if (bare(metadata.issuer) === bare(issuer)) return metadata;
+  // Many servers publish a copy of their provider's. They could as well have named it, so this trusts them no further.
+  const other = mayMove ? address.safeParse(metadata.issuer).data : undefined;
+  const own = other && (await readIssuer(read, other).catch(() => undefined));
+  if (own) return own;
+  throw new SecretFailure(`the OAuth metadata of ${host} names another issuer`);
 }
 
 function parse<Schema extends z.ZodType>(schema: Schema, document: unknown, what: string): z.infer<Schema> {
@@ -145,9 +138,4 @@ function wellKnown(url: string, name: string): string {
 function isWithin(url: string, resource: string): boolean {
   const [inner, outer] = [new URL(url), new URL(resource)];
   return inner.origin === outer.origin && `${bare(inner.pathname)}/`.startsWith(`${bare(outer.pathname)}/`);
-}
-
-function parameterOf(challenge: string, name: string): string | undefined {
-  const [, quoted, plain] = new RegExp(`[\\s,]${name}=(?:"([^"]*)"|([^\\s,]+))`, "i").exec(challenge) ?? [];
-  return quoted ?? plain;
 }

@@ -45,7 +45,7 @@ export async function sendToProvider(
   try {
     const signal = AbortSignal.timeout(TIMEOUT_MS);
     const reply = await request(url, { ...message, dispatcher, signal });
-    const headers = ["retry-after", "content-type"].map((name): [string, string] => [
+    const headers = ["retry-after", "content-type", "location"].map((name): [string, string] => [
       name,
       `${reply.headers[name] ?? ""}`,
     ]);

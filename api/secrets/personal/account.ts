@@ -15,6 +15,8 @@ export interface OauthClient {
   clientSecret?: string;
   clientAuth: "body" | "basic";
   resource?: string;
+  /** Those that were asked for. */
+  scopes?: string[];
   /** See `Message` in oauth/send.ts. */
   trusted: string[];
 }

@@ -11,7 +11,12 @@ export interface Service extends ConnectSpec {
   name: string;
   title: string;
   /** For an MCP server, which names its own provider. `challenge` is its last `WWW-Authenticate`. */
-  server?: { url: string; challenge?: string };
+  server?: {
+    url: string;
+    challenge?: string;
+    /** Those of the person's present token, if it needs more. */
+    heldScopes?: string[];
+  };
 }
 
 /** A scope, with the turn that it belongs to if there is one. */

@@ -37,6 +37,16 @@ class HttpTransport extends StreamableHTTPClientTransport {
   }
 }
 
+/** Where a redirect leads. A server behind another's TLS names itself with plain HTTP, and is still reached by HTTPS. */
+function withinServer(from: URL, location: string): string {
+  const to = new URL(location, from);
+  if (to.host !== from.host)
+    throw new Error(`It redirects to ${to.host}, which is not followed. Give its present url.`);
+  if (from.protocol === "https:") to.protocol = from.protocol;
+  if (to.origin !== from.origin) throw new Error("It redirects from http to https. Give its url with https.");
+  return to.href;
+}
+
 /** One session with a remote server, over whichever transport it speaks. */
 export class RemoteSession {
   readonly #endpoint: Endpoint;
@@ -152,6 +162,11 @@ export class RemoteSession {
       // While it connects, the client would turn this into an error of its own.
       if (!this.#session) this.#ended.abort(refusal);
       throw refusal;
+    }
+    const location = status >= 300 && status < 400 && response.headers.get("location");
+    if (location) {
+      await body?.cancel().catch(() => {});
+      return new Response(null, { status, headers: { location: withinServer(url, location) } });
     }
     const watched = body && this.#watched(body, isSse && method === "GET" && response.ok);
     return new Response(watched, { status, statusText: response.statusText, headers: response.headers });

@@ -30,7 +30,7 @@ async function pressed(challenge = "Bearer") {
 test("Bobbin registers once, and a token is made out for its server and serves no other", async () => {
   await pressed();
   const { person, turn, started } = await pressed();
-  expect(provider.requests.filter(({ path }) => path === "/reg")).toHaveLength(1);
+  expect(provider.requests.filter(({ path, status }) => path === "/reg" && status === 201)).toHaveLength(1);
   await api.as(person).post("finish", { address: await provider.approve(started, "ada") });
   const whose = (token) => provider.accountOf({ headers: { authorization: token } }, server.url);
   const first = await api.servers.tokenFor(turn.scope, server);
@@ -48,7 +48,7 @@ test("a server with no OAuth takes a pasted token", async () => {
 
 const byName = inside.url.replace("http://127.0.0.1", "https://localhost");
 test.each([
-  ["names another issuer", { issuer: "https://other.example" }],
+  ["names another issuer", { issuer: inside.url }],
   ["PKCE with S256", { code_challenge_methods_supported: undefined }],
   ["PKCE with S256", { code_challenge_methods_supported: ["plain"] }],
   ["no usable authorization_endpoint", { authorization_endpoint: "javascript:alert(1)" }],
