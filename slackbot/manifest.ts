@@ -1,8 +1,12 @@
-import { type Environment, readSettings } from "../lib/settings.ts";
+import { type Environment, readSettings, SetupError } from "../lib/settings.ts";
 import { EMAIL_SCOPE, NEWER_SCOPE, REQUIRED_SCOPES } from "./check.ts";
 import { slackbotSettings } from "./settings.ts";
 
 export const RELEASE_SHORTCUT = "release_thread";
+
+/** Those that are known. Slack refuses a whole manifest for one of them, and does not say which. */
+const SLACKS_OWN_COMMANDS =
+  /^\/(active|apps|archive|away|collapse|dm|dnd|expand|feed|feedback|invite|join|leave|me|msg|mute|open|remind|remove|rename|search|shortcuts|shrug|status|topic|who)$/;
 
 export interface ManifestOptions {
   /** For the names of the commands, and whether threads are followed. */
@@ -16,6 +20,10 @@ export interface ManifestOptions {
 
 export function slackManifest({ env = {}, name = "Bobbin", url, agent = false }: ManifestOptions = {}): object {
   const settings = readSettings(slackbotSettings, env);
+  for (const [setting, value] of Object.entries(settings)) {
+    if (setting.endsWith("_COMMAND") && SLACKS_OWN_COMMANDS.test(String(value)))
+      throw new SetupError(`The setting ${setting} cannot be ${value}, which is one of Slack's own commands.`);
+  }
   const at = (field: string, path: string): object =>
     url ? { [field]: `${url.replace(/\/+$/, "")}/api/slack/${path}` } : {};
   // Slack allows no other characters in a bot's name.
