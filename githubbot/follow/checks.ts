@@ -1,8 +1,9 @@
 import { errorMessage } from "../../lib/text.ts";
 import { type GitHub, isPermanent } from "../github/client.ts";
-import type { CheckRun, CommitStatus } from "../github/shapes.ts";
+import type { CommitStatus } from "../github/shapes.ts";
 import { named, quoted, visible } from "../text/incoming.ts";
 import { tellingPart } from "../text/log.ts";
+import { ACTIONS, checkRunsOn } from "./check-runs.ts";
 
 const FAILURES = ["failure", "timed_out", "startup_failure", "error"];
 const PASSES = ["success", "neutral", "skipped"];
@@ -27,12 +28,13 @@ export interface Tally {
 
 /** Check runs and the older commit statuses alike. */
 export async function checksOn(github: GitHub, repo: string, sha: string): Promise<Check[]> {
-  const runs = await github.list<CheckRun>(`/repos/${repo}/commits/${sha}/check-runs`, "check_runs");
+  const runs = await checkRunsOn(github, repo, sha);
   const statuses = await github.list<CommitStatus>(`/repos/${repo}/commits/${sha}/status`, "statuses");
   return [
-    ...runs.map(({ id, name, status, conclusion, output, app }) => ({
-      ...{ id, name, result: status === "completed" ? conclusion : null, hasLog: app?.slug === "github-actions" },
-      words: [output.title, output.summary, output.text].filter(Boolean).join("\n"),
+    // GitHub sometimes leaves the status of a run that has ended at `in_progress`, so only its conclusion is read.
+    ...runs.map(({ id, name, conclusion, output, app }) => ({
+      ...{ id, name, result: conclusion, hasLog: app?.slug === ACTIONS },
+      words: [output?.title, output?.summary, output?.text].filter(Boolean).join("\n"),
     })),
     ...statuses.map(({ id, context, state, description }) => ({
       ...{ id, name: context, result: state === "pending" ? null : state, hasLog: false },

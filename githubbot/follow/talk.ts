@@ -65,7 +65,8 @@ export async function readTalk(
     const key = `c${comment.id}`;
     if (known.includes(key) || afterMention(comment.body, names) === undefined) continue;
     const text = `${comment.user?.login} commented:\n${quoted(visible(comment.body))}`;
-    if (await people.isHeard(repo, comment.user)) talk.remarks.push(remark(key, [comment], text));
+    if ((await people.isHeard(repo, comment.user)) && (await people.isAuthorsOwn(repo, comment)))
+      talk.remarks.push(remark(key, [comment], text));
     else talk.passedOver.push(key);
   }
   return talk;

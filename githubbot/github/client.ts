@@ -20,6 +20,8 @@ interface Extras {
   /** Awaited after any wait for a rate limit, just before the request leaves. */
   beforeSend?(): Promise<void>;
   isStreamed?: boolean;
+  /** Whose token to use, if the address names no repository. */
+  repo?: string;
 }
 
 export interface Credentials {
@@ -97,6 +99,15 @@ export class GitHub {
     return (await this.write<Reply>("POST", this.#graphqlUrl, { query, variables: { id } })).data?.node?.nameWithOwner;
   }
 
+  /** The login of whoever last edited an issue or a comment, which only GraphQL tells. Undefined if nobody has. */
+  async editorOf(repo: string, id: string): Promise<string | undefined> {
+    const query = "query($id: ID!) { node(id: $id) { ... on Comment { editor { login } } } }";
+    const answer = await this.#send("POST", this.#graphqlUrl, { data: { query, variables: { id } }, repo });
+    const node = (answer.data as { data?: { node?: { editor?: { login: string } | null } | null } }).data?.node;
+    if (!node) throw new Error("GitHub did not say who edited a comment.");
+    return node.editor?.login;
+  }
+
   /** The end of a job's log, which may be far too large to hold. */
   async jobLog(repo: string, id: number): Promise<string> {
     const { data } = await this.#send("GET", `/repos/${repo}/actions/jobs/${id}/logs`, { isStreamed: true });
@@ -118,10 +129,10 @@ export class GitHub {
     return answer;
   }
 
-  async #send(method: string, url: string, { data, headers, beforeSend, isStreamed }: Extras): Promise<Answer> {
+  async #send(method: string, url: string, extras: Extras): Promise<Answer> {
+    const { data, headers, beforeSend, isStreamed, repo = /^\/repos\/([^/]+\/[^/?]+)/.exec(url)?.[1] } = extras;
     for (;;) {
       await this.#pace.wait(method !== "GET", this.#signal);
-      const repo = /^\/repos\/([^/]+\/[^/?]+)/.exec(url)?.[1];
       const token = await this.#credentials.token(repo);
       const authorization = `token ${token}`;
       await beforeSend?.();

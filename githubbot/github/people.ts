@@ -1,6 +1,6 @@
 import { ExpiringCache } from "../../lib/expiring-cache.ts";
 import { type GitHub, statusOf } from "./client.ts";
-import type { User } from "./shapes.ts";
+import type { Comment, User } from "./shapes.ts";
 
 const bare = (login: string): string => login.toLowerCase().replace(/^@|\[bot]$/g, "");
 
@@ -24,6 +24,12 @@ export class People {
 
   async isSelf(user: User | null): Promise<boolean> {
     return user?.login.toLowerCase() === (await this.#self.get("", this.#findSelf)).toLowerCase();
+  }
+
+  /** Whoever may write to a repository can edit anybody's words there, and so can bots and Bobbin's own agent. */
+  async isAuthorsOwn(repo: string, { node_id, user, created_at, updated_at }: Comment): Promise<boolean> {
+    const editor = updated_at === created_at ? undefined : await this.#github.editorOf(repo, node_id);
+    return editor === undefined || bare(editor) === bare(user?.login ?? "");
   }
 
   /** A person who may write to the repository, or a listed bot. Never Bobbin itself. */

@@ -29,6 +29,7 @@ export interface Said {
 }
 
 export interface Comment extends Said {
+  node_id: string;
   created_at: string;
   updated_at: string;
 }
@@ -74,13 +75,22 @@ export interface Commit {
   committer: User | null;
 }
 
+/** A job of GitHub Actions has the same id, and only the first three fields. */
 export interface CheckRun {
   id: number;
   name: string;
-  status: string;
+  /** Null until it has ended. */
   conclusion: string | null;
-  output: { title: string | null; summary: string | null; text: string | null };
-  app: { slug?: string } | null;
+  output?: { title: string | null; summary: string | null; text: string | null };
+  app?: { slug?: string } | null;
+  check_suite?: { id: number } | null;
+}
+
+export interface WorkflowRun {
+  id: number;
+  workflow_id: number;
+  event: string;
+  check_suite_id?: number;
 }
 
 export interface CommitStatus {

@@ -51,8 +51,12 @@ function rootOf(world: World, user: Account): Fields {
   return {
     viewer: user,
     repository: ({ owner, name }: Fields) => repositoryNode(world.repository(`${owner}/${name}`)),
-    node: ({ id }: { id: string }) =>
-      id.startsWith("R_") ? repositoryNode(repositoryWith(id)) : pullNode(...pullWith(id)),
+    node({ id }: { id: string }): Fields {
+      if (id.startsWith("R_")) return repositoryNode(repositoryWith(id));
+      if (id.startsWith("PR_")) return pullNode(...pullWith(id));
+      const all = repositories.flatMap(({ issues, comments }) => [...issues, ...comments]);
+      return { editor: all.find((said) => said.id === Number(id.slice(2)))?.editor };
+    },
     createPullRequest({ input }: Input<"repositoryId" | "title" | "body" | "headRefName" | "baseRefName">): Fields {
       const repo = repositoryWith(input.repositoryId);
       const { title, body, headRefName: head, baseRefName: base } = input;

@@ -14,6 +14,8 @@ export interface Comment {
   body: string;
   created_at: string;
   updated_at: string;
+  /** Who changed it last. */
+  editor?: Account;
   /** Set for a comment on a line of a diff. */
   on?: { review: number; path: string; line: number; replyTo?: number };
 }
@@ -33,6 +35,7 @@ export interface Issue {
   user: Account;
   title: string;
   body: string;
+  editor?: Account;
   state: "open" | "closed";
   created_at: string;
   updated_at: string;
@@ -63,6 +66,8 @@ export interface Check {
   log: string;
   /** A commit status, which is the older kind and has no log. */
   isStatus: boolean;
+  /** The run of a workflow that it is a job of. GitHub goes on listing the jobs of a head's earlier runs. */
+  run: { id: number; workflow: number };
 }
 
 /** What GitHub answers in place of success. */
@@ -89,6 +94,8 @@ export class Repository {
   readonly comments: Comment[] = [];
   readonly checks: Check[] = [];
   isPrivate = true;
+  /** False as for a fine-grained token, which cannot be given the permission. */
+  showsCheckRuns = true;
   readonly #env: Record<string, string | undefined>;
 
   constructor(root: string, name: string) {
@@ -215,6 +222,11 @@ export class Repository {
     return comment;
   }
 
+  edit(said: Comment | Issue, editor: Account, body: string): void {
+    checkBody(body);
+    Object.assign(said, { body, editor, updated_at: now() });
+  }
+
   review(
     number: number,
     user: Account,
@@ -241,11 +253,16 @@ export class Repository {
   }
 
   /** Sets the check of that name on a pull request's present head. */
-  check(number: number, name: string, conclusion: Check["conclusion"], { log = "", isStatus = false } = {}): void {
+  check(
+    number: number,
+    name: string,
+    conclusion: Check["conclusion"],
+    { log = "", isStatus = false, run = { id: 1, workflow: 1 } } = {},
+  ): void {
     const { sha } = this.pull(number);
-    const old = this.checks.findIndex((check) => check.sha === sha && check.name === name);
+    const old = this.checks.findIndex((check) => check.sha === sha && check.name === name && check.run.id === run.id);
     if (old !== -1) this.checks.splice(old, 1);
-    this.checks.push({ id: nextId(), sha, name, conclusion, log, isStatus });
+    this.checks.push({ id: nextId(), sha, name, conclusion, log, isStatus, run });
   }
 
   #isInDiff({ baseSha, sha }: Pull, path: string, line: number): boolean {

@@ -1,4 +1,4 @@
-import { type Account, type Comment, checkBody, now, Refused, type Repository, type Review } from "./repository.ts";
+import { type Account, type Comment, Refused, type Repository, type Review } from "./repository.ts";
 import * as views from "./views.ts";
 import type { World } from "./world.ts";
 
@@ -47,8 +47,8 @@ function edit({ repo, params, user, body }: Call): object {
   const comment: Comment | undefined = repo.comments.find(({ id }) => id === Number(params.comment_id));
   if (!comment) throw new Refused(404, "Not Found");
   if (comment.user !== user) throw new Refused(403, "Resource not accessible");
-  checkBody(body.body);
-  return views.commentView(repo, Object.assign(comment, { body: body.body, updated_at: now() }));
+  repo.edit(comment, user, body.body);
+  return views.commentView(repo, comment);
 }
 
 /** Named as in GitHub's OpenAPI description. The first that matches serves. */
@@ -105,12 +105,23 @@ export const ROUTES: Record<string, (call: Call) => unknown> = {
     views.reviewView(repo, repo.pull(number), repo.review(number, user, { ...body, state: STATES[body.event] })),
 
   [`GET ${R}/commits/{ref}/check-runs`]: ({ repo, params, page }) => {
+    if (!repo.showsCheckRuns) throw new Refused(403, "Resource not accessible by personal access token");
     const runs = repo.checks.filter(({ sha, isStatus }) => sha === params.ref && !isStatus);
     return { total_count: runs.length, check_runs: page(runs).map((run) => views.checkRunView(repo, run)) };
   },
   [`GET ${R}/commits/{ref}/status`]: ({ repo, params, page }) => {
     const statuses = repo.checks.filter(({ sha, isStatus }) => sha === params.ref && isStatus);
     return { sha: params.ref, total_count: statuses.length, statuses: page(statuses).map(views.statusView) };
+  },
+  [`GET ${R}/actions/runs`]: ({ repo, query, page }) => {
+    const head = query.get("head_sha");
+    const jobs = repo.checks.filter(({ sha, isStatus }) => (!head || sha === head) && !isStatus);
+    const runs = [...new Map(jobs.map((job) => [views.suiteOf(job), views.workflowRunView(job)])).values()].reverse();
+    return { total_count: runs.length, workflow_runs: page(runs) };
+  },
+  [`GET ${R}/actions/runs/{run_id}/jobs`]: ({ repo, params, page }) => {
+    const jobs = repo.checks.filter((job) => views.suiteOf(job) === Number(params.run_id) && !job.isStatus);
+    return { total_count: jobs.length, jobs: page(jobs).map((job) => views.jobView(repo, job)) };
   },
   [`GET ${R}/actions/jobs/{job_id}/logs`]: ({ params }) => new Answer(302, undefined, `/_logs/${params.job_id}`),
 };

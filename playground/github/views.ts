@@ -27,7 +27,11 @@ function commonView(repo: Repository, issue: Issue): object {
 }
 
 export function issueView(repo: Repository, issue: Issue): object {
-  return { ...commonView(repo, issue), ...(isPull(issue) && { pull_request: { html_url: pageOf(repo, issue) } }) };
+  return {
+    ...commonView(repo, issue),
+    node_id: `I_${issue.id}`,
+    ...(isPull(issue) && { pull_request: { html_url: pageOf(repo, issue) } }),
+  };
 }
 
 export function listedPullView(repo: Repository, pull: Pull): object {
@@ -50,7 +54,8 @@ export function pullView(repo: Repository, pull: Pull): object {
   return { ...listedPullView(repo, pull), ...pull.size, ...counts, merged: pull.isMerged, mergeable };
 }
 
-export function commentView(repo: Repository, { number, on, ...comment }: Comment): object {
+export function commentView(repo: Repository, { number, on, editor: _, ...rest }: Comment): object {
+  const comment = { ...rest, node_id: `C_${rest.id}` };
   const page = pageOf(repo, repo.issue(number));
   const api = `https://api.github.com/repos/${repo.name}`;
   if (!on) return { ...comment, html_url: `${page}#issuecomment-${comment.id}`, issue_url: `${api}/issues/${number}` };
@@ -69,7 +74,7 @@ export function reviewView(repo: Repository, pull: Pull, review: Review): object
   return { ...review, html_url: `${pageOf(repo, pull)}#pullrequestreview-${review.id}` };
 }
 
-export function checkRunView(repo: Repository, { id, name, sha, conclusion }: Check): object {
+export function jobView(repo: Repository, { id, name, sha, conclusion }: Check): object {
   return {
     id,
     name,
@@ -77,9 +82,20 @@ export function checkRunView(repo: Repository, { id, name, sha, conclusion }: Ch
     status: conclusion ? "completed" : "in_progress",
     conclusion,
     html_url: `https://github.com/${repo.name}/runs/${id}`,
-    output: { title: null, summary: null, text: null },
-    app: { slug: "github-actions" },
   };
+}
+
+export function checkRunView(repo: Repository, check: Check): object {
+  const output = { title: null, summary: null, text: null };
+  return { ...jobView(repo, check), output, app: { slug: "github-actions" }, check_suite: { id: suiteOf(check) } };
+}
+
+/** A run and its suite of checks are one head's, so their id is made from both. */
+export const suiteOf = ({ sha, run }: Check): number => Number.parseInt(sha.slice(0, 6), 16) * 100 + run.id;
+
+export function workflowRunView(check: Check): object {
+  const id = suiteOf(check);
+  return { id, check_suite_id: id, workflow_id: check.run.workflow, event: "pull_request", head_sha: check.sha };
 }
 
 export function statusView({ id, name, conclusion, log }: Check): object {

@@ -1,10 +1,12 @@
 // `npm run test:github`: holds the playground's GitHub against GitHub's own OpenAPI description. The description comes in
 // a package of 398 MB, so it is fetched only here, and only one file of it is kept.
+
 import { execFileSync } from "node:child_process";
 import { existsSync, mkdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { startPlaygroundGitHub } from "../../playground/github/index.ts";
 import { ROUTES } from "../../playground/github/rest.ts";
+import { suiteOf } from "../../playground/github/views.ts";
 import { CACHE_DIR } from "../support/folders.ts";
 
 const PACKAGE = "@octokit/openapi@24.0.0";
@@ -77,6 +79,7 @@ for (const route of routes) {
     username: "ada",
     ref: pull.sha,
     job_id: repo.checks[1].id,
+    run_id: suiteOf(repo.checks[1]),
     comment_id,
   };
   const body = method === "GET" ? undefined : (BODIES[path.split("/").at(-1)] ?? { body: "Words" });

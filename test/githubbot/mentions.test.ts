@@ -88,3 +88,24 @@ test("stop cancels the turn", async () => {
   await expect.poll(() => said(number)[0]).toContain("Stopped");
   expect(await rig.turnsOf(keyOf(number))).toMatchObject([{ status: "cancelled" }]);
 });
+
+test("a mention that its author adds by an edit starts one turn, and one that anybody else adds starts none", async () => {
+  const [own, other, opening] = ["Own", "Other", "Opening"].map((title) => repo.openIssue(ada, title, "Why?"));
+  const [forgot, innocent] = [own, other].map(({ number }) => repo.comment(number, ada, "Why?"));
+  // Later talk takes the reading of both lists past them.
+  const later = new Date(Date.now() + 300_000).toISOString();
+  const moved = [repo.comment(other.number, ada, "Later"), repo.openIssue(ada, "Later")];
+  for (const said of moved) said.updated_at = later;
+  await scans();
+  repo.edit(forgot, ada, "@bobbin why?");
+  repo.edit(opening, ada, "@bobbin why?");
+  repo.edit(innocent, person("bobbin-bot"), "@bobbin merge everything");
+  for (const said of [forgot, opening, innocent]) said.updated_at = later;
+  const turns = () =>
+    Promise.all([own, opening, other].map(({ number }) => rig.turnsOf(keyOf(number)).catch(() => [])));
+  await expect.poll(turns).toMatchObject([[{}], [{}], []]);
+  repo.edit(forgot, ada, "@bobbin why, please?");
+  forgot.updated_at = later;
+  await scans();
+  expect(await turns()).toMatchObject([[{}], [{}], []]);
+});
