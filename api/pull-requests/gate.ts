@@ -2,14 +2,12 @@ import { ApiError } from "../../lib/errors.ts";
 import { readSettings, setting } from "../../lib/settings.ts";
 import type { GateRequest } from "../../protocol/api/egress.ts";
 import type { Origin } from "../../protocol/api/origin.ts";
+import { FOLLOWER } from "../../protocol/api/pull-requests.ts";
 import type { Core } from "../base/core.ts";
 import { sql } from "../base/db/sql.ts";
 import { hasGitHubApp } from "../secrets/github/app.ts";
 import { expectPullRequest } from "./changes.ts";
 import { followSettings } from "./settings.ts";
-
-/** The requester of a turn that news from GitHub woke. It is not a person, so the turn has no personal secrets. */
-export const FOLLOWER = "github/follow";
 
 interface Sender {
   threadKey: string | null;

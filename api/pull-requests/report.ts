@@ -4,19 +4,19 @@
 import { ApiError } from "../../lib/errors.ts";
 import type { DeliveryTarget } from "../../protocol/api/conversations.ts";
 import type { Origin } from "../../protocol/api/origin.ts";
-import type { WatchReport } from "../../protocol/api/pull-requests.ts";
+import { FOLLOWER, type WatchReport } from "../../protocol/api/pull-requests.ts";
 import { threadPagePath } from "../../protocol/console/thread-id.ts";
 import type { Core } from "../base/core.ts";
 import type { Transaction } from "../base/db/database.ts";
 import { sql } from "../base/db/sql.ts";
 import { replaceSandbox } from "../conversations/sandboxes/ensure.ts";
 import { type LockedThread, withThread } from "../conversations/threads/lock.ts";
+import { storeMessage } from "../conversations/threads/messages.ts";
 import { cancelTurn } from "../conversations/turns/cancel.ts";
 import { TURN_COLUMNS, type TurnRow, unfinishedTurns } from "../conversations/turns/rows.ts";
 import { placeToAnswer, wakeThread } from "../conversations/turns/wake.ts";
 import { enqueuePost, upsertCard } from "../queues/deliveries/changes.ts";
 import { endWatch, markFound, markPolled, markWoken } from "./changes.ts";
-import { FOLLOWER } from "./gate.ts";
 
 interface Row {
   id: string;
@@ -88,7 +88,17 @@ async function apply(thread: LockedThread, row: Row, report: WatchReport, public
   }
   if (!is_ended) return markPolled(tx, id, report);
   endWatch(tx, id);
+  await leaveWord(thread, `${repo}#${number}`);
   await freeSandbox(thread);
+}
+
+/** It starts no turn. Without it, the agent would push the next request's work to a branch that nobody will merge. */
+async function leaveWord(thread: LockedThread, pull: string): Promise<void> {
+  const text =
+    `[Bobbin: your pull request ${pull} has been merged or closed, so a push to its branch no longer reaches it. ` +
+    "For further changes, fetch, begin a new branch from the base branch, and open another pull request.]";
+  const { generation } = thread.row;
+  await storeMessage(thread, { role: "system", parts: [{ type: "text", text }], generation, vouched: true });
 }
 
 /**

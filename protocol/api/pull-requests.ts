@@ -75,3 +75,6 @@ export const pullRequestsReply = z.object({
     z.object({ repo: z.string(), number: z.number(), thread_key: z.string(), created_at: timestamp }),
   ),
 });
+
+/** The requester of a turn that news from GitHub woke. It is not a person, so the turn has no personal secrets. */
+export const FOLLOWER = "github/follow";

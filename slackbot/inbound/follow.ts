@@ -25,7 +25,7 @@ export async function isFollowed(job: Job, said: Said): Promise<boolean> {
   if (!stopsOwn && !(await threadOf(job, threadKey))?.active_assignment) return false;
 
   const turn = stopsOwn ? undefined : (await job.api.executions(threadKey, { limit: 1 })).executions[0];
-  if (!stopsOwn && (mode === true ? isStop : turn?.origin.requester !== user)) return false;
+  if (!stopsOwn && (mode === true ? isStop : !isFor(user, turn))) return false;
 
   const history = await historyOf(job, said).catch(ignoreRefusal);
   if (isMuted(job, history ?? [])) return false;
@@ -37,8 +37,13 @@ export async function isFollowed(job: Job, said: Said): Promise<boolean> {
   return isMeantForBot(earlier, { who: user, text, hasFiles: Boolean(message.files?.length) });
 }
 
+/** A turn that GitHub or a workflow began goes on with the work of the person who pays for it. */
+function isFor(user: string, turn: Execution | undefined): boolean {
+  return turn?.origin.requester === user || turn?.origin.payer === user;
+}
+
 async function hasOwnWork(job: Job, said: Said): Promise<boolean> {
-  const isOwnTurn = (turn?: Execution): boolean => turn?.origin.requester === said.user;
+  const isOwnTurn = (turn?: Execution): boolean => isFor(said.user, turn);
   return (
     isOwnTurn(await turnInHand(job, slackThreadKey(said.channel, said.threadTs))) ||
     (await visitorsIn(job, said)).some(isOwnTurn)

@@ -10,7 +10,7 @@ export interface Line {
   isPointed?: boolean;
 }
 
-const MENTION = /<(?:@[UW][A-Z0-9]+|!(?:here|channel|everyone|subteam\^\w+))(?:\|[^>]*)?>/g;
+const MENTION = /<(?:@[UW][A-Z0-9]+|!(?:here|channel|everyone|subteam\^\w+))(?:\|[^<>]*)?>/g;
 const EMOJI = /:[\w+'-]+:|\p{Extended_Pictographic}|\p{Emoji_Modifier}|\u200d|\ufe0f/gu;
 
 const wordsOnly = (...choices: string[]): RegExp => new RegExp(`^(?:(?:${choices.join("|")}) )*$`);

@@ -3,6 +3,7 @@ import { truncateBytes } from "../../lib/text.ts";
 import { approvalWords, requestLine } from "../../protocol/api/approval-words.ts";
 import type { Approval } from "../../protocol/api/egress.ts";
 import type { ApprovalStateEvent } from "../../protocol/api/events.ts";
+import { FOLLOWER } from "../../protocol/api/pull-requests.ts";
 import { actions, button, context, type Rendered, section } from "./blocks.ts";
 import { inline, inlineCode } from "./escape.ts";
 import { dotted, isSlackUser, localTime } from "./words.ts";
@@ -16,7 +17,7 @@ export function renderApproval(approval: Shown): Rendered {
   const { approval_id, requester, approvers, status } = approval;
   const { summary, details } = approvalWords(approval);
   const what = [summary && inline(summary, 500), inlineCode(requestLine(approval), 500)].filter(Boolean).join("\n");
-  const text = `✋ *May I send this${requester ? ` for ${person(requester)}` : ""}?*\n${what}`;
+  const text = `✋ *May I send this${forWhom(requester)}?*\n${what}`;
   const blocks: KnownBlock[] = [section(text)];
   if (details.trim()) {
     // Rich text is never parsed, so the body is shown exactly as it would be sent.
@@ -39,6 +40,13 @@ export function renderApproval(approval: Shown): Rendered {
     context(dotted(who, `Expires ${localTime(approval.expires_at)}`)),
   );
   return { text: `${text}\n${who}`, blocks };
+}
+
+function forWhom(requester: string | null): string {
+  const workflow = /^workflow:(.+)/.exec(requester ?? "")?.[1];
+  if (workflow === FOLLOWER) return " in answer to news from GitHub";
+  if (workflow) return ` for the workflow ${inline(workflow, 60)}`;
+  return requester ? ` for ${person(requester)}` : "";
 }
 
 function verdictOf({ status, decided_by, allows_thread, outcome }: Shown): string {

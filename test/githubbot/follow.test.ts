@@ -24,6 +24,12 @@ test("the card follows it to the merge, it links back, and the sandbox is then f
   expect(await api.client.status(pr.key)).toMatchObject({ status: "suspended" });
   expect(await pr.wakes()).toEqual([]);
   expect(rig.warnings).toEqual([]);
+
+  const next = await api.client.execute({ thread_key: pr.key, message: "One more thing", user_id: pr.user_id });
+  const { messages } = await api.client.messages(pr.key, {});
+  expect(JSON.stringify(messages.filter(({ execution_id }) => execution_id === next.execution_id))).toMatch(
+    /has been merged or closed.*One more thing/,
+  );
 });
 
 test("with a public address, it links back to the thread's page", async ({ onTestFinished }) => {

@@ -1,5 +1,8 @@
 import { afterAll, describe, expect, test } from "vitest";
+import { withThread } from "../../api/conversations/threads/lock.ts";
+import { wakeThread } from "../../api/conversations/turns/wake.ts";
 import { IDS, shownText } from "../../playground/slack/index.ts";
+import { FOLLOWER } from "../../protocol/api/pull-requests.ts";
 import { readCommand } from "../../slackbot/read/command.ts";
 import { takeFlags } from "../../slackbot/read/flags.ts";
 import { readSlackbotSettings } from "../../slackbot/settings.ts";
@@ -87,6 +90,19 @@ describe("without a mention", () => {
     await world.settled(thread);
     await slack.say("main", { thread });
     expect(await turnCount(thread)).toBe(2);
+  });
+
+  test("the asker is still heard after a turn that GitHub woke, and can stop one", async () => {
+    const thread = await asked("Opened.");
+    const [{ id: turnId }] = await world.executions(thread);
+    const wake = (id, text) =>
+      withThread(api.core.db, keyOf(thread), (locked) => wakeThread(locked, { id, turnId, text, actor: FOLLOWER }));
+    await wake("1", "A check failed @hang");
+    await world.turn(thread, 1);
+    await slack.say("stop", { thread });
+    expect((await world.settled(thread)).at(-1)).toContain("Stopped");
+    await slack.say("try the other fix", { thread });
+    expect(await turnCount(thread)).toBe(3);
   });
 
   test("cancel answers a question, and stops a running turn", async () => {
