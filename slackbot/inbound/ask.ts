@@ -77,6 +77,7 @@ export async function ask(job: Job, request: Request): Promise<void> {
     await api
       .steer(ahead.id, { ...common, content_blocks: [...parts, ...asAside(remarks)], message_id: id })
       .catch(ifAlreadySent);
+    if (!isApp) await job.lease.once("held", () => pointToCard(job, request).then(() => true));
     return;
   }
 
@@ -106,6 +107,16 @@ export async function ask(job: Job, request: Request): Promise<void> {
       whisper(job, request, plain(`I am working on ${whose}. Yours is queued, and starts by itself.`)).then(() => true),
     );
   }
+}
+
+/** People type "approve", and would then wait for an agent that is itself waiting. */
+async function pointToCard(job: Job, request: Request): Promise<void> {
+  const query = { thread_key: request.threadKey, status: "pending", limit: 1 };
+  const { approvals } = await job.api.request<{ approvals: unknown[] }>("GET", "/agent/approvals", { query });
+  if (approvals.length === 0) return;
+  const text =
+    "A request is waiting for approval, and only the buttons on its card decide it. I may not read this until then.";
+  await whisper(job, request, plain(text));
 }
 
 /** An app that posts in a person's name runs as itself, so that it has none of their secrets. */

@@ -4,6 +4,7 @@ import { markSent } from "../../api/egress/approval-changes.ts";
 import { Gate } from "../../api/egress/gate.ts";
 import { IDS, shownText } from "../../playground/slack/index.ts";
 import { PROXY_PATHS } from "../../protocol/proxy/link.ts";
+import { renderApproval } from "../../slackbot/render/approval.ts";
 import { closeTurn } from "../../slackbot/render/outcome.ts";
 import { keyOf, startWorld } from "./support.ts";
 
@@ -134,6 +135,21 @@ describe("an approval", () => {
       expect.stringMatching(/"}\n✅ Approved by <@U0TEAMMATE>$/),
       "Merged.",
     ]);
+  });
+
+  test("is not given by a reply, whose writer is told so", async () => {
+    const { thread, turn, message } = await hold();
+    await slack.mention("approve", { thread });
+    await world.handled();
+    expect(world.lastWhisper()).toContain("only the buttons");
+    await slack.click(message, "Deny", { user: IDS.teammate });
+    turn.answer("It was denied.");
+  });
+
+  test("names a workflow, or GitHub, in words", () => {
+    const card = { method: "POST", host: "a.test", path: "/", preview: "", status: "denied" };
+    expect(renderApproval({ ...card, requester: "workflow:github/follow" }).text).toContain("to news from GitHub?");
+    expect(renderApproval({ ...card, requester: "workflow:release" }).text).toContain("for the workflow release?");
   });
 
   test("can be given for the rest of the thread, and its card shows what became of the request", async () => {
