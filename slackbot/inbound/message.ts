@@ -1,4 +1,3 @@
-import { errorMessage } from "../../lib/text.ts";
 import { slackThreadKey } from "../../protocol/api/fields.ts";
 import { readCommand, withoutAddress } from "../read/command.ts";
 import { questionIn } from "../read/following.ts";
@@ -8,6 +7,7 @@ import { quiet } from "../render/blocks.ts";
 import { describeChoice } from "../render/choice.ts";
 import { ifAbsent } from "../work/api-errors.ts";
 import type { Job } from "../work/job.ts";
+import { react } from "../work/react.ts";
 import { threadOf, transcriptPages } from "../work/threads.ts";
 import { ask } from "./ask.ts";
 import { assign, readChoice } from "./assign.ts";
@@ -19,7 +19,7 @@ export async function onMessage(job: Job, said: Said): Promise<void> {
   const { message } = said;
   const threadKey = slackThreadKey(said.channel, said.threadTs);
   if (message.edited && (await job.lease.once("taken", () => wasTaken(job, threadKey, message.ts)))) return;
-  react(job, said);
+  react(job, said, "eyes");
 
   const reading = readMessage(message, await namesIn(job, message));
   // The mention may stand before the flags or after them.
@@ -62,11 +62,4 @@ function isAnswer(job: Job, threadKey: string, text: string): Promise<boolean> {
     const latest = await job.api.executions(threadKey, { limit: 1 }).catch(ifAbsent);
     return questionIn({ text: latest?.executions[0]?.result_text ?? "" }) !== undefined;
   });
-}
-
-/** Only a courtesy, so it is not awaited and may fail. */
-function react({ slack, log }: Job, { channel, message }: Said): void {
-  slack
-    .call("reactions.add", (web) => web.reactions.add({ channel, timestamp: message.ts, name: "eyes" }))
-    .catch((error) => log.debug(`Cannot react: ${errorMessage(error)}`));
 }

@@ -4,7 +4,7 @@ import { createHash } from "node:crypto";
 const PASSING = new RegExp(
   [
     /https?:\/\/[^\s)]+/,
-    /\b(?=[a-f-]*\d)[\da-f][\da-f-]{11,}\b/,
+    /\b(?=[a-f-]{0,64}\d)[\da-f][\da-f-]{11,}\b/,
     // A short id, such as a commit's.
     /(?<!-)\b(?=[a-f]*\d)[\da-f]{7,}\b(?![.,:/-]\d)/,
     /(?<![\p{L}\d_]|[\p{L}_]-)\d[\d.,:/T-]*/u,

@@ -148,6 +148,14 @@ test("a watched app's alerts get a read-only turn each, but for repeats, all-cle
   expect(await world.executions(alerts[0])).toMatchObject([
     { effects: "read_only", origin: { attended: false, channel } },
   ]);
+  for (const [text, name] of [
+    ["Disk 99% full on db-1 at 10:12, event 77ab01c", "repeat"],
+    ["Queue is longer", "double_vertical_bar"],
+  ]) {
+    const more = await alert(text);
+    expect(await world.settled(more)).toEqual([]);
+    await expect.poll(() => workspace.message(channel, more.ts).reactions).toMatchObject([{ name }]);
+  }
   expect((await world.turn(alerts[3])).text).toMatch(/is an alert.*db-2 --codex/s);
 });
 
