@@ -44,7 +44,9 @@ export function describeForApproval(
     preview: previewOf(mask.text(lines.filter(Boolean).join("\n")), reading?.identity ? undefined : bytes.length),
     summary: maskedSummary(reading?.summary ?? `${methods[0]} ${host}${path}`, grant),
     // What cannot be read is never the same operation as another request.
-    operation: reading?.problem ? undefined : digest([...address, [...new Set(acts)].sort()]),
+    operation: reading?.problem
+      ? undefined
+      : digest([...address, [...new Set(acts)].sort(), ...(reading?.targets ?? [])]),
   };
 }
 

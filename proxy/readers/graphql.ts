@@ -22,6 +22,7 @@ interface Call {
   variables: Record<string, unknown>;
 }
 
+const TARGET_FIELD = /^(id|base|branchName|repositoryNameWithOwner)$|(?<!^clientMutation)Id$/;
 const DETAILED_CALLS = 20;
 const SHOWN_VARIABLE_LENGTH = 64 * 1024;
 
@@ -38,6 +39,9 @@ export function readGraphql(requests: GraphqlRequest[], host: string): Reading {
   const opens = mutations.filter(({ name }) => name === "createPullRequest").flatMap(openedBy);
   return {
     ...(opens.length > 0 && { opens }),
+    ...(host === "api.github.com" && {
+      targets: mutations.length > DETAILED_CALLS ? requests : mutations.map(targetOf),
+    }),
     isWrite: mutations.length > 0,
     acts: [...new Map(calls.map(({ kind, name }) => [`${kind} ${name}`, { kind, name }])).values()],
     summary: `${mutations.length > 0 ? list.charAt(0).toUpperCase() + list.slice(1) : `Read ${list}`} on ${host}`,
@@ -48,10 +52,27 @@ export function readGraphql(requests: GraphqlRequest[], host: string): Reading {
   };
 }
 
-function openedBy({ node, variables }: Call): Opening[] {
+function inputOf({ node, variables }: Call): Record<string, unknown> | undefined {
   const argument = node.arguments?.find(({ name }) => name.value === "input");
   const input = argument && valueFromASTUntyped(argument.value, variables);
-  return isObject(input) ? openingOf({ repository_id: input.repositoryId, head: input.headRefName }) : [];
+  return isObject(input) ? input : undefined;
+}
+
+function openedBy(call: Call): Opening[] {
+  const input = inputOf(call);
+  return input ? openingOf({ repository_id: input.repositoryId, head: input.headRefName }) : [];
+}
+
+/** What GitHub's REST API would have in the path: the pull request, the repository or the branch that is changed. */
+function targetOf(call: Call): string[] {
+  const input = inputOf(call) ?? {};
+  const parts = [input, input.branch, ...(Array.isArray(input.refUpdates) ? input.refUpdates : [])].filter(isObject);
+  // Each is read once, so a variable that is used many times over costs no more.
+  const named = [...new Set(parts)].flatMap((part) =>
+    Object.entries(part).filter(([key]) => TARGET_FIELD.test(key) || (key === "name" && part !== input)),
+  );
+  const ids = named.map(([key, value]) => `${key} ${typeof value === "object" ? "" : String(value).slice(0, 256)}`);
+  return [call.name, ...ids.sort()];
 }
 
 function callsOf({ query, operationName, variables }: GraphqlRequest, maxTokens: number): Call[] {

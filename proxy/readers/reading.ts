@@ -22,6 +22,8 @@ export interface Message {
 export interface Reading {
   isWrite: boolean;
   acts?: Act[];
+  /** What it acts on, where the path does not say. An approval for a whole thread covers only the same ones. */
+  targets?: unknown[];
   /** What will happen, in one line. */
   summary?: string;
   /** Shown to an approver in place of the raw body. */

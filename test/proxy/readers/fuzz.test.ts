@@ -404,3 +404,19 @@ test("a proxy that reads no bodies is never more lenient than one that does", ()
     1000,
   );
 });
+
+test("on GitHub, a mutation is the same operation as another only if it has the same target", async () => {
+  const operation = async (name, input) => {
+    const body = { query: `mutation($input: In) { ${name}(input: $input) { id } }`, variables: { input } };
+    return (await judge([{ host, action: "ask" }], GITHUB, body)).ask.operation;
+  };
+  for (const [name, on] of [
+    ["mergePullRequest", (pullRequestId) => ({ pullRequestId })],
+    ["createCommitOnBranch", (branchName) => ({ branch: { repositoryNameWithOwner: "a/b", branchName } })],
+    ["updateRefs", (name) => ({ repositoryId: "R_1", refUpdates: [{ name }] })],
+  ]) {
+    const first = await operation(name, on("one"));
+    expect(await operation(name, { clientMutationId: "2", body: "Other", ...on("one") })).toBe(first);
+    expect(await operation(name, on("two"))).not.toBe(first);
+  }
+});
