@@ -13,6 +13,14 @@ export class Refusal extends Error {
     this.code = code;
   }
 
+  /** git shows the body of an error only if it is plain text, and npm and its kin show only the field `error`. */
+  shownTo(userAgent: string): { type: string; body: string } {
+    if (!/^(p?npm|yarn|bun)\//i.test(userAgent))
+      return { type: userAgent.startsWith("git/") ? "text/plain" : "application/json", body: this.body };
+    const fields = JSON.parse(this.body);
+    return { type: "application/json", body: `${JSON.stringify({ ...fields, error: fields.message })}\n` };
+  }
+
   get body(): string {
     return `${JSON.stringify({ code: this.code, message: `Bobbin's proxy: ${this.message}` })}\n`;
   }

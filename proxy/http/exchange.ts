@@ -60,16 +60,17 @@ export class Exchange {
     return (this.request as unknown as Http2ServerRequest).stream;
   }
 
-  refuse({ status, code, body }: Refusal): void {
+  refuse(refusal: Refusal): void {
     if (this.signal.aborted || this.response.writableEnded) return;
     if (this.response.headersSent) {
       this.cutOff();
       return;
     }
+    const { status, code } = refusal;
+    const { type, body } = refusal.shownTo(this.request.headers["user-agent"] ?? "");
     this.request.unpipe().resume();
     this.response.writeHead(status, {
-      // git shows the body of an error only if it is plain text.
-      "content-type": this.request.headers["user-agent"]?.startsWith("git/") ? "text/plain" : "application/json",
+      "content-type": type,
       "content-length": Buffer.byteLength(body),
       "x-bobbin-refusal": code,
     });

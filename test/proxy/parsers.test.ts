@@ -277,3 +277,10 @@ describe("Postgres start-up", () => {
     );
   });
 });
+
+test("a refusal is written where each client shows it", () => {
+  const shownTo = (agent) => new Refusal(403, "HOST_NOT_ALLOWED", "No.").shownTo(agent);
+  expect(JSON.parse(shownTo("npm/10.8.2 node/v20").body).error).toBe("Bobbin's proxy: No.");
+  expect(Object.keys(JSON.parse(shownTo("curl/8").body))).toEqual(["code", "message"]);
+  expect(shownTo("git/2.39").type).toBe("text/plain");
+});
