@@ -12,11 +12,17 @@ export const branchName = z
   .refine((name) => !BAD_IN_BRANCH.test(name), "must be a name that git allows for a branch");
 
 /** The pages of a pull request or a branch on GitHub, GitLab and Gitea, as a browser shows their addresses. */
-const PAGES: [page: RegExp, ref: (name: string) => string][] = [
+const PAGES: [page: RegExp, ref: (name: string) => string | null][] = [
   [/^(.+?)\/-\/merge_requests\/(\d+)(?:[/?#].*)?$/, (number) => `refs/merge-requests/${number}/head`],
-  [/^(.+?)\/-\/tree\/([^?#]+)(?:[?#].*)?$/, (name) => name],
+  [/^(.+?)\/-\/(?:tree|blob|blame|commits?|tags)\/([^?#]+)(?:[?#].*)?$/, refAndPath],
   [/^((?:https?:\/\/)?(?:[^/#]+\/){1,2}[^/#]+)\/pulls?\/(\d+)(?:[/?#].*)?$/i, (number) => `refs/pull/${number}/head`],
-  [/^((?:https?:\/\/)?github\.com\/[^/#]+\/[^/#]+)\/tree\/([^?#]+)(?:[?#].*)?$/i, (name) => name],
+  [
+    /^((?:(?:https?:\/\/)?github\.com\/)?[\w~-]+\/[^/#?]+)\/(?:tree|blob|blame|commits?|releases\/tag)\/([^?#]+)(?:[?#].*)?$/i,
+    refAndPath,
+  ],
+  // Any other page of the repository, such as an issue.
+  [/^((?:(?:https?:\/\/)?github\.com\/)?[^/#.:]+\/[^/#?]+)(\/[^#].*|\?.*|\/?#readme.*)$/i, () => null],
+  [/^(https?:\/\/.+?)(\/-\/.*)$/, () => null],
   [/^([^#]+)#(\d+)$/, (number) => `refs/pull/${number}/head`],
   [/^([^#]+)#(.+)$/, (name) => name],
 ];
@@ -53,6 +59,13 @@ function withoutPage(address: string): { text: string; branch: string | null } {
     if (text && name) return { text, branch: refOf(decoded(name).replace(/\/$/, "")) };
   }
   return { text: address, branch: null };
+}
+
+/** Only the clone can tell where the ref ends and the path begins. What cannot be part of a ref is left out here. */
+function refAndPath(name: string): string {
+  const segments = name.slice(0, 256).split("/");
+  const end = segments.findIndex((_, index) => !branchName.safeParse(segments.slice(0, index + 1).join("/")).success);
+  return end > 0 ? segments.slice(0, end).join("/") : name;
 }
 
 function decoded(text: string): string {

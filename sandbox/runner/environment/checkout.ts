@@ -114,5 +114,5 @@ export class Checkout {
 function describe(asked: string, { branch }: StartingPoint): string {
   const what = isPullRef(asked) ? `pull request ${asked.split("/")[2]}` : asked;
   if (!branch) return `you are on a branch of your own, which starts at the head of ${what}.`;
-  return `you are on the existing branch ${branch}${what === branch ? "" : ` of ${what}`}, so a push changes it for everyone.`;
+  return `you are on the existing branch ${branch}${isPullRef(asked) ? ` of ${what}` : ""}, so a push changes it for everyone.`;
 }

@@ -35,10 +35,16 @@ export async function pointNamed(git: Git, url: string, name: string, base: stri
     const [branch, another] = listed.split("\n").filter((one) => one && !usual.includes(one));
     return { commit: await git.commitOf(PULL), branch: another ? null : (branch ?? null), isFork: listed === "" };
   }
-  const head = await git.commitOf(ORIGIN + name);
-  const commit = head || (await git.commitOf(/^[\da-f]{7,64}$/.test(name) ? name : `refs/tags/${name}`));
-  if (!commit) throw new Error(`${url} has no branch ${name}.`);
-  return { commit, branch: head && !usual.includes(name) ? name : null, isFork: false };
+  // The address of a folder or a file has its path after the ref.
+  const segments = name.split("/");
+  for (let end = segments.length; end > 0; end--) {
+    const [ref, path] = [segments.slice(0, end).join("/"), segments.slice(end).join("/")];
+    const head = await git.commitOf(ORIGIN + ref);
+    const commit = head || (await git.commitOf(/^[\da-f]{7,64}$/.test(ref) ? ref : `refs/tags/${ref}`));
+    if (!commit || (path && !(await git.ask("rev-parse", "--verify", "--quiet", `${commit}:${path}`)))) continue;
+    return { commit, branch: head && !usual.includes(ref) ? ref : null, isFork: false };
+  }
+  throw new Error(`${url} has no branch ${name}.`);
 }
 
 /** For a checkout in which no agent has worked. What a set-up changed in tracked files stays, unless it is in the way. */

@@ -32,6 +32,16 @@ describe("a repository's address", () => {
     ["ssh://git@git.example:2222/x", "https://git.example/x", null],
     ["ssh://git@git.example/acme/lib#next", LIB, "next"],
     ["deploy@git.example:acme/lib", LIB, null],
+    [`${API}/tree/main/src`, API, "main/src"],
+    ["acme/api/tree/next", API, "next"],
+    [`${API}/blob/fix/a/.github/ci.yml#L4`, API, "fix/a"],
+    [`${API}/commit/0a1b2c3d`, API, "0a1b2c3d"],
+    [`${API}/releases/tag/v1.2`, API, "v1.2"],
+    [`${API}/issues/7#issuecomment-1`, API, null],
+    [`${API}?tab=readme-ov-file#usage`, API, null],
+    [`${API}/#next`, API, "next"],
+    ["https://git.example/acme/lib/-/blob/next/My%20Notes.md", LIB, "next"],
+    ["https://git.example/acme/lib/-/issues/3", LIB, null],
     ["acme/pull", "https://github.com/acme/pull", null],
   ])("%s", (given, url, branch) => expect(repoAddress.parse(given)).toEqual({ url, branch }));
 

@@ -132,6 +132,7 @@ test("a thread starts on a base branch, a branch, a tag or a pull request", asyn
     [null, "fix", ["bobbin/own", fix]],
     ["fix", null, ["fix", fix]],
     ["main", null, ["bobbin/own", main]],
+    ["fix/ref", null, ["fix", fix]],
     ["v1", null, ["bobbin/own", fix]],
     ["refs/pull/1/head", null, ["fix", fix]],
     ["refs/pull/2/head", null, ["bobbin/own", fork]],
@@ -139,7 +140,7 @@ test("a thread starts on a base branch, a branch, a tag or a pull request", asyn
     expect(placeOf(await readyRig(repo.options({ base, state: threadOn(branch) }))), branch).toEqual(place);
   }
   for (const [branch, message] of [
-    ["nope", /has no branch nope/],
+    ["fix/nope", /has no branch fix\/nope/],
     ["refs/pull/9/head", /Could not fetch pull request 9/],
   ]) {
     const rig = await startRig(repo.options({ state: threadOn(branch) }));
