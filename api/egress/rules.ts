@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { identifier } from "../../protocol/api/fields.ts";
+import { asToolName } from "../../protocol/api/tools.ts";
 import { matchesGlob } from "../../protocol/proxy/patterns.ts";
 import type { RequestRule, Verdict } from "../../protocol/proxy/rules.ts";
 import { hostPattern } from "../../protocol/secrets/fields.ts";
@@ -121,7 +122,7 @@ export const rule = fields.superRefine((given, context) => {
 export function compileRule(given: Fields): RequestRule | ActionRule {
   if (given.host) return requestRule(given);
   const { tool, workflow, action, approvers, reason } = given;
-  const name = tool ?? workflow ?? "";
+  const name = tool ? asToolName(tool) : (workflow ?? "");
   // An MCP server's tools are operations in a rule for its host, so that word serves here too.
   const methods = methodsOf({ ...given, method: given.method ?? given.operation });
   return { kind: tool ? "tool" : "workflow", name, methods, action, approvers, reason };

@@ -4,6 +4,7 @@ import { isObject } from "../../lib/objects.ts";
 import { SetupError } from "../../lib/settings.ts";
 import { errorMessage } from "../../lib/text.ts";
 import { effort } from "../../protocol/api/effort.ts";
+import { asToolName } from "../../protocol/api/tools.ts";
 import { parseYaml } from "../base/yaml.ts";
 
 const text = z.string().trim().min(1).nullish();
@@ -16,7 +17,7 @@ const personaFields = z.strictObject({
   effort: effort.nullish(),
   repo: text,
   /** The only tools that the persona's agent may call. Without it, all. */
-  tools: z.preprocess(splitAtCommas, z.array(z.string().trim()).nullish()),
+  tools: z.preprocess(splitAtCommas, z.array(z.string().transform(asToolName)).nullish()),
 });
 
 export type Persona = z.infer<typeof personaFields> & { id: string; prompt: string };

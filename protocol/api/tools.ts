@@ -68,3 +68,11 @@ export type ToolReport = z.infer<typeof toolReport>;
 /** The reply of `GET /admin/tools` and of `POST /admin/reload-tools`. */
 export const adminToolsReply = okReply.extend({ tools: z.array(toolReport) });
 export type AdminToolsReply = z.infer<typeof adminToolsReply>;
+
+/** Vendors name their MCP servers with dots, spaces and slashes, which a harness does not take in a tool's name. */
+export function asToolName(written: string): string {
+  return written
+    .split(/[\s./@:]+/)
+    .filter(Boolean)
+    .join("_");
+}

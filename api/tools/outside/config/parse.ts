@@ -1,6 +1,6 @@
 import { getNodeValue, type Node, type ParseError, parseTree, printParseErrorCode } from "jsonc-parser";
 import { errorMessage } from "../../../../lib/text.ts";
-import { CALL_VERBS } from "../../../../protocol/api/tools.ts";
+import { asToolName, CALL_VERBS } from "../../../../protocol/api/tools.ts";
 import { MCP_LIMITS } from "../../../../protocol/mcp/requests.ts";
 import { NAME, NAME_RULE } from "../../manifest.ts";
 import { readServer, type ServerConfig } from "./server.ts";
@@ -26,7 +26,8 @@ export function parseMcpJson(text: string): WrittenServer[] {
   if (root.type !== "object") throw new Error('must be an object, as in { "mcpServers": { … } }');
 
   const servers = fieldsOf(root).flatMap(([field, node]) => {
-    if (SECTIONS.includes(field) && node.type === "object") return fieldsOf(node);
+    if (SECTIONS.includes(field) && node.type === "object")
+      return fieldsOf(node).map(([name, server]): [string, Node] => [asToolName(name) || name, server]);
     if (field === "$schema" || isEmpty(getNodeValue(node))) return [];
     if (SECTIONS.includes(field)) throw new Error(`${field}: must be an object with each server under its name`);
     const hint = field === "inputs" ? `Write \${NAME} for each secret` : 'Servers go inside "mcpServers": { … }';

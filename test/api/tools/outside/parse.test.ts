@@ -5,6 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, onTestFinished, test } from "vitest";
+import { compileRule, judgeAction, rule } from "../../../../api/egress/rules.ts";
 import { checkArguments } from "../../../../api/tools/outside/arguments.ts";
 import { checkServers } from "../../../../api/tools/outside/check.ts";
 import { parseMcpJson } from "../../../../api/tools/outside/config/parse.ts";
@@ -103,7 +104,8 @@ describe("the file", () => {
   ])("%#: is refused", (text, error) => expect(() => parseMcpJson(text)).toThrow(error));
 
   test.each([
-    ['"a b": { "command": "x" }', /its name must be letters/],
+    ['"a!": { "command": "x" }', /its name must be letters/],
+    ['"a.b": { "command": "x" }, "a b": { "command": "y" }', /twice/],
     ['"tools": { "command": "x" }', /"call tools" is a command/],
     ['"a": { "command": "x" }, "a": { "command": "y" }', /twice/],
     ['"a": { "command": "x", "env": { "A": "1", "A": "2" } }', /A is given twice/],
@@ -209,4 +211,20 @@ test.each([
   expect(await readResult({ content: [{ type: "text", text }], structuredContent }, { threadKey: null })).toEqual(
     result,
   );
+});
+
+test("a name with dots, spaces or slashes gets underscores, and a rule holds it under either", () => {
+  const names = ["awslabs.aws-docs", "Framelink Figma MCP", "@21st-dev/magic"];
+  const servers = parseMcpJson(
+    JSON.stringify({ servers: Object.fromEntries(names.map((n) => [n, { command: "x" }])) }),
+  );
+  expect(servers.map(({ name, error }) => error ?? name)).toEqual([
+    "awslabs_aws-docs",
+    "Framelink_Figma_MCP",
+    "21st-dev_magic",
+  ]);
+  for (const tool of ["awslabs.aws-docs", "awslabs_aws-docs", "awslabs.*"])
+    expect(judgeAction([compileRule(rule.parse({ tool, action: "deny" }))], "tool", servers[0].name, "x").action).toBe(
+      "deny",
+    );
 });
