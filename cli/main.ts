@@ -1,4 +1,5 @@
 #!/usr/bin/env node
+import { noteOnBareName } from "./bare-name.ts";
 import { createProgram } from "./program.ts";
 
 /** The message is all that the reader needs, as with a full disk. Any other error is a bug, and gets its stack. */
@@ -23,6 +24,8 @@ const program = createProgram();
 
 // The demo reads no settings. A command that needs the wrong ones reports them itself.
 program.hook("preAction", async (_, command) => {
+  const note = process.stderr.isTTY && noteOnBareName(command);
+  if (note) console.error(note);
   if (command.name() !== "demo") await prepareNetwork().catch((error) => isExpected(error) || Promise.reject(error));
 });
 try {

@@ -6,19 +6,24 @@ import type { Core } from "../base/core.ts";
 import { sql } from "../base/db/sql.ts";
 import type { Router } from "../base/http/router.ts";
 import { originOf } from "../conversations/origin.ts";
+import { idInScope } from "../queues/deliveries/names.ts";
 import { editNote, forgetNote, type NewNote, saveNote } from "./changes.ts";
 import { readableBy, TEAM, whyNotWrite, writableBy } from "./reach.ts";
 import { inReach, MEMORY_COLUMNS, type Reach } from "./rows.ts";
 
 const invalid = (message: string): ApiError => new ApiError(422, "INVALID_REQUEST", message);
 
-export function memoryRoutes(router: Router, { db }: Pick<Core, "db">): void {
+export function memoryRoutes(router: Router, core: Pick<Core, "db" | "bus">): void {
+  const { db } = core;
+  const idOf = async (scope: string | null, given?: string | null): Promise<string | null> =>
+    given ? idInScope(core, "scope_id", scope === "me" ? "user" : (scope ?? ""), given) : null;
   const query = schemas.memoryAskerQuery;
   router.json(
     "GET /agent/memories",
     { summary: "List notes, newest first", query: schemas.memoriesQuery, reply: schemas.memoriesReply },
     async ({ caller, query }) => {
-      const { scope = null, scope_id = null, cursor = null, limit } = query;
+      const { scope = null, cursor = null, limit } = query;
+      const scope_id = await idOf(scope, query.scope_id);
       const origin = originInQuery(caller, query);
       const rows = await db.rows<schemas.Memory & { seq: number }>(sql`
         select seq, ${MEMORY_COLUMNS} from memories
@@ -35,10 +40,10 @@ export function memoryRoutes(router: Router, { db }: Pick<Core, "db">): void {
   router.json(
     "POST /agent/memories",
     { summary: "Save a note", query, body: schemas.saveMemoryRequest, reply: schemas.memory },
-    ({ caller, query, body: { text, scope, scope_id } }) => {
+    async ({ caller, query, body: { text, scope, scope_id } }) => {
       const origin = originInQuery(caller, query);
       if (origin && scope_id) throw invalid("scope_id: cannot be given with channel, which decides whose note it is.");
-      const place = origin ? placeAt(origin, scope) : placeNamed(scope, scope_id);
+      const place = origin ? placeAt(origin, scope) : placeNamed(scope, await idOf(scope, scope_id));
       const author = origin?.requester ?? requesterOf(caller, null);
       return db.transaction((tx) => saveNote(tx, { ...place, text, author }));
     },
@@ -91,7 +96,6 @@ function placeAt(origin: Origin, scope: schemas.MemoryScope): Pick<NewNote, "she
 function placeNamed(scope: schemas.MemoryScope, id?: string | null): Pick<NewNote, "shelf" | "card"> {
   if (scope === "team" && id) throw invalid("scope_id: a team note has none.");
   if (scope === "team") return { shelf: TEAM, card: null };
-  if (!id || /^[#@]/.test(id))
-    throw invalid(`scope_id: must be the id of the ${scope === "me" ? "person" : "channel"} whose note it is.`);
+  if (!id) throw invalid(`scope_id: must be the id of the ${scope === "me" ? "person" : "channel"} whose note it is.`);
   return { shelf: { scope, id }, card: null };
 }

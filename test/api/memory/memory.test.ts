@@ -115,7 +115,7 @@ test("forgetting and purging leave the words in no table, even while a turn that
 
 test.each([
   [{ text: "x" }, "", /scope_id: must be the id of the channel/],
-  [{ text: "x", scope_id: "#eng" }, "", /scope_id: must be the id/],
+  [{ text: "x", scope_id: "#eng" }, "", /scope_id: #eng cannot be looked up/],
   [{ text: "x", scope: "team", scope_id: "C1" }, "", /a team note has none/],
   [{ text: "x", scope_id: "C2" }, "?channel=C1&user_id=U1", /cannot be given with channel/],
   [{ text: "x", scope: "team" }, "?user_id=U1", /channel: is required/],
