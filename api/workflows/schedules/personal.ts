@@ -3,6 +3,7 @@ import { ApiError, describeIssues } from "../../../lib/errors.ts";
 import { errorMessage } from "../../../lib/text.ts";
 import type { Origin } from "../../../protocol/api/origin.ts";
 import { targetOf } from "../../../protocol/api/origin.ts";
+import { repoAddress } from "../../../protocol/api/repo-address.ts";
 import { WORKFLOW_LIMITS, type WorkflowSchedule } from "../../../protocol/api/workflows.ts";
 import type { Database } from "../../base/db/database.ts";
 import { json, sql } from "../../base/db/sql.ts";
@@ -19,6 +20,12 @@ export const scheduleFields = z.object({
     .min(1)
     .max(WORKFLOW_LIMITS.schedulePromptCharacters)
     .describe("What to do each time. It runs in a new conversation, so it must stand alone."),
+  repo: z
+    .string()
+    .max(1024)
+    .refine((given) => repoAddress.safeParse(given).success, "must be owner/name or a repository's https URL")
+    .optional()
+    .describe("owner/name or a URL. Give it if the prompt needs the code: without it, the folder is empty."),
   cron: z.string().max(200).optional().describe("Five fields, such as 0 9 * * 1-5"),
   timezone: z.string().max(100).optional().describe("For cron: an IANA name such as Europe/Paris. The default is UTC."),
   interval: z.string().max(100).optional().describe("In place of cron, such as 30m or 2h"),
@@ -35,6 +42,7 @@ const invalid = (message: string): ApiError => new ApiError(422, "INVALID_REQUES
 export async function createSchedule(db: Database, given: ScheduleRequest, origin: Origin): Promise<WorkflowSchedule> {
   const parsed = scheduleFields.safeParse(given);
   if (!parsed.success) throw invalid(describeIssues(parsed.error));
+
   const owner = origin.requester;
   const { timing, first } = planTicks(parsed.data);
   const target = targetOf(origin.channel ?? "", origin.thread);
@@ -42,7 +50,8 @@ export async function createSchedule(db: Database, given: ScheduleRequest, origi
     target.platform === "slack"
       ? { slack_channel: target.channel, slack_thread_ts: target.thread_ts }
       : { delivery: target };
-  const input = json({ prompt: parsed.data.prompt, ...where } satisfies AgentTurnInput);
+  const { prompt, repo } = parsed.data;
+  const input = json({ prompt, repo, ...where } satisfies AgentTurnInput);
 
   return db.transaction(async (tx) => {
     await tx.run(sql`select pg_advisory_xact_lock(hashtext(${SCHEDULES_TOPIC}), hashtext(${owner}))`);

@@ -123,14 +123,21 @@ test("a person with no budget left cannot steer a key's turn", async () => {
 });
 
 describe("work that a turn starts", () => {
-  async function scheduled(channel, prompt) {
+  async function scheduled(channel, prompt, repo) {
     const { runner } = await hang(api, threadIn(channel), { user_id: "U1", persona_id: "narrow" });
-    return toolsOf(api, runner.agentToken).result("schedule/create", { prompt, interval: "1h" });
+    return toolsOf(api, runner.agentToken).result("schedule/create", { prompt, interval: "1h", repo });
   }
   async function tick({ schedule_id }) {
     await api.query("update workflow_schedules set next_run_at = now() where id = $1", [schedule_id]);
     await api.core.db.transaction(async (tx) => tx.notify(SCHEDULES_TOPIC));
   }
+
+  test("a schedule starts in the repository that it names", async () => {
+    await tick(await scheduled(newChannel(), "run the tests", "acme/widgets"));
+    await expect
+      .poll(async () => JSON.stringify(await api.client.threads({ prefix: "workflow:" })))
+      .toContain("github.com/acme/widgets");
+  });
 
   test("a schedule keeps its channel's secrets and its persona", async () => {
     const channel = newChannel();
