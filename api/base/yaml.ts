@@ -17,7 +17,8 @@ export function parseYaml(text: string, options: SchemaOptions = {}, reviver?: R
 function hintFor(problem: string, text: string): string {
   if (/alias/i.test(problem)) return " (put a value that starts with * in quotes)";
   if (problem.includes("character @")) return " (put a value that starts with @ in quotes)";
-  if (problem.includes("character `")) return " (remove the ``` lines around the text)";
+  if (problem.includes("character `") || text.trimStart().startsWith("```"))
+    return " (remove the ``` lines around the text)";
   const pasted = text.split("\n").findIndex((line) => line.includes("\u00A0"));
   return pasted < 0 ? "" : ` (line ${pasted + 1} has a no-break space, which YAML does not take as a space)`;
 }
