@@ -3,6 +3,7 @@ import { EventEmitter } from "node:events";
 import type pg from "pg";
 import type { Logger } from "pino";
 import { noteTime, sleptSince } from "../../../lib/awake.ts";
+import { cleanText } from "../../../lib/text.ts";
 import { type Loop, pause, startLoop } from "../../../lib/timing.ts";
 import type { Connections } from "./connections.ts";
 import { DatabaseOutage, READ_ONLY } from "./outage.ts";
@@ -76,7 +77,8 @@ export class Bus {
   }
 
   encode({ topic, key }: Signal): string {
-    return `${this.#origin} ${topic} ${key}`;
+    // It is sent as a literal, where a NUL would pass for a broken connection.
+    return cleanText(`${this.#origin} ${topic} ${key}`);
   }
 
   /** This replica's own signals come here directly, without the trip through Postgres. */
