@@ -71,10 +71,7 @@ export class Transaction extends Queries {
    * so do they and the commit.
    */
   send(statement: Sql): void {
-    const { stream } = this.#client.connection;
-    // What follows at once leaves in the same packet.
-    stream.cork();
-    process.nextTick(() => stream.uncork());
+    shareOnePacket(this.#client);
     this.#sent.push(
       this.run(statement).catch((error: unknown) => {
         this.#failure ??= error;
@@ -107,6 +104,8 @@ export class Transaction extends Queries {
   }
 }
 
+type Work<Result> = (tx: Transaction, found: unknown[]) => Promise<Result>;
+
 export class Database extends Queries {
   readonly #pool: pg.Pool;
   readonly #bus: Bus;
@@ -131,19 +130,24 @@ export class Database extends Queries {
   /**
    * `work` must use only `tx`: a second connection taken meanwhile can exhaust the pool. Just after a migration it may
    * be rolled back and run again, so what must happen once belongs in `afterCommit`.
+   *
+   * It opens with `reads`, in one round trip, and `work` is given the first row of each. They may lock but must not
+   * write, because they are sent before it is known that the transaction has begun.
    */
-  transaction<Result>(work: (tx: Transaction) => Promise<Result>): Promise<Result> {
-    return withFreshStatements(() => this.#transactOnce(work));
+  transaction<Result>(work: Work<Result>, reads: Sql[] = []): Promise<Result> {
+    return withFreshStatements(() => this.#transactOnce(work, reads));
   }
 
-  async #transactOnce<Result>(work: (tx: Transaction) => Promise<Result>): Promise<Result> {
+  async #transactOnce<Result>(work: Work<Result>, reads: Sql[]): Promise<Result> {
     const client = await this.#pool.connect().catch(rethrowOutage);
     const tx = new Transaction(client, this.#log);
     let result: Result;
     let broken = false;
     try {
-      await client.query("begin").catch(rethrowOutage);
-      result = await work(tx);
+      shareOnePacket(client);
+      const begun = client.query("begin").catch(rethrowOutage);
+      const [, ...found] = await Promise.all([begun, ...reads.map((read) => tx.first(read))]);
+      result = await work(tx, found);
       const notifies = [...tx.signals.values()].map(
         (signal) => `notify ${NOTIFY_CHANNEL}, ${client.escapeLiteral(this.#bus.encode(signal))};`,
       );
@@ -174,6 +178,12 @@ export class Database extends Queries {
   close(): Promise<void> {
     return this.#pool.end();
   }
+}
+
+/** The statements that follow at once leave together. */
+function shareOnePacket({ connection: { stream } }: pg.PoolClient): void {
+  stream.cork();
+  process.nextTick(() => stream.uncork());
 }
 
 function refusesWrites(error: unknown): error is DatabaseOutage {

@@ -61,19 +61,20 @@ export async function withSandbox<Result>(
   known: Pick<SandboxRow, "id" | "thread_key">,
   work: (locked: LockedSandbox) => Promise<Result>,
 ): Promise<Result> {
+  const lock = sql`select ${SANDBOX_COLUMNS} from runtimes where id = ${known.id} for no key update`;
   const attempt = async (
     tx: Transaction,
+    found: unknown,
     thread?: LockedThread,
   ): Promise<{ result: Result } | { moved: SandboxRow }> => {
-    const sandbox = await tx.one<SandboxRow>(
-      sql`select ${SANDBOX_COLUMNS} from runtimes where id = ${known.id} for no key update`,
-    );
+    if (!found) throw new Error(`There is no sandbox ${known.id}.`);
+    const sandbox = found as SandboxRow;
     return sandbox.thread_key === known.thread_key
       ? { result: await work({ tx, sandbox, thread }) }
       : { moved: sandbox };
   };
   const outcome = await (known.thread_key === null
-    ? db.transaction(attempt)
-    : withThread(db, known.thread_key, (thread) => attempt(thread.tx, thread)));
+    ? db.transaction((tx, [found]) => attempt(tx, found), [lock])
+    : withThread(db, known.thread_key, (thread, found) => attempt(thread.tx, found, thread), lock));
   return "result" in outcome ? outcome.result : withSandbox(db, outcome.moved, work);
 }

@@ -1,6 +1,6 @@
 import type { EventBody, FilesNotice } from "../../../protocol/api/events.ts";
 import type { Database, Transaction } from "../../base/db/database.ts";
-import { columnsTo, json, sql } from "../../base/db/sql.ts";
+import { columnsTo, json, type Sql, sql } from "../../base/db/sql.ts";
 import { EVENTS_TOPIC } from "../../base/topics.ts";
 import type { StoredEvent } from "../events/backlog.ts";
 import { insertEvents } from "../events/changes.ts";
@@ -62,23 +62,31 @@ export class LockedThread {
   }
 }
 
-/** The only way to change a thread. Nothing slow belongs in `work`. A new key gets its row, unless `work` throws. */
+/**
+ * The only way to change a thread. Nothing slow belongs in `work`. A new key gets its row, unless `work` throws.
+ * `read` runs under the lock at no further round trip, and `work` is given its first row.
+ */
 export function withThread<Result>(
   db: Database,
   key: string,
-  work: (thread: LockedThread) => Promise<Result>,
+  work: (thread: LockedThread, found: unknown) => Promise<Result>,
+  read?: Sql,
 ): Promise<Result> {
-  return db.transaction(async (tx) => {
-    tx.send(sql`select pg_advisory_xact_lock(hashtextextended(${key}, 0))`);
-    const columns = sql`generation, last_event_id, title, started_by, volume_id, pending_notice`;
+  const columns = sql`generation, last_event_id, title, started_by, volume_id, pending_notice`;
+  const opening = [
+    sql`select pg_advisory_xact_lock(hashtextextended(${key}, 0))`,
+    sql`select ${columns} from threads where thread_key = ${key}`,
+    ...(read ? [read] : []),
+  ];
+  return db.transaction(async (tx, [, known, found]) => {
     const row =
-      (await tx.first<ThreadRow>(sql`select ${columns} from threads where thread_key = ${key}`)) ??
+      (known as ThreadRow | undefined) ??
       (await tx.one<ThreadRow>(sql`insert into threads (thread_key) values (${key}) returning ${columns}`));
     const thread = new LockedThread(tx, key, row);
-    const result = await work(thread);
+    const result = await work(thread, found);
     thread.flush();
     return result;
-  });
+  }, opening);
 }
 
 /** Changes the row and `thread.row`, together. */

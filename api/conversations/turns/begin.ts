@@ -3,6 +3,7 @@ import type { Origin } from "../../../protocol/api/origin.ts";
 import type { Turn } from "../../../protocol/runner/link.ts";
 import { payloadHash } from "../../base/db/ids.ts";
 import { sql } from "../../base/db/sql.ts";
+import { whyOverBudget } from "../budgets/check.ts";
 import { refuseIfOverBudget } from "../budgets/enforce.ts";
 import { isPrivileged, mayDirect } from "../origin.ts";
 import type { SandboxRow } from "../sandboxes/rows.ts";
@@ -26,7 +27,9 @@ export function isReadyFor(sandbox: SandboxRow, turn: Pick<TurnRow, "status" | "
 export async function beginTurn(thread: LockedThread, sandbox: SandboxRow, turnId: string): Promise<Turn | undefined> {
   const turn = await currentTurn(thread);
   if (turn?.id !== turnId || !isReadyFor(sandbox, turn)) return undefined;
-  if (await refuseIfOverBudget(thread, turn)) return undefined;
+  // Both only read, so they share a round trip.
+  const [overBudget, found] = await Promise.all([whyOverBudget(thread.tx, turn), findForInput(thread, turn)]);
+  if (overBudget && (await refuseIfOverBudget(thread, turn))) return undefined;
   markRunning(thread, turn, sandbox.id);
   emitState(thread, turn);
   logTurn(thread, turn, "A turn began", {
@@ -34,7 +37,7 @@ export async function beginTurn(thread: LockedThread, sandbox: SandboxRow, turnI
     attempt: turn.attempts,
     requester: turn.origin.requester,
   });
-  const input = await inputOf(thread, turn);
+  const input = inputOf(thread, turn, found);
   storeInput(thread, input);
   acceptSteers(thread, turn.id);
   return input;
@@ -46,10 +49,9 @@ interface Found {
   messages: (Spoken & { origin: Origin })[];
 }
 
-async function inputOf(thread: LockedThread, turn: TurnRow): Promise<Turn> {
-  const { tx, key } = thread;
+function findForInput({ tx, key }: LockedThread, turn: TurnRow): Promise<Found> {
   const known = sql`thread_key = ${key} and ${isNotPurged(key, turn.generation)} and ${isSinceReset(key, turn.seq)}`;
-  const found = await tx.one<Found>(sql`
+  return tx.one(sql`
     with previous as (
       select id, seq from executions e where ${known} and seq < ${turn.seq} and attempts > 0
       order by seq desc limit 1
@@ -67,7 +69,9 @@ async function inputOf(thread: LockedThread, turn: TurnRow): Promise<Turn> {
       (select coalesce(jsonb_agg(jsonb_build_object('role', role, 'parts', parts, 'user_id', user_id, 'metadata', metadata,
           'vouched', vouched, 'origin', (select origin from turns where id = m.execution_id)) order by seq), '[]')
         from messages m where execution_id = any(array(select id from turns))) as messages`);
+}
 
+function inputOf(thread: LockedThread, turn: TurnRow, found: Found): Turn {
   const { origin } = turn;
   const messages = found.messages.filter((message) => mayDirect(message.origin, origin));
   const isNamed = origin.vouched || origin.platform === null;
@@ -75,7 +79,7 @@ async function inputOf(thread: LockedThread, turn: TurnRow): Promise<Turn> {
   return {
     execution_id: turn.id,
     attempt: turn.attempts,
-    thread_key: key,
+    thread_key: thread.key,
     parts: composeTurn(messages, {
       attempt: turn.attempts,
       isReadOnly: turn.effects === "read_only",

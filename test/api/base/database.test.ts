@@ -86,3 +86,14 @@ test("a transaction that is run again keeps nothing of its first try", async () 
   });
   expect([tries, commits, await stored()]).toEqual([2, 1, [1]]);
 });
+
+test("the reads that open a transaction are inside it, and one that fails keeps the work from running", async () => {
+  const holds = sql`select count(*) from pg_locks where locktype = 'advisory' and pid = pg_backend_pid()`;
+  const reads = [sql`select pg_advisory_xact_lock(7)`, holds, sql`select where false`];
+  const seen = await db.transaction(async (tx, [, ...found]) => [...found, await tx.one(holds)], reads);
+  expect(seen).toEqual([{ count: 1 }, undefined, { count: 1 }]);
+
+  const failing = db.transaction((tx) => tx.run(insert(1)), [sql`select 1 / 0`, holds]);
+  await expect(failing).rejects.toThrow("division by zero");
+  expect(await stored()).toEqual([]);
+});
