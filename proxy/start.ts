@@ -17,9 +17,6 @@ import { Listener } from "./listener.ts";
 import { Meter } from "./metering/meter.ts";
 import type { Parts } from "./parts.ts";
 
-/** About how long a runner takes from its first connection until the API has accepted its link. */
-const LINKING_MS = 50;
-
 export interface RunningProxy {
   address: string | AddressInfo | null;
   stop(): Promise<void>;
@@ -44,8 +41,9 @@ export async function startProxy(env: ProxyEnv, resolve?: LookupFunction): Promi
     peeks: new Peeks(),
   };
   const listener = new Listener(parts);
+  // A runner's first connection is its link. It makes the second once the API has welcomed it.
   const runnerHasLinked = new Promise((resolve) =>
-    listener.server.once("connection", () => setTimeout(resolve, LINKING_MS)),
+    listener.server.once("connection", () => listener.server.once("connection", resolve)),
   );
   link.on("context", (context) => runnerHasLinked.then(() => setImmediate(() => prepareForModel(parts, context))));
   await listen(listener.server, env.BOBBIN_PROXY_LISTEN);

@@ -20,7 +20,8 @@ export class Leaves {
       const { leaves } = this.#link.cached ?? (await this.#link.current());
       const given = leaves.find((leaf) => leaf.host === host);
       const { cert, key } = given ?? (await this.#link.ask<Leaf>(PROXY_PATHS.certificate, { host }));
-      return createSecureContext({ cert, key });
+      // No client shows a certificate, and without `ca` Node would stop to read all of its roots.
+      return createSecureContext({ cert, key, ca: [] });
     });
   }
 }

@@ -82,5 +82,6 @@ function addToNss(layout: Layout, caPem: string): void {
   if (!existsSync("/usr/bin/certutil") || existsSync(join(folder, name))) return;
   mkdirSync(folder, { recursive: true });
   const script = `[ -e cert9.db ] || certutil -d sql:. -N --empty-password; certutil -d sql:. -A -t C,, -n "$1" -i "$2" && : >"$1"`;
-  execFile("sh", ["-c", script, "sh", name, layout.ca], { cwd: folder, timeout: 60_000 }, () => {});
+  // A spawn blocks for some milliseconds, so the harness's goes first.
+  setImmediate(() => execFile("sh", ["-c", script, "sh", name, layout.ca], { cwd: folder, timeout: 60_000 }, () => {}));
 }
