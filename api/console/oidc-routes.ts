@@ -6,7 +6,7 @@ import { waysIn } from "../../protocol/console/views.ts";
 import type { Core } from "../base/core.ts";
 import type { Router } from "../base/http/router.ts";
 import { admitAccount } from "../people/admit.ts";
-import { Provider } from "../people/provider.ts";
+import { OpenIdProvider } from "../people/provider.ts";
 import { oidcConfigOf } from "../people/settings.ts";
 import { hasFrontEnd } from "../queues/deliveries/presence.ts";
 import { signedIn, signIn } from "./sign-in.ts";
@@ -14,8 +14,8 @@ import { signedIn, signIn } from "./sign-in.ts";
 /** Signing in by OpenID Connect, and telling the page which ways in there are. */
 export function oidcRoutes(router: Router, core: Core): void {
   const config = oidcConfigOf(core.env);
-  const configured = config && new Provider(core, config);
-  const provider = (): Provider => {
+  const configured = config && new OpenIdProvider(core, config);
+  const provider = (): OpenIdProvider => {
     if (configured) return configured;
     throw new ApiError(
       404,

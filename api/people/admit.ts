@@ -4,7 +4,7 @@ import { sha256 } from "../base/db/ids.ts";
 import { sql } from "../base/db/sql.ts";
 import { directoryOf } from "../queues/deliveries/directory.ts";
 import { notePerson } from "./changes.ts";
-import type { Account } from "./provider.ts";
+import type { OpenIdAccount } from "./provider.ts";
 import { isInSlack, type PeopleNeeds, standingOf } from "./standing.ts";
 
 /** Records someone who has proved who they are, or refuses them if they may not use Bobbin. */
@@ -16,7 +16,7 @@ export async function admitPerson(core: PeopleNeeds, claimed: PersonCaller, acco
 }
 
 /** Whoever Slack knows by the account's address is that person, under Slack's rules. */
-export async function admitAccount(core: PeopleNeeds, account: Account): Promise<PersonCaller> {
+export async function admitAccount(core: PeopleNeeds, account: OpenIdAccount): Promise<PersonCaller> {
   const { email, isVerified } = account;
   if (!email || !isVerified) {
     const why = email ? `has not verified the address ${email}` : "did not give your email address";

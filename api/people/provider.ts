@@ -6,6 +6,7 @@ import { isObject } from "../../lib/objects.ts";
 import { errorMessage } from "../../lib/text.ts";
 import { CONSOLE_LIMITS, OIDC_CALLBACK_PATH } from "../../protocol/console/contract.ts";
 import type { Core } from "../base/core.ts";
+import { authorizationUrl, secretInHeader } from "../base/oauth.ts";
 import type { OidcConfig } from "./settings.ts";
 
 // The provider sends the browser back from another site, so no SameSite=Strict cookie comes with it. The page therefore
@@ -17,7 +18,7 @@ const TIMEOUT_MS = 10_000;
 const DISCOVERY_MS = 5000;
 
 /** What the provider says of whoever signed in. */
-export interface Account {
+export interface OpenIdAccount {
   issuer: string;
   subject: string;
   name: string | undefined;
@@ -32,7 +33,7 @@ const text = (claim: unknown): string | undefined =>
   (typeof claim === "string" && claim.length <= 320 && claim.trim()) || undefined;
 
 /** An OpenID Connect provider, by the authorization code flow. */
-export class Provider {
+export class OpenIdProvider {
   readonly #core: Pick<Core, "tokens" | "log">;
   readonly #config: OidcConfig;
   readonly #client: oauth.Client;
@@ -49,24 +50,21 @@ export class Provider {
     const server = await this.#discover();
     const attempt = `${Date.now()}.${randomBytes(32).toString("base64url")}`;
     const { state, nonce, verifier } = this.#secretsOf(attempt);
-    const url = new URL(server.authorization_endpoint ?? "");
+    const page = new URL(server.authorization_endpoint ?? "");
     const parameters = {
-      response_type: "code",
       client_id: this.#config.clientId,
       redirect_uri: this.#config.publicUrl + OIDC_CALLBACK_PATH,
       scope: "openid email profile",
       state,
       nonce,
-      code_challenge: await oauth.calculatePKCECodeChallenge(verifier),
-      code_challenge_method: "S256",
       ...(choose && { prompt: "login" }),
     };
-    for (const [name, value] of Object.entries(parameters)) url.searchParams.set(name, value);
+    const url = await authorizationUrl(page, verifier, parameters);
     return { url: url.href, attempt };
   }
 
   /** `answer` is the query that the provider sent the browser back with. */
-  async finish(attempt: string, answer: URLSearchParams): Promise<Account> {
+  async finish(attempt: string, answer: URLSearchParams): Promise<OpenIdAccount> {
     const { state, nonce, verifier } = this.#secretsOf(attempt);
     if (answer.get("state") !== state) throw refusal("This sign-in was not begun in this tab. Try again.");
     if (!(Date.now() - Number.parseInt(attempt, 10) < CONSOLE_LIMITS.linkMinutes * 60_000))
@@ -86,19 +84,19 @@ export class Provider {
 
   /** A client is registered for one way of sending its secret, and nothing says which. */
   async #redeem(server: oauth.AuthorizationServer, granted: URLSearchParams, verifier: string): Promise<Response> {
-    const { clientSecret, publicUrl } = this.#config;
+    const { clientId, clientSecret, publicUrl } = this.#config;
     const back = publicUrl + OIDC_CALLBACK_PATH;
     const send = (proof: oauth.ClientAuth): Promise<Response> =>
       oauth.authorizationCodeGrantRequest(server, this.#client, proof, granted, back, verifier, this.#options());
     if (!clientSecret) return send(oauth.None());
-    const response = await send(oauth.ClientSecretBasic(clientSecret));
+    const response = await send(secretInHeader(clientId, clientSecret));
     const isUnknown = !response.ok && (response.status === 401 || /invalid_client/.test(await response.clone().text()));
     return isUnknown ? send(oauth.ClientSecretPost(clientSecret)) : response;
   }
 
-  async #accountOf(server: oauth.AuthorizationServer, tokens: oauth.TokenEndpointResponse): Promise<Account> {
+  async #accountOf(server: oauth.AuthorizationServer, tokens: oauth.TokenEndpointResponse): Promise<OpenIdAccount> {
     const token = oauth.getValidatedIdTokenClaims(tokens) as oauth.IDToken;
-    // An address and the word that it is verified count only if they come together.
+    // `email` and `email_verified` must come from the same answer, or the flag could be about another address.
     let claims: Record<string, unknown> = token;
     if (
       (token.email === undefined || (token.email_verified ?? token.xms_edov) === undefined) &&
@@ -107,7 +105,7 @@ export class Provider {
       const response = await oauth.userInfoRequest(server, this.#client, tokens.access_token, this.#options());
       claims = await oauth.processUserInfoResponse(server, this.#client, token.sub, response);
     }
-    // Some providers send the word as text, and Microsoft Entra under a name of its own.
+    // Some providers send the flag as a string, and Microsoft Entra calls it `xms_edov`.
     const isVerified = String(claims.email_verified ?? claims.xms_edov) === "true";
     const name = text(claims.name ?? token.name);
     return { issuer: token.iss, subject: token.sub, name, email: text(claims.email), isVerified };
@@ -126,7 +124,7 @@ export class Provider {
         const named = isObject(metadata) ? String(metadata.issuer) : "";
         const isSame = named.replace(/\/$/, "") === issuer.href.replace(/\/$/, "");
         const server = await oauth.processDiscoveryResponse(isSame ? new URL(named) : issuer, response);
-        // The page goes there, so it must not be a script's address.
+        // The console's page navigates there, so a `javascript:` address must be refused.
         if (![issuer.protocol, "https:"].includes(new URL(server.authorization_endpoint ?? "").protocol))
           throw new Error("its authorization_endpoint is not https");
         return server;

@@ -208,6 +208,13 @@ describe("the provider's answer", () => {
     expect((await begin(misnamed)).code).toBe("PROVIDER_UNAVAILABLE");
   });
 
+  test("is asked for with a secret that a provider need not decode", async () => {
+    const sent = [];
+    openId.intercept = ({ url, headers }) => void (url === "/token" && sent.push(headers.authorization));
+    await signIn("ada", { at: await replica({ BOBBIN_OIDC_CLIENT_SECRET: "a-b_c.d" }) });
+    expect(sent[0]).toBe(`Basic ${btoa("bobbin:a-b_c.d")}`);
+  });
+
   test("comes for a public client, and for one that must post its secret", async () => {
     const at = await replica({ BOBBIN_OIDC_CLIENT_ID: "public", BOBBIN_OIDC_CLIENT_SECRET: "" });
     expect((await signIn("ada", { at })).status).toBe(200);

@@ -2,6 +2,7 @@ import * as oauth from "oauth4webapi";
 import { z } from "zod";
 import { CONNECTION_LIMITS, type Started } from "../../../protocol/api/connections.ts";
 import { sha256 } from "../../base/db/ids.ts";
+import { authorizationUrl } from "../../base/oauth.ts";
 import { SecretFailure } from "../../secrets/failure.ts";
 import { clientAuthentication } from "../../secrets/oauth/exchange.ts";
 import type { Service } from "../../secrets/personal/service.ts";
@@ -46,22 +47,19 @@ export async function beginFlow(parts: Parts, attempt: Attempt): Promise<Started
 async function beginInBrowser(parts: Parts, attempt: Attempt, provider: Provider): Promise<Started> {
   const { person, service, redirectUri, isPublic } = attempt;
   const { metadata, scopes, resource } = provider;
-  const url = pageOf(metadata.authorization_endpoint, provider);
+  const page = pageOf(metadata.authorization_endpoint, provider);
   const client = await clientAt(parts, service, provider, redirectUri);
   const [state, verifier] = [oauth.generateRandomState(), oauth.generateRandomCodeVerifier()];
   const parameters = {
-    ...forRefreshToken(url, scopes),
+    ...forRefreshToken(page, scopes),
     ...service.parameters,
     ...(scopes.length > 0 && { scope: scopes.join(" ") }),
     ...(resource && { resource }),
-    response_type: "code",
     client_id: client.clientId,
     redirect_uri: redirectUri,
-    code_challenge: await oauth.calculatePKCECodeChallenge(verifier),
-    code_challenge_method: "S256",
     state,
   };
-  for (const [name, value] of Object.entries(parameters)) url.searchParams.set(name, value);
+  const url = await authorizationUrl(page, verifier, parameters);
   const namesIssuer = metadata.authorization_response_iss_parameter_supported ?? false;
   const step = { way: "oauth", verifier, redirectUri, namesIssuer } as const;
   await parts.accounts.flows.begin({ id: sha256(state), person, service, client, step }, LIFE_SECONDS);

@@ -2,6 +2,7 @@ import { createPrivateKey, type KeyObject, randomUUID } from "node:crypto";
 import * as oauth from "oauth4webapi";
 import { z } from "zod";
 import type { Environment } from "../../../lib/settings.ts";
+import { secretInHeader } from "../../base/oauth.ts";
 import { parseJsonObject, SecretFailure, unreachable } from "../failure.ts";
 import { type AccessToken, accessToken, type Grant, limitedUntil } from "./grant.ts";
 import { claimsOf } from "./logins.ts";
@@ -122,10 +123,7 @@ export function clientAuthentication({
 }: Omit<Grant, "type">): oauth.ClientAuth {
   if (!clientId) return () => {};
   if (!clientSecret) return oauth.None();
-  if (clientAuth !== "basic") return oauth.ClientSecretPost(clientSecret);
-  // The library would also escape `-`, `_` and `.`, which the many servers that do not decode then refuse.
-  const pair = [clientId, clientSecret].map((part) => encodeURIComponent(part).replaceAll("%20", "+")).join(":");
-  return (_server, _client, _body, headers) => headers.set("authorization", `Basic ${btoa(pair)}`);
+  return clientAuth === "basic" ? secretInHeader(clientId, clientSecret) : oauth.ClientSecretPost(clientSecret);
 }
 
 async function parametersOf(grant: Grant): Promise<Record<string, string>> {
