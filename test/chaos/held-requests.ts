@@ -40,7 +40,7 @@ async function decideAndCheck({ slack, client, outside }, { manner, button, job,
   const breach = (check, detail) => ({ breach: [check, `${job} in ${key} ${detail}`] });
 
   await waitFor(async () => cards().length > 0 || (await isAtRest(1)));
-  if ((await approvals()).length === 0) return { outcome: "held requests that a fault cut off before the gate" };
+  if ((await approvals()).length === 0) return { outcome: "held requests whose client was killed before the gate" };
   if (!(await waitFor(() => cards().length > 0))) return breach("lost messages", "has no card");
   if (manner === "impatient") await waitFor(() => isAtRest(1));
   if (sent() > 0) return breach("requests sent unasked", "left before its approval");

@@ -15,7 +15,7 @@ import { OUTSIDE_HOST, startOutside } from "./outside.ts";
 import { REPO } from "./pull-requests.ts";
 import { startRelay } from "./relay.ts";
 
-export const WARM_POOL_SIZE = 2;
+const WARM_POOL_SIZE = 2;
 const SLACK_SPEED = 20;
 
 async function releasedCommand() {
@@ -70,6 +70,8 @@ export async function prepareInstall({ command, managedPostgres, soak }) {
     relay,
     /** The processes that no fault kills. */
     spared: [],
+    /** A prepared repository has warm sandboxes of its own. */
+    warmSandboxes: WARM_POOL_SIZE * (soak ? 2 : 1),
     hasReleased: released.length > 0,
     dataDir: first.dataDir,
     postgres: new EmbeddedPostgres(first.dataDir),

@@ -1,5 +1,4 @@
 import { allProcesses, isAlive, readProc, withDescendants } from "../../api/backends/host/processes.ts";
-import { WARM_POOL_SIZE } from "./install.ts";
 import { untilAnswered, waitFor } from "./waiting.ts";
 
 const commandOf = (pid) => readProc(`${pid}/cmdline`)?.replaceAll("\0", " ") ?? "";
@@ -23,7 +22,8 @@ export function watchProcesses({ apis, slackbots, dataDir }) {
 export async function checkLeaks({ install, workload, processes, find }) {
   for (const { key } of workload.threads) await untilAnswered(() => install.client.release(key)).catch(() => {});
   const running = (program) => processes.look().filter((pid) => program.test(commandOf(pid).split(" ")[1]));
-  const extra = () => [/\/runner\.js$/, /\/proxy\.js$/].flatMap((program) => running(program).slice(WARM_POOL_SIZE));
+  const extra = () =>
+    [/\/runner\.js$/, /\/proxy\.js$/].flatMap((program) => running(program).slice(install.warmSandboxes));
   await waitFor(() => extra().length === 0, 60_000);
   for (const pid of extra()) find("leaked processes", `after every release: ${commandOf(pid)}`);
 

@@ -15,8 +15,11 @@ export async function untilAnswered(request) {
 }
 
 export async function waitFor(condition, timeoutMs = PATIENCE_MS) {
-  for (const deadline = Date.now() + timeoutMs; !(await condition()); await pause(50)) {
+  for (const deadline = Date.now() + timeoutMs; ; ) {
+    const answer = condition();
+    if (await answer) return true;
     if (Date.now() > deadline) return false;
+    // A condition that asks the API is tried less often, so that waiting is not most of the load.
+    await pause(answer instanceof Promise ? 250 : 50);
   }
-  return true;
 }
