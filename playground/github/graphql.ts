@@ -98,7 +98,7 @@ function pullNode(repo: Repository, pull: Pull): Fields {
     ...{ id: `PR_${pull.id}`, number, title, body, url: `https://github.com/${repo.name}/pull/${number}` },
     ...{ headRefName: head, baseRefName: base, headRefOid: sha, isCrossRepository: Boolean(pull.fork), isDraft: false },
     state: pull.isMerged ? "MERGED" : pull.state.toUpperCase(),
-    author: pull.user,
+    author: { ...pull.user, id: `U_${pull.user.id}` },
     headRepositoryOwner: { login: (pull.fork ?? repo.name).split("/")[0] },
     mergeable: mergedTree ? "MERGEABLE" : "CONFLICTING",
     mergeStateStatus: mergedTree ? "CLEAN" : "DIRTY",
