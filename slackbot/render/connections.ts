@@ -8,6 +8,10 @@ export const ADDRESS_FORM = "connection_address";
 export const ADDRESS_FIELD = "address";
 /** Each takes up to two blocks, beside the 70 that the rest of the App Home may. */
 const LISTED = 12;
+/** Longer steps would be cut to fit a section, and their link with them. */
+const STEPS_CHARACTERS = 2150;
+const TOO_LONG =
+  "This provider's link is too long for Slack. Whoever runs me can ask it for fewer scopes, or set `BOBBIN_PUBLIC_URL`.";
 
 const words = (text: string): PlainTextElement => ({ type: "plain_text", text });
 
@@ -22,6 +26,7 @@ export function renderConnectOffer({ name, title }: { name: string; title: strin
 }
 
 export function renderStarted(name: string, { way, text }: Started): Rendered {
+  if (text.length > STEPS_CHARACTERS) return plain(TOO_LONG);
   const steps = plain(excerpt(text));
   if (way === "oauth")
     steps.blocks.push(

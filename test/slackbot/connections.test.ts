@@ -154,3 +154,9 @@ test("the fullest App Home is within Slack's limits", () => {
   const view = renderHome("https://example.slack.com/", overview, { hasPages: true, connections, accountReply });
   expect(checkView("home", "V1", view).blocks.length).toBeLessThanOrEqual(100);
 });
+
+test.each([2000, 4000])("a provider's link of %i characters is shown whole, or not at all", (length) => {
+  const address = `https://login.example/?scope=${"s".repeat(length - 50)}&state=end`;
+  const { text } = renderStarted("N", { way: "oauth", text: `[Open login.example](${address}) and approve.` });
+  expect(text).toContain(length > 3000 ? "too long for Slack" : "state=end|Open");
+});
