@@ -35,7 +35,8 @@ const MODEL_APIS = [
   api(
     "aws",
     `bedrock-runtime(-fips)?.${AWS_REGION}.amazonaws.com`,
-    "POST /model/[\\w.:%-]+/(invoke|invoke-with-response-stream|converse|converse-stream|count-tokens)",
+    // Some clients leave the slash in a profile's ARN unescaped.
+    "POST /model/(arn(:|%3A)[\\w.:%-]+/)?[\\w.:%-]+/(invoke|invoke-with-response-stream|converse|converse-stream|count-tokens)",
     responses("/openai/v1"),
   ),
   api("aws", `bedrock-mantle.${AWS_REGION}.api.aws`, responses("(/openai)?/v1"), messages("/anthropic/v1")),

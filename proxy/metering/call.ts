@@ -19,7 +19,7 @@ import { combine, NO_COUNTS, readUsage } from "./usage.ts";
 const LINGER_MS = 5000;
 /** Counting tokens is free. A hosted session states its running total, which its wrapper reports. */
 const UNMETERED = /(count[_-]tokens(:rawPredict)?|:countTokens)$|^\/v1\/sessions(\/|$)/;
-const MODEL_IN_PATH = /^\/model\/([^/]+)\/|\/models\/([^/:]+):|\/deployments\/([^/]+)\//;
+const MODEL_IN_PATH = /^\/model\/(.+)\/|\/models\/([^/:]+):|\/deployments\/([^/]+)\//;
 
 /** The library's reader of frames, which its types leave out. */
 const { Receiver } = ws as unknown as { Receiver: new (options: { maxPayload: number }) => Writable };

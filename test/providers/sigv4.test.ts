@@ -121,6 +121,17 @@ test("AWS's own signer agrees on any path, query and body", async () => {
   );
 });
 
+const PROFILE = "arn:aws:bedrock:us-east-1:123456789012:application-inference-profile/abc";
+test.each(["us.anthropic.claude-haiku-v1:0", PROFILE].flatMap((id) => [id, encodeURIComponent(id)]))(
+  "a call of Bedrock's model %s is signed as AWS checks it",
+  async (model) => {
+    const [host, path, body] = ["bedrock-runtime.us-east-1.amazonaws.com", `/model/${model}/invoke`, Buffer.from("{}")];
+    const headers = { host, "content-type": "application/json", authorization: `Bearer ${secret.placeholder}` };
+    await signForAws([secret], host, { method: "POST", path, query: "", headers, body });
+    expect(await verifySignature({ method: "POST", url: path, headers }, body)).toBe("us-east-1/bedrock");
+  },
+);
+
 test("a proxy of the first release is not given the key", () => {
   const given = forProxyVersion({ secrets: [secret], unresolved: [] }, 1);
   expect(given).toMatchObject({ secrets: [], unresolved: [{ name: "AWS", state: "failed" }] });

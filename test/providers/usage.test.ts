@@ -139,6 +139,8 @@ test.each(["model", "model=1", "model=1/2/3", "model=-1/2", "=1/2"])("the price 
 
 test.each([
   ["bedrock-runtime.us-gov-west-1.amazonaws.com", "/model/arn%3Aaws%3Abedrock%2Fx/converse", true],
+  ["bedrock-runtime.us-east-1.amazonaws.com", "/model/arn:aws:bedrock:us-east-1:1:inference-profile/x/invoke", true],
+  ["bedrock-runtime.us-east-1.amazonaws.com", "/model/x/y/invoke", false],
   ["bedrock-runtime.s3.amazonaws.com", "/model/x/invoke", false],
   ["bedrock-runtime.us-east-1.amazonaws.com", "/async-invoke", false],
   [
