@@ -12,8 +12,17 @@ import { cpuMs } from "../rig/processes.ts";
 
 const [FEW, MANY] = [10, 100];
 const TURNS_IN_ROUND = 300;
-const ROUNDS = 5;
+const ROUNDS = 3;
 const MODEL = "claude-sonnet-4-5";
+/** As the scripted model counts it. */
+const USAGE = {
+  input_tokens: 100,
+  output_tokens: 10,
+  cache_read_input_tokens: 20,
+  cache_creation_input_tokens: 0,
+  model: MODEL,
+  cost_usd: null,
+};
 const WORDS = Array.from({ length: 20 }, () => "a few words of text ");
 
 /** Each size has an API of its own, so that the smaller pays for no sandboxes but its own. */
@@ -69,7 +78,7 @@ async function playSandbox(bench: Bench, api: LinkedApi, threadKey: string): Pro
     const text = await body.text();
     if (statusCode !== 200) throw new Error(text);
     turn.say(WORDS);
-    turn.finish(WORDS.join(""));
+    turn.finish(WORDS.join(""), USAGE);
   };
   turn.onNextTurns(answer);
   await answer();

@@ -19,9 +19,11 @@ type Job = (way: Way, home: string, env: Record<string, string>) => Promise<numb
 export const npmInstall: Measure = (bench) =>
   compare(bench, `npm install of ${PACKAGES} packages`, "registry", async ({ url, caFile, token }, home, env) => {
     writeFileSync(join(home, ".npmrc"), `registry=${url}/\n${url.replace("https:", "")}/:_authToken=${token}\n`);
+    // The machine's own settings for npm stay out of it.
+    const own = { ...env, npm_config_globalconfig: join(home, "no-npmrc") };
     writeFileSync(join(home, "package.json"), JSON.stringify({ dependencies: { [packageName(0)]: "^1.0.0" } }));
-    const command: Command = ["npm", "install", "--no-audit", "--no-update-notifier"];
-    const ms = await timed(() => run(command, { cwd: home, env: { ...env, NODE_EXTRA_CA_CERTS: caFile } }));
+    const command: Command = ["npm", "install", "--no-audit", "--no-update-notifier", `--cafile=${caFile}`];
+    const ms = await timed(() => run(command, { cwd: home, env: own }));
     const installed = readdirSync(join(home, "node_modules")).filter((name) => !name.startsWith("."));
     if (installed.length !== PACKAGES) throw new Error(`npm installed ${installed.length} packages.`);
     return ms;

@@ -2,7 +2,7 @@ import { type ChildProcess, fork } from "node:child_process";
 import { once } from "node:events";
 import WebSocket from "ws";
 import type { SandboxSpec } from "../../api/backends/backend.ts";
-import type { HarnessEvent } from "../../protocol/api/harness-events.ts";
+import type { HarnessEvent, Usage } from "../../protocol/api/harness-events.ts";
 import { BobbinClient } from "../../protocol/client.ts";
 import {
   type ApiMessage,
@@ -24,7 +24,7 @@ export interface PlayedTurn {
   /** Sends one frame, with a `text_delta` for each text. */
   say(texts: string[]): void;
   /** Ends the turn with that answer. */
-  finish(result: string): void;
+  finish(result: string, usage: Usage): void;
   /** Calls back as each later turn arrives. `say` and `finish` then speak for that one. */
   onNextTurns(play: () => unknown): void;
   /** How many reports the API has not yet acknowledged. */
@@ -110,9 +110,10 @@ async function playRunner(
   return {
     placeholders,
     say: (texts) => report(texts.map((text) => asReport({ type: "text_delta", text }))),
-    finish: (result) =>
+    finish: (result, usage) =>
       report([
         asReport({ type: "assistant", message: { content: [{ type: "text", text: result }] } }),
+        asReport({ type: "usage", ...usage }),
         asReport({ type: "turn.done", result, agent_thread_id: id, is_error: false }),
       ]),
     onNextTurns(play): void {
