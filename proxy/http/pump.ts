@@ -1,6 +1,8 @@
 import type { Readable, Writable } from "node:stream";
 
 const BATCH_BYTES = 256 * 1024;
+/** Larger batches take a tenth less CPU. Only a long download gets them, since a client may stall many streams at once. */
+const LONG_DOWNLOAD = { afterBytes: 32 * 1024 * 1024, batchBytes: 1024 * 1024 };
 
 /**
  * Like `pipe`, but what arrives in one turn of the event loop is written at once. TLS delivers 16 KB at a time, and a
@@ -10,14 +12,14 @@ const BATCH_BYTES = 256 * 1024;
 export function pump(source: Readable, sink: Writable, length: number, finish: () => void): void {
   const batch: Buffer[] = [];
   let size = 0;
-  let left = length;
+  let received = 0;
   let isScheduled = false;
   let isBlocked = false;
   let isEnded = false;
   const flush = (): void => {
     isScheduled = false;
-    if (left === 0 && !isEnded) source.resume();
-    if ((isBlocked || left === 0) && !isEnded) return;
+    if (received === length && !isEnded) source.resume();
+    if ((isBlocked || received === length) && !isEnded) return;
     if (size > 0) isBlocked = !sink.write(batch.length === 1 ? batch[0] : Buffer.concat(batch, size));
     batch.length = size = 0;
     if (isEnded) finish();
@@ -34,9 +36,9 @@ export function pump(source: Readable, sink: Writable, length: number, finish: (
   source.on("data", (chunk: Buffer) => {
     batch.push(chunk);
     size += chunk.length;
-    left -= chunk.length;
-    if (left === 0) return;
-    if (size >= BATCH_BYTES) source.pause();
+    received += chunk.length;
+    if (received === length) return;
+    if (size >= (received > LONG_DOWNLOAD.afterBytes ? LONG_DOWNLOAD.batchBytes : BATCH_BYTES)) source.pause();
     schedule();
   });
   source.once("end", () => {
