@@ -138,7 +138,7 @@ export class GitHub {
       await beforeSend?.();
       const call = new AbortController();
       const abort = (): void => call.abort();
-      // It is not cleared, so that it also ends a streamed body.
+      // The timer is never cleared, so that the limit also covers reading a streamed body.
       setTimeout(abort, TIMEOUT_MS).unref();
       this.#signal.throwIfAborted();
       this.#signal.addEventListener("abort", abort);

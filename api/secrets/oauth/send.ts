@@ -55,7 +55,7 @@ export async function sendToProvider(
   }
 }
 
-/** What the socket's own resolver never sees: an address given as such, and a name that the company's proxy resolves. */
+/** Checks what the socket's resolver never sees: a literal IP address, and a name that the company's proxy resolves. */
 async function requirePublic(endpoint: URL, { company }: Network): Promise<void> {
   const host = normaliseHost(endpoint.hostname);
   if (isIP(host) && !isPublicAddress(host)) throw privateRefusal(host);

@@ -1,5 +1,5 @@
 import { afterAll, expect, test } from "vitest";
-import { Provider } from "../../../api/people/provider.ts";
+import { OpenIdProvider } from "../../../api/people/provider.ts";
 import { serve } from "../secrets/support.ts";
 
 let published = "";
@@ -8,7 +8,7 @@ afterAll(site.close);
 
 function begin(written) {
   const core = { tokens: { sign: () => "signed" }, log: { warn() {} } };
-  return new Provider(core, { issuer: site.url + written, clientId: "bobbin", publicUrl: site.url }).begin(false);
+  return new OpenIdProvider(core, { issuer: site.url + written, clientId: "bobbin", publicUrl: site.url }).begin(false);
 }
 
 test.each([
