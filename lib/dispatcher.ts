@@ -3,6 +3,9 @@ import { rootCertificates } from "node:tls";
 import { Agent, type Dispatcher, Pool, ProxyAgent, setGlobalDispatcher } from "undici";
 import { type CompanyProxy, endpointOf, loginOf, proxyFor } from "./company-proxy.ts";
 
+// For those that load it late. Bundled, a dynamic import of a CommonJS package such as undici has no named exports.
+export { fetch } from "undici";
+
 export interface Network {
   company: CompanyProxy | null;
   /** PEM certificates to trust besides the usual roots. */

@@ -39,7 +39,7 @@ export class Unauthorized extends Error {
 
 /** Reaches a server as the proxy would: by the operator's routes, through their proxy, trusting their CA. */
 export async function openNetwork(env: Environment): Promise<{ send: Send; close(): Promise<void> }> {
-  const [{ fetch }, { createDispatcher }] = await Promise.all([import("undici"), import("../../../lib/dispatcher.ts")]);
+  const { createDispatcher, fetch } = await import("../../../lib/dispatcher.ts");
   const routes = routesOf(readSettings(upstreamSettings, env));
   // Each call has a time-out of its own, which may be an hour.
   const dispatcher = createDispatcher(await readNetwork(env), { headersTimeout: 0, bodyTimeout: 0 });
