@@ -121,7 +121,7 @@ class MeteredCall {
     this.#call = { ...before, ...counts, model: reading.model ?? before.model };
     this.#isWorthNoting = true;
     if (reading.isFinal) this.#end();
-    // The first figure is sent at once, in case this process is killed before the last.
+    // The first figure is sent too, in case this process is killed before the last.
     else if (before.input_tokens + before.cache_read_input_tokens === 0) this.#meter.note(this.#call);
     return reading.isFinal;
   }

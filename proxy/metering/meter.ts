@@ -5,6 +5,8 @@ import type { ApiLink } from "../link/link.ts";
 import { Refusal } from "../refusal.ts";
 
 const RETRY_MS = 1000;
+/** A call's first figure comes just before its first text, which should not wait behind the booking. */
+const FIRST_FIGURE_MS = 25;
 /** How long a model call waits to hear about its budget. Then the last answer stands. */
 const BUDGET_WAIT_MS = 3000;
 const LAST_FLUSH_MS = 1000;
@@ -25,7 +27,7 @@ export class Meter {
 
   note(call: ModelCall): void {
     this.#unsent.set(call.id, call);
-    this.#schedule(0);
+    this.#schedule(call.ended_at ? 0 : FIRST_FIGURE_MS);
   }
 
   /** Throws if a cap has been reached. The API checked as the turn began, so its first call waits for nothing. */
