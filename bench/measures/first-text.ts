@@ -10,15 +10,15 @@ const FOLLOW_UPS = 5;
 /** Lets whatever the last sample set off come to rest. */
 const REST_MS = 300;
 
-/** For each kind of thread: the first turn's time to its first text, then each follow-up's. */
+/** The time to the first text of a new thread, with the warm pool and without, and of a follow-up. */
 export const firstText: Measure = async (bench) => {
   const warm = await startBobbin(bench, { BOBBIN_WARM_POOL_SIZE: "2" });
   const cold = await startBobbin(bench);
   const home = bench.folder();
   const round = async (index: number): Promise<Record<"bare" | "warm" | "cold", number[]>> => ({
     bare: await bareThread(home, cold.modelUrl),
-    cold: await bobbinThread(cold, `cold:${index}`, 0),
-    warm: await bobbinThread(warm, `warm:${index}`, 2),
+    cold: await bobbinThread(cold, `cold:${index}`, 0, FOLLOW_UPS),
+    warm: await bobbinThread(warm, `warm:${index}`, 2, 0),
   });
   await repeat(3, (index) => round(-1 - index));
   const rounds = await repeat(THREADS, round);
@@ -53,14 +53,14 @@ async function bareThread(home: string, modelUrl: string): Promise<number[]> {
   return times;
 }
 
-async function bobbinThread({ client }: Bobbin, key: string, poolSize: number): Promise<number[]> {
+async function bobbinThread({ client }: Bobbin, key: string, poolSize: number, followUps: number): Promise<number[]> {
   const isAtRest = async (): Promise<boolean> => {
     const { agents } = await client.request<{ agents: Agent[] }>("GET", "/api/agents");
     const current = agents.filter(({ sandbox }) => sandbox !== "stopped");
     return current.length === poolSize && current.every(({ bootState }) => bootState === "ready_for_prompt");
   };
   await until(isAtRest, 50);
-  const times = await repeat(1 + FOLLOW_UPS, async () => {
+  const times = await repeat(1 + followUps, async () => {
     await pause(REST_MS);
     const start = now();
     let time: number | undefined;
