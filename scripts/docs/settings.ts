@@ -14,8 +14,9 @@ export interface Setting {
 
 const OPENING = `# Settings
 
-Bobbin reads settings as it starts: from the environment, then \`.env\` in the working folder, then what \`bobbin init\`
-saved. Defaults are in brackets. Model keys and other credentials are [secrets](../configuring/secrets.md).
+Bobbin reads settings as it starts: from the environment, then \`.env\` in the working folder, then \`settings.env\` in the
+data folder, which \`bobbin init\` writes. The first to set a name wins. Defaults are in brackets. Model keys and other
+credentials are [secrets](../configuring/secrets.md).
 
 \`\`\`sh
 # .env

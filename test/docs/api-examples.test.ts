@@ -27,7 +27,7 @@ test("the shell examples run, one after another", async () => {
   expect(output).toContain("event: harness_event");
   expect(output).toContain('"result_text":"An answer."');
   expect(output).toContain('"released":true');
-  expect((await api.client.goal("goal")).status).toBe("stopped");
+  expect((await api.client.goal("tests")).status).toBe("stopped");
   expect(await api.query("select 1 from deliveries where platform = 'slack'")).toHaveLength(1);
 });
 
