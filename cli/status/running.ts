@@ -57,7 +57,9 @@ export async function askRunning(context: Context): Promise<Record<string, Findi
 
 function describeSandboxes(agents: Agent[]): Finding {
   const live = agents.filter(({ sandbox }) => sandbox !== "stopped");
-  const [busy, warm] = [live.filter(({ status }) => status === "busy"), live.filter((agent) => agent.warm)];
+  // One that builds a snapshot is busy too, but has no thread.
+  const busy = live.filter(({ status, threadKey }) => status === "busy" && threadKey);
+  const warm = live.filter((agent) => agent.warm);
   const stuck = live.flatMap(({ threadKey, agentId, lastError, bootState }) => {
     const why =
       standingError({ bootState, lastError }) ??
