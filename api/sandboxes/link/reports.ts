@@ -31,6 +31,17 @@ export function parseReport(value: unknown, mayBeLarge: boolean, onBad: (why: st
   return null;
 }
 
+/** A turn's usage waits for the proxy's count. Text that came with it is committed first, so that readers need not wait too. */
+export function splitBeforeUsage(batch: Batch): Batch[] {
+  const types = batch.reports.map((report) => (report?.kind === "event" ? report.event.type : undefined));
+  const cut = types.slice(0, Math.max(types.indexOf("usage"), 0)).lastIndexOf("text_delta") + 1;
+  if (cut === 0) return [batch];
+  return [
+    { ...batch, reports: batch.reports.slice(0, cut) },
+    { ...batch, first_seq: batch.first_seq + cut, reports: batch.reports.slice(cut) },
+  ];
+}
+
 /** Commits a batch, leaving out what was committed before. Returns the attempts whose reports were stale. */
 export async function applyBatch(locked: LockedSandbox, batch: Batch): Promise<AttemptRef[]> {
   const { tx, sandbox, thread } = locked;

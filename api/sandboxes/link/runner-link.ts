@@ -15,7 +15,7 @@ import { Dispatcher } from "./dispatcher.ts";
 import { type Inbound, InboundQueue } from "./inbound.ts";
 import { syncProxy } from "./proxy-sync.ts";
 import { answer } from "./questions.ts";
-import { applyBatch } from "./reports.ts";
+import { applyBatch, splitBeforeUsage } from "./reports.ts";
 import type { LinkServices, RunnerEnd } from "./runner-end.ts";
 import { readSituation } from "./situation.ts";
 import { issueTokens, renewTokens } from "./tokens.ts";
@@ -104,11 +104,13 @@ export class RunnerLink implements RunnerEnd {
     if (message.type === "ask") {
       return this.send({ type: "answer", id: message.id, answer: await answer(this.#core.db, this, message.question) });
     }
-    await awaitMeter(this.#core.db, message.runtime_id, message.reports);
-    const stale = await this.fenced((locked) => applyBatch(locked, message));
-    if (!stale) return;
-    this.send({ type: "ack", runtime_id: message.runtime_id, seq: message.first_seq + message.reports.length - 1 });
-    for (const attempt of stale) this.send({ type: "stale", ...attempt });
+    for (const batch of splitBeforeUsage(message)) {
+      await awaitMeter(this.#core.db, batch.runtime_id, batch.reports);
+      const stale = await this.fenced((locked) => applyBatch(locked, batch));
+      if (!stale) return;
+      this.send({ type: "ack", runtime_id: batch.runtime_id, seq: batch.first_seq + batch.reports.length - 1 });
+      for (const attempt of stale) this.send({ type: "stale", ...attempt });
+    }
   }
 
   async #welcome(version: number, canRead: boolean): Promise<void> {
