@@ -5,8 +5,8 @@ import { DIST_DIR } from "../support/folders.ts";
 
 /** Each removal is an edit to a copy of the build. Bobbin itself has no switch for any of them. */
 export const SAFEGUARDS = {
-  "write-record": { find: /async function mayResend\(.*\) \{/, put: "$& return true;" },
-  "post-lookup": { find: /async function findPost\(.*\) \{/, put: "$& return undefined;" },
+  "write-record": { find: /async function\s+mayResend\([^)]*\)\s*\{/, put: "$& return true;" },
+  "post-lookup": { find: /async function\s+findPost\([^)]*\)\s*\{/, put: "$& return undefined;" },
 };
 
 /** A folder that holds a `dist/` with that safeguard taken out. */
