@@ -1,16 +1,24 @@
-// @needs build
-import { readFileSync } from "node:fs";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { opening } from "../../protocol/api/pull-requests.ts";
 import { openingOf } from "../../proxy/readers/pull-requests.ts";
+import { packagesBundledIn } from "../support/bundled.ts";
 
-test.each(["proxy.js", "sandbox/runner.js"])("%s, which a new thread waits for, loads no schema library", (name) => {
-  const program = readFileSync(new URL(`../../dist/${name}`, import.meta.url), "utf8");
-  const packages = new Set(program.match(/(?<=node_modules\/)[\w-]+/g));
-  expect(packages).toContain("ws");
-  expect(packages).not.toContain("zod");
-});
+test.each(["proxy/main.ts", "sandbox/runner/main.ts"])(
+  "%s, which a new thread waits for, has no schema library",
+  async (entry) => {
+    const packages = await packagesBundledIn(entry);
+    expect(packages).toContain("ws");
+    expect(packages).not.toContain("zod");
+  },
+);
+
+test.each(["sandbox/call/main.ts", "sandbox/tool-host/main.ts"])(
+  "%s has no library, so that it starts fast",
+  async (entry) => {
+    expect(await packagesBundledIn(entry)).toEqual([]);
+  },
+);
 
 test("the proxy tells of exactly the openings that the API's schema takes", () => {
   const nearLimits = [198, 199, 398, 399].map((length) => `a/${"b".repeat(length)}`);

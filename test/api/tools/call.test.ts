@@ -3,7 +3,6 @@ import { join } from "node:path";
 import { afterAll, beforeEach, expect, test } from "vitest";
 import { LIMITS } from "../../../protocol/api/limits.ts";
 import { startTestApi } from "../../support/api.ts";
-import { DIST_DIR } from "../../support/folders.ts";
 import { attemptOf, hang, newKey } from "../../support/turns.ts";
 import { callCommand } from "./support.ts";
 
@@ -64,8 +63,4 @@ test.each([
   writeFileSync(join(call.cwd, "large"), "");
   truncateSync(join(call.cwd, "large"), LIMITS.attachmentBytes + 1);
   expect(await call(args)).toMatchObject({ code, stdout: "", stderr: expect.stringMatching(message) });
-});
-
-test.each(["call.js", "tool-host.js"])("%s holds no library, so that it starts fast", (program) => {
-  expect(readFileSync(join(DIST_DIR, "sandbox", program), "utf8")).not.toMatch(/^\/\/ \S*node_modules\//m);
 });
