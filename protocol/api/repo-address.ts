@@ -21,7 +21,8 @@ const PAGES: [page: RegExp, ref: (name: string) => string | null][] = [
     refAndPath,
   ],
   // Any other page of the repository, such as an issue.
-  [/^((?:(?:https?:\/\/)?github\.com\/)?[^/#.:]+\/[^/#?]+)(\/[^#].*|\?.*|\/?#readme.*)$/i, () => null],
+  [/^((?:(?:https?:\/\/)?github\.com\/)?[^/#.:]+\/[^/#?]+)(\/[^#].*|\/?#readme.*)$/i, () => null],
+  [/^((?:https?:\/\/)?github\.com\/[^/#?]+\/[^/#?]+)(\?.*)$/i, () => null],
   [/^(https?:\/\/.+?)(\/-\/.*)$/, () => null],
   [/^([^#]+)#(\d+)$/, (number) => `refs/pull/${number}/head`],
   [/^([^#]+)#(.+)$/, (name) => name],
