@@ -1,6 +1,7 @@
 import { readdirSync } from "node:fs";
 import { defineConfig } from "vitest/config";
 import { BaseSequencer, type TestSpecification } from "vitest/node";
+import { IS_LONG } from "./test/support/long.ts";
 import { needsOf } from "./test/support/needs.ts";
 
 const LONGEST = /package\/installed|real-harnesses|chaos/;
@@ -31,6 +32,9 @@ const DOCKER = "test/docker/**";
 /** These take long and install whole toolchains, so `npm run test:toolchains` runs them. */
 const TOOLCHAINS = "test/toolchains/**";
 
+/** Whole files that only `npm run test:long` runs. */
+const LONG = ["test/{api/workflows/memory,githubbot/many,package/node-24,slackbot/crowd}.test.ts"];
+
 const patience = { testTimeout: 90_000, hookTimeout: 120_000, expect: { poll: { timeout: 30_000, interval: 25 } } };
 
 /** `--mode quick` leaves these out. */
@@ -40,7 +44,7 @@ const filesWithNeeds = (): string[] =>
     .filter((file) => file.endsWith(".test.ts") && needsOf([file]).size > 0);
 
 export default defineConfig(({ mode }) => {
-  const leftOut = [DOCKER, TOOLCHAINS, ...(mode === "quick" ? filesWithNeeds() : [])];
+  const leftOut = [DOCKER, TOOLCHAINS, ...(IS_LONG ? [] : LONG), ...(mode === "quick" ? filesWithNeeds() : [])];
   const project = (name: string, include: string[], exclude: string[], isolate = true) => ({
     test: { ...patience, name, include, exclude: [...exclude, ...leftOut], isolate },
   });

@@ -3,9 +3,13 @@ import { join, resolve } from "node:path";
 import { describe, expect, test } from "vitest";
 import { mainJob } from "../e2e/main-job.ts";
 import { spawnCli } from "../support/bobbin.ts";
+import { IS_LONG } from "../support/long.ts";
 import { SOURCES, userProject } from "./install.ts";
 
-describe.each(Object.keys(SOURCES))("installed from %s", (source) => {
+// npm builds a git URL with every development package, which takes minutes.
+const sources = Object.keys(SOURCES).filter((source) => IS_LONG || source !== "a git URL");
+
+describe.each(sources)("installed from %s", (source) => {
   const { folder, install } = userProject(SOURCES[source]);
   const node = (args, env) => spawnCli(args, { command: [process.execPath], cwd: folder, env });
 

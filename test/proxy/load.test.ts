@@ -6,6 +6,7 @@ import { gzipSync } from "node:zlib";
 import { afterAll, expect, test } from "vitest";
 import { listen } from "../../lib/listen.ts";
 import { startDaemon } from "../support/daemon.ts";
+import { IS_LONG } from "../support/long.ts";
 import { startRig } from "./rig.ts";
 import { newAuthority } from "./upstream.ts";
 
@@ -47,24 +48,28 @@ afterAll(async () => {
   await nginx.stop();
 });
 
-// nginx ends a connection after 1,000 requests.
-test.each([
+const SLOW_WAYS = [
   ["one after another", 1200, []],
-  ["many at a time", 3000, ["--parallel"]],
   ["with a body", 1100, ["--parallel", "-d", "query"]],
-])("small requests on one HTTP/2 connection all succeed: %s", async (_, count, flags) => {
-  const { stdout, stderr } = await sandbox.curl(
-    "--http2",
-    "--no-progress-meter",
-    ...flags,
-    `https://files.test/small/[1-${count}]`,
-  );
-  expect([stderr.slice(0, 300), stdout.replaceAll("ok\n", "").slice(0, 300), stdout.length]).toEqual([
-    "",
-    "",
-    3 * count,
-  ]);
-});
+];
+
+// nginx ends a connection after 1,000 requests.
+test.each([["many at a time", 3000, ["--parallel"]], ...(IS_LONG ? SLOW_WAYS : [])])(
+  "small requests on one HTTP/2 connection all succeed: %s",
+  async (_, count, flags) => {
+    const { stdout, stderr } = await sandbox.curl(
+      "--http2",
+      "--no-progress-meter",
+      ...flags,
+      `https://files.test/small/[1-${count}]`,
+    );
+    expect([stderr.slice(0, 300), stdout.replaceAll("ok\n", "").slice(0, 300), stdout.length]).toEqual([
+      "",
+      "",
+      3 * count,
+    ]);
+  },
+);
 
 test("a range of a gzip body comes as it is, from a host with a secret", async () => {
   const range = ["-r", "20-39", "-o", "/dev/null", "-w", "%{http_code} %{size_download}"];

@@ -7,6 +7,7 @@ import { Base64Field } from "../../../api/base/http/base64-field.ts";
 import { ByteBudget } from "../../../lib/byte-budget.ts";
 import { startTestApi } from "../../support/api.ts";
 import { startBobbin } from "../../support/bobbin.ts";
+import { IS_LONG } from "../../support/long.ts";
 import { newKey } from "../../support/turns.ts";
 
 const MB = 2 ** 20;
@@ -100,21 +101,25 @@ test("a large file inside a message is stored whole", async () => {
   expect(digest(await download(api, { download_url }))).toBe(digest(bytes));
 });
 
-test("eight uploads of 60 MB at once take less memory than half of them", { timeout: 240_000 }, async () => {
-  const bobbin = await startBobbin({ args: ["start", "--only", "api"] });
-  const peak = () => 1024 * Number(/VmHWM:\s*(\d+)/.exec(readProc(`${bobbin.pid}/status`))[1]);
-  const piece = Buffer.from(bytes.toString("base64", 0, 3 * MB));
-  const send = async () => {
-    const head = Buffer.from(`{"thread_key":"${newKey()}","name":"a","mime_type":"a/b","data":"`);
-    const body = Readable.from([head, ...Array(20).fill(piece), Buffer.from('"}')]);
-    const headers = { "x-api-key": bobbin.apiKey };
-    return (await (await fetch(bobbin.url + UPLOAD, { method: "POST", headers, body, duplex: "half" })).json()).size;
-  };
-  try {
-    const before = peak();
-    expect(await Promise.all(Array.from({ length: 8 }, send))).toEqual(Array(8).fill(60 * MB));
-    expect(peak() - before).toBeLessThan(4 * 60 * MB);
-  } finally {
-    await bobbin.stop();
-  }
-});
+test.runIf(IS_LONG)(
+  "eight uploads of 60 MB at once take less memory than half of them",
+  { timeout: 240_000 },
+  async () => {
+    const bobbin = await startBobbin({ args: ["start", "--only", "api"] });
+    const peak = () => 1024 * Number(/VmHWM:\s*(\d+)/.exec(readProc(`${bobbin.pid}/status`))[1]);
+    const piece = Buffer.from(bytes.toString("base64", 0, 3 * MB));
+    const send = async () => {
+      const head = Buffer.from(`{"thread_key":"${newKey()}","name":"a","mime_type":"a/b","data":"`);
+      const body = Readable.from([head, ...Array(20).fill(piece), Buffer.from('"}')]);
+      const headers = { "x-api-key": bobbin.apiKey };
+      return (await (await fetch(bobbin.url + UPLOAD, { method: "POST", headers, body, duplex: "half" })).json()).size;
+    };
+    try {
+      const before = peak();
+      expect(await Promise.all(Array.from({ length: 8 }, send))).toEqual(Array(8).fill(60 * MB));
+      expect(peak() - before).toBeLessThan(4 * 60 * MB);
+    } finally {
+      await bobbin.stop();
+    }
+  },
+);

@@ -3,6 +3,7 @@ import { createHash } from "node:crypto";
 import { json } from "node:stream/consumers";
 import { afterAll, expect, test } from "vitest";
 import { startGitServer } from "../../support/git-server.ts";
+import { IS_LONG } from "../../support/long.ts";
 import { startRig } from "../rig.ts";
 import { startUpstream } from "../upstream.ts";
 import { shellOf } from "./clients.ts";
@@ -71,7 +72,7 @@ test("a late approval matches the same push in another pack, and no other push",
   expect(await thread.approvals()).toHaveLength(2);
 });
 
-test("a push waits whole, and one too large for that goes through at its second try", async () => {
+test.runIf(IS_LONG)("a push waits whole, and one too large for that goes through at its second try", async () => {
   const { thread, tip, run } = await cloneOf("ask.test", "acme/huge");
   const push = (megabytes) => run(`${addMegabytes(megabytes)}; ${commit(megabytes)}; git push`);
   await run("git config core.compression 0");

@@ -1,4 +1,5 @@
 import { describe, expect, test } from "vitest";
+import { IS_LONG } from "../../support/long.ts";
 import { sentIn } from "./cued-model.ts";
 import { ofType, toolCalls } from "./events.ts";
 
@@ -10,7 +11,8 @@ const OPTIONS = ["Wool", "Silk"];
  * `subject` also has the replies that make the harness `ask` and `warn` in its own way.
  */
 export function describeEndings(subject, { ask, cue, rig, thread, renew }) {
-  describe("ends well:", () => {
+  // These start the harness many times, and opencode is slow to start.
+  describe.runIf(IS_LONG || subject.harness !== "opencode")("ends well:", () => {
     test("the answer outlives bookkeeping, and questions and warnings stay in the thread", async () => {
       const shell = `call ask '${JSON.stringify({ question: "Which yarn?", options: OPTIONS })}'`;
       const own = [subject.ask?.("Which lining?", OPTIONS), subject.warn?.("Mind the pins.")].filter(Boolean);
