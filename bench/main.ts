@@ -12,7 +12,7 @@ import { idle } from "./measures/idle.ts";
 import { gitClone, npmInstall } from "./measures/programs.ts";
 import { proxy } from "./measures/proxy.ts";
 import { recovery } from "./measures/recovery.ts";
-import { repository } from "./measures/repository.ts";
+import { repository, repositoryBurst } from "./measures/repository.ts";
 import { scale } from "./measures/scale.ts";
 import { slackAck } from "./measures/slack-ack.ts";
 import { threadMemory } from "./measures/thread-memory.ts";
@@ -25,6 +25,7 @@ const MEASURES: Record<string, Measure> = {
   "first-text": firstText,
   wake,
   repository,
+  "repository-burst": repositoryBurst,
   "slack-ack": slackAck,
   "event-latency": eventLatency,
   "event-throughput": eventThroughput,

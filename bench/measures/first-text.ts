@@ -5,7 +5,7 @@ import type { Measure } from "../rig/bench.ts";
 import { ask, type Bobbin, startBobbin } from "../rig/bobbin.ts";
 import { now, repeat, until } from "../rig/clock.ts";
 
-const THREADS = 20;
+const THREADS = 13;
 const FOLLOW_UPS = 5;
 /** Lets whatever the last sample set off come to rest. */
 const REST_MS = 300;
@@ -20,7 +20,7 @@ export const firstText: Measure = async (bench) => {
     cold: await bobbinThread(cold, `cold:${index}`, 0, FOLLOW_UPS),
     warm: await bobbinThread(warm, `warm:${index}`, 2, 0),
   });
-  await repeat(3, (index) => round(-1 - index));
+  await repeat(2, (index) => round(-1 - index));
   const rounds = await repeat(THREADS, round);
 
   const firsts = (kind: "bare" | "warm" | "cold"): number[] => rounds.flatMap((times) => times[kind].slice(0, 1));

@@ -10,7 +10,7 @@ import { PACKAGES, packageName } from "../rig/packages.ts";
 import { startProxied, type Way } from "../rig/proxied.ts";
 import { REPO } from "../rig/repository.ts";
 
-const ROUNDS = 5;
+const ROUNDS = 3;
 
 /** Runs a program in an empty home, and gives its milliseconds. */
 type Job = (way: Way, home: string, env: Record<string, string>) => Promise<number>;

@@ -6,7 +6,7 @@ import type { Measure } from "../rig/bench.ts";
 import { type Bobbin, startBobbin } from "../rig/bobbin.ts";
 import { now, repeat, until } from "../rig/clock.ts";
 
-const WAKES = 15;
+const WAKES = 9;
 const UNCOUNTED = 2;
 const THREAD = "sleeper";
 /** Lets whatever the last sample set off come to rest. */
